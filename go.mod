@@ -147,3 +147,5 @@ require (
 	google.golang.org/protobuf v1.36.12 // indirect
 	lukechampine.com/blake3 v1.5.1 // indirect
 )
+
+tool github.com/ccpeer/ccpeer/cmd/ccpeer
