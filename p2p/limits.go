@@ -1,0 +1,66 @@
+package p2p
+
+import (
+	"time"
+
+	"github.com/libp2p/go-libp2p"
+	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
+	"github.com/libp2p/go-libp2p/p2p/net/connmgr"
+	"github.com/libp2p/go-libp2p/x/rate"
+)
+
+const (
+	// Past trimAbove connections the host closes the least useful, down to trimTo.
+	trimTo    = 256
+	trimAbove = 384
+	// maxConnections is the hard limit, in both directions together.
+	maxConnections = 1024
+	// maxPerAddress lets a whole committee sit on one machine or behind one
+	// NAT, and still leaves most connections to others. libp2p allows 8.
+	maxPerAddress = 256
+	// The memory limits bound the streams' receive windows.
+	maxStreamMemory     = 1 << 30
+	maxPeerStreamMemory = 16 << 20
+)
+
+// limitResources sets limits that are the same on every machine.
+func limitResources(cfg *libp2p.Config) error {
+	scaling := rcmgr.DefaultLimits
+	libp2p.SetDefaultServiceLimits(&scaling)
+	limits := rcmgr.PartialLimitConfig{
+		System:      connectionLimits(maxConnections, maxStreamMemory),
+		Transient:   connectionLimits(maxPerAddress, maxStreamMemory/4),
+		PeerDefault: rcmgr.ResourceLimits{Memory: maxPeerStreamMemory},
+	}.Build(scaling.Scale(4<<30, 2*maxConnections))
+
+	newConnections := rate.Limit{RPS: 32, Burst: 2 * maxPerAddress}
+	manager, err := rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits),
+		rcmgr.WithMetricsDisabled(),
+		rcmgr.WithLimitPerSubnet(
+			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: 32, ConnCount: maxPerAddress}},
+			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: 56, ConnCount: maxPerAddress}},
+		),
+		rcmgr.WithConnRateLimiters(&rate.Limiter{SubnetRateLimiter: rate.SubnetLimiter{
+			IPv4SubnetLimits: []rate.SubnetLimit{{PrefixLength: 32, Limit: newConnections}},
+			IPv6SubnetLimits: []rate.SubnetLimit{{PrefixLength: 56, Limit: newConnections}},
+			GracePeriod:      time.Minute,
+		}}),
+	)
+	if err != nil {
+		return err
+	}
+	return cfg.Apply(libp2p.ResourceManager(manager))
+}
+
+func connectionLimits(conns rcmgr.LimitVal, memory rcmgr.LimitVal64) rcmgr.ResourceLimits {
+	// Inbound connections never take the room that our own dials need.
+	return rcmgr.ResourceLimits{Conns: conns, ConnsInbound: conns * 3 / 4, ConnsOutbound: conns, FD: conns, Memory: memory}
+}
+
+func limitConnections(cfg *libp2p.Config) error {
+	manager, err := connmgr.NewConnManager(trimTo, trimAbove)
+	if err != nil {
+		return err
+	}
+	return cfg.Apply(libp2p.ConnectionManager(manager))
+}

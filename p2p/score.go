@@ -1,0 +1,67 @@
+package p2p
+
+import (
+	"slices"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+// penaltyLife is how long a forwarded invalid message counts against a peer.
+const penaltyLife = 10 * time.Minute
+
+// TopicScoreParams returns score parameters for a network's topic. The only
+// penalty is for forwarding what every honest peer would have rejected: k such
+// messages cost 10k², fading over ten minutes. Nothing is expected of a peer,
+// so a quiet topic or a restart is free.
+func TopicScoreParams() *pubsub.TopicScoreParams {
+	return &pubsub.TopicScoreParams{
+		TopicWeight: 1,
+
+		// A small reward keeps peers that deliver first in the mesh. Its cap is
+		// below the cost of one invalid message.
+		FirstMessageDeliveriesWeight: 0.05,
+		FirstMessageDeliveriesCap:    100,
+		FirstMessageDeliveriesDecay:  pubsub.ScoreParameterDecay(time.Minute),
+
+		InvalidMessageDeliveriesWeight: -10,
+		InvalidMessageDeliveriesDecay:  pubsub.ScoreParameterDecay(penaltyLife),
+
+		TimeInMeshQuantum: time.Second, // unused, but gossipsub divides by it
+	}
+}
+
+// peerScoring leaves out two of gossipsub's penalties that hit honest peers:
+// the one for sharing an IP address, and the one for behaviour, which a peer
+// earns by forgetting a back-off or an offered message when it restarts.
+func peerScoring() pubsub.Option {
+	return pubsub.WithPeerScore(
+		&pubsub.PeerScoreParams{
+			Topics:           map[string]*pubsub.TopicScoreParams{},
+			AppSpecificScore: func(peer.ID) float64 { return 0 },
+			DecayInterval:    pubsub.DefaultDecayInterval,
+			DecayToZero:      pubsub.DefaultDecayToZero,
+			RetainScore:      penaltyLife,
+			SeenMsgTTL:       seenTTL,
+		},
+		&pubsub.PeerScoreThresholds{
+			GossipThreshold:   -100,  // 4 invalid messages
+			PublishThreshold:  -500,  // 8
+			GraylistThreshold: -1000, // 11: all that the peer sends is dropped unread
+		},
+	)
+}
+
+// forgiveReturnedMessages drops our own signed messages when they come back.
+// After a restart we ask for them, having forgotten their IDs, and gossipsub
+// would score the peer that obliges as a forger.
+func forgiveReturnedMessages(self peer.ID) pubsub.Option {
+	return pubsub.WithAppSpecificRpcInspector(func(_ peer.ID, rpc *pubsub.RPC) error {
+		rpc.Publish = slices.DeleteFunc(rpc.Publish, func(msg *pb.Message) bool {
+			return peer.ID(msg.GetFrom()) == self
+		})
+		return nil
+	})
+}
