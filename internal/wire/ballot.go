@@ -1,0 +1,116 @@
+package wire
+
+import (
+	"math/bits"
+
+	"github.com/ccpeer/ccpeer/protocol"
+)
+
+// Kinds of vote that the manager adds to those of package protocol.
+const (
+	Done    protocol.Kind = 10 // the sender's outcome
+	Share   protocol.Kind = 11 // the sender's part of a coin
+	Propose protocol.Kind = 12 // the digest of a proposer's block
+)
+
+// KindName names a kind of either package.
+func KindName(kind protocol.Kind) string {
+	switch kind {
+	case Done:
+		return "Done"
+	case Share:
+		return "Share"
+	case Propose:
+		return "Propose"
+	default:
+		return kind.String()
+	}
+}
+
+// Kinds is a set of kinds: bit k stands for kind k.
+type Kinds uint16
+
+const (
+	knownKinds Kinds = 1<<(Propose+1) - 2
+	// OnceOnly holds the kinds that a correct validator casts for one value at
+	// most in each stage. It may echo and support several.
+	OnceOnly = knownKinds &^ (1<<protocol.Echo | 1<<protocol.Support | 1<<Share)
+)
+
+// KindsOf returns the set of the given kinds.
+func KindsOf(kinds ...protocol.Kind) Kinds {
+	var set Kinds
+	for _, kind := range kinds {
+		set |= 1 << kind
+	}
+	return set
+}
+
+// Has reports whether kind is in the set.
+func (k Kinds) Has(kind protocol.Kind) bool { return k&(1<<kind) != 0 }
+
+// Len returns the size of the set.
+func (k Kinds) Len() int { return bits.OnesCount16(uint16(k)) }
+
+// All yields the kinds in ascending order.
+func (k Kinds) All(yield func(protocol.Kind) bool) {
+	for k != 0 && yield(protocol.Kind(bits.TrailingZeros16(uint16(k)))) {
+		k &= k - 1
+	}
+}
+
+// Stage picks one of an instance's machines. Graded operations have only the
+// zero stage, exact agreement has rounds, and block choice has attempts too.
+type Stage struct {
+	Attempt uint32
+	Round   uint8
+}
+
+// Ballot is one sender's votes of several kinds for one value in one stage.
+// The fast path casts five at once, and they share the value's bytes.
+type Ballot struct {
+	Stage Stage
+	Kinds Kinds
+	Grade uint8 // of a Done vote
+	Value protocol.Value
+}
+
+// Contradicts reports whether no correct validator casts both ballots in one
+// instance.
+func (b Ballot) Contradicts(other Ballot) bool {
+	shared := b.Kinds & other.Kinds & OnceOnly
+	if b.Stage != other.Stage || shared == 0 {
+		return false
+	}
+	return b.Value != other.Value || shared.Has(Done) && b.Grade != other.Grade
+}
+
+// Merge adds b to ballots, inside an existing one if it can.
+func Merge(ballots []Ballot, b Ballot) []Ballot {
+	for i := range ballots {
+		if into := &ballots[i]; into.Stage == b.Stage && into.Value == b.Value {
+			if b.Kinds.Has(Done) && !into.Kinds.Has(Done) {
+				into.Grade = b.Grade
+			}
+			into.Kinds |= b.Kinds
+			return ballots
+		}
+	}
+	return append(ballots, b)
+}
+
+// Covers reports whether every vote in b is among the merged ballots.
+func Covers(ballots []Ballot, b Ballot) bool {
+	for _, have := range ballots {
+		if have.Stage == b.Stage && have.Value == b.Value {
+			return b.Kinds&^have.Kinds == 0 && !have.Contradicts(b)
+		}
+	}
+	return b.Kinds == 0
+}
+
+// Vote is a ballot in a named instance.
+type Vote struct {
+	Ref Ref
+	Ballot
+}

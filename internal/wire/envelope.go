@@ -1,0 +1,105 @@
+package wire
+
+import (
+	"crypto/sha256"
+
+	"github.com/ccpeer/ccpeer/protocol"
+)
+
+// Envelope is all that a member has to say at one moment, under one signature.
+type Envelope struct {
+	Epoch  uint64
+	Sender int // index in the epoch's committee
+	// Number grows by one with each envelope that the sender publishes, and
+	// leaps when it restarts, so a gap shows a loss. It is 0 in a direct answer.
+	Number uint64
+
+	Votes        []Vote
+	Request      Request
+	Holdings     []Holding
+	Parts        []Part
+	Attestations []Attestation
+	// Quotes show a member that has just restarted one of its earlier sealed
+	// envelopes, so that it notices if it has lost its disk.
+	Quotes [][]byte
+}
+
+// Request asks members for things that the asker lacks.
+type Request struct {
+	// Seen holds two envelope numbers for each member: the latest that the
+	// asker has lost (First) and the latest that it has received (Last). It has
+	// everything in between, and anything later may still be on its way.
+	Seen   []Range
+	Wants  []Want
+	Blocks []BlockWant
+	Attest []Ref
+}
+
+// Empty reports whether the request asks for nothing.
+func (r *Request) Empty() bool { return len(r.Wants)+len(r.Blocks)+len(r.Attest) == 0 }
+
+// Need says what an asker wants of an instance.
+type Need uint8
+
+// The needs. An unknown one reads as the last.
+const (
+	NeedOutcome Need = iota // only the Done vote
+	NeedLost                // all votes, if Seen shows that some may have been lost
+	NeedAwake               // as NeedLost, and go on voting if the instance sleeps
+	NeedAll                 // all votes, unless they may still be on their way
+)
+
+// Want names instances of one lane.
+type Want struct {
+	Lane Lane
+	Need Need
+	Seqs []Range
+}
+
+// Holding tells peers which outcomes the sender could give them.
+type Holding struct {
+	Lane    Lane
+	Floor   uint64 // everything below is pruned
+	Decided []Range
+}
+
+// Digest is the SHA-256 hash of a block.
+type Digest [sha256.Size]byte
+
+// Value returns the digest as it is voted for.
+func (d Digest) Value() protocol.Value { return protocol.Value(d[:]) }
+
+// DigestIn returns the digest that value is, if it is one.
+func DigestIn(value protocol.Value) (d Digest, ok bool) {
+	copy(d[:], value)
+	return d, len(value) == len(d)
+}
+
+// BlockWant asks one member for the parts of a block that the asker lacks.
+type BlockWant struct {
+	Ref    Ref
+	Digest Digest
+	Holder int
+	Have   uint32 // bit i: part i has already come from this holder
+}
+
+// Part is a slice of a block: PartSize bytes, or what is left at the end.
+type Part struct {
+	Ref       Ref
+	Digest    Digest
+	BlockSize int
+	Index     int
+	Data      []byte
+}
+
+// PartCount returns how many parts a block of the given size has.
+func PartCount(blockSize int) int { return (blockSize + PartSize - 1) / PartSize }
+
+// Attestation is a member's signature on its outcome alone, which unlike an
+// envelope is small enough to go into a certificate.
+type Attestation struct {
+	Ref       Ref
+	Grade     uint8
+	Value     protocol.Value
+	Signature []byte
+}
