@@ -31,6 +31,7 @@ func (s *Store) engineOptions(disk vfs.FS) *pebble.Options {
 		MemTableStopWritesThreshold: 3,
 		// A commit that waited for a failing compaction would wait forever.
 		L0StopWritesThreshold: math.MaxInt32,
+		L0CompactionThreshold: 8,
 		MaxManifestFileSize:   1 << 20,
 		MaxOpenFiles:          128,
 		Logger:                engineLogger{s.fuse},
@@ -40,6 +41,7 @@ func (s *Store) engineOptions(disk vfs.FS) *pebble.Options {
 		},
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	options.Levels[0].BlockSize = 16 << 10
 	// Values are mostly hashes, which do not shrink.
 	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
 	options.Experimental.FileCacheShards = 1
