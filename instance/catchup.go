@@ -1,0 +1,105 @@
+package instance
+
+import (
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/wire"
+)
+
+// catchUp asks in bulk for outcomes that a member says it holds and we lack.
+// One request is out at a time. A member whose word leads nowhere costs one
+// wait, and then the next member has its turn.
+type catchUp struct {
+	source  int
+	awaited map[wire.Ref]struct{}
+	earlyAt time.Duration // the next request leaves no sooner
+	movedAt time.Duration
+}
+
+// offer is the part of a member's holdings that we have not looked through.
+type offer struct {
+	holdings []wire.Holding
+	heardAt  time.Duration
+}
+
+func (e *epoch) noteHoldings(from int, holdings []wire.Holding) {
+	for _, h := range holdings {
+		e.notePeerFloor(from, h)
+	}
+	// We finish the old offer first, or gaps that nobody can fill at the start
+	// of a lane would hide the rest for ever.
+	if o := &e.peers[from].offered; len(o.holdings) == 0 {
+		*o = offer{holdings, e.m.now}
+	}
+}
+
+func (c *catchUp) adopted(ref wire.Ref, now time.Duration) {
+	if _, ok := c.awaited[ref]; ok {
+		delete(c.awaited, ref)
+		c.movedAt = now
+	}
+}
+
+func (e *epoch) requestMissed(wanted *wantList) {
+	c, now := &e.catchUp, e.m.now
+	if now < c.earlyAt {
+		return
+	}
+	if len(c.awaited) > 0 {
+		if now-c.movedAt < max(time.Second, 2*e.repair.patience()) {
+			return
+		}
+		c.awaited, c.source = nil, (c.source+1)%len(e.peers)
+	}
+	for range e.peers {
+		// An offer rests for a while, as what it lists may be about to arrive.
+		if o := &e.peers[c.source].offered; now-o.heardAt >= e.repair.patience() {
+			e.lookThrough(o, wanted)
+		}
+		if len(c.awaited) > 0 {
+			// No faster than peers' allowances for us fill up again.
+			c.movedAt, c.earlyAt = now, now+time.Duration(len(c.awaited))*time.Second/repairPerSecond
+			return
+		}
+		c.source = (c.source + 1) % len(e.peers)
+	}
+}
+
+// lookThrough uses up an offer until the request is full.
+func (e *epoch) lookThrough(o *offer, wanted *wantList) {
+	for ; len(o.holdings) > 0; o.holdings = o.holdings[1:] {
+		h := &o.holdings[0]
+		for ; len(h.Decided) > 0 && h.Lane.Op.Known() && e.hasRoomForLane(h.Lane); h.Decided = h.Decided[1:] {
+			if !e.wantMissing(h.Lane, &h.Decided[0], wanted) {
+				return
+			}
+		}
+	}
+}
+
+// wantMissing wants what we lack of r. If the request fills up, it leaves the
+// rest in r and returns false.
+func (e *epoch) wantMissing(name wire.Lane, r *wire.Range, wanted *wantList) bool {
+	l := e.lanes[name]
+	if l == nil {
+		l = &lane{}
+	}
+	if r.First = max(r.First, l.floor); r.First > r.Last {
+		return true
+	}
+	for seq := range l.decided.missing(*r) {
+		ref := wire.Ref{Lane: name, Seq: seq}
+		if e.open[ref] != nil || l.pruned(seq) {
+			continue
+		}
+		if !wanted.add(ref, wire.NeedOutcome) {
+			r.First = seq
+			return false
+		}
+		if e.catchUp.awaited == nil {
+			e.catchUp.awaited = map[wire.Ref]struct{}{}
+		}
+		e.catchUp.awaited[ref] = struct{}{}
+	}
+	return true
+}

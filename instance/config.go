@@ -1,0 +1,89 @@
+package instance
+
+import (
+	"context"
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/protocol"
+)
+
+// Transport carries sealed envelopes. It may lose, repeat and reorder them.
+type Transport interface {
+	// Publish offers an envelope to every other peer.
+	Publish(ctx context.Context, sealed []byte) error
+	// Ask gives an observer's request to some peers' [Manager.Answer], and has
+	// their answers delivered. It must not block.
+	Ask(request []byte)
+}
+
+// Store is an ordered key-value store that is safe for concurrent use.
+type Store interface {
+	// Get returns nil if the key is absent.
+	Get(key []byte) ([]byte, error)
+	// Scan visits the keys with a prefix in order. It may reuse the slices.
+	Scan(prefix []byte, visit func(key, value []byte) error) error
+	// Commit applies all writes or none, and returns once they are on disk.
+	Commit(writes []wire.Write) error
+}
+
+// Clock paces repair and block attempts. Safety never depends on it.
+type Clock interface {
+	Now() time.Time
+	After(time.Duration) <-chan time.Time
+}
+
+// Coin is a threshold coin that f weight cannot flip and n−f can. It must be
+// safe for concurrent use.
+type Coin interface {
+	// Share returns this member's share of the named flip.
+	Share(name []byte) ([]byte, error)
+	// ShareSize returns the length of a member's shares.
+	ShareSize(member int) int
+	// Enough reports whether good shares from these members give the value.
+	Enough(members []int) bool
+	// Combine returns the flip's value, or names members whose shares are bad.
+	Combine(name []byte, shares map[int][]byte) (value [32]byte, bad []int, ok bool)
+}
+
+// Config is what a [Manager] runs on. Zero limits take their defaults.
+type Config struct {
+	Transport Transport
+	Store     Store
+	Clock     Clock
+	Signer    wire.Signer // nil for an observer
+
+	Retention    uint64        // decided instances to keep in each lane
+	MaxOpen      int           // instances in memory before callers must wait
+	BlockTimeout time.Duration // for the first proposer; attempt k waits k+1 times as long
+
+	// CheckBlock, if set, refuses a block by returning an error.
+	CheckBlock func(ctx context.Context, key Key, block []byte) error
+	// OnEvidence, if set, hears of each member that is caught equivocating.
+	OnEvidence func(Evidence)
+	// ClearTwin forgets that this store has met its own key's unknown votes.
+	ClearTwin bool
+}
+
+// Committee is the validators of one epoch.
+type Committee struct {
+	wire.Committee
+	Names     []string
+	Weights   []uint64
+	MaxFaulty uint64
+	Algorithm protocol.Algorithm
+	Coin      Coin // nil if exact operations are not offered
+}
+
+// Key names an instance.
+type Key struct {
+	Epoch uint64
+	wire.Ref
+}
+
+// Outcome is what an instance decided. An exact operation has no grade.
+type Outcome struct {
+	Key   Key
+	Value protocol.Value
+	Grade int
+}

@@ -1,0 +1,17 @@
+package instance
+
+import "errors"
+
+// The errors that callers can tell apart with [errors.Is].
+var (
+	ErrInvalidInput  = errors.New("invalid input")
+	ErrUndecided     = errors.New("not decided yet")
+	ErrPruned        = errors.New("pruned")
+	ErrHalted        = errors.New("voting has stopped")
+	ErrClosed        = errors.New("the node is closed")
+	ErrObserver      = errors.New("not a validator")
+	ErrUnknownEpoch  = errors.New("unknown epoch")
+	ErrUnsupported   = errors.New("operation not available")
+	ErrTooManyLanes  = errors.New("too many lanes")
+	ErrNoCertificate = errors.New("no certificate")
+)

@@ -1,0 +1,81 @@
+package instance
+
+import (
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/wire"
+)
+
+// scanCost spaces out the scans of many open instances, to keep them near one
+// percent of a core.
+const scanCost = 10 * time.Microsecond
+
+// tickLoop is the only timer, shared by all instances.
+func (m *Manager) tickLoop() {
+	for {
+		select {
+		case <-m.config.Clock.After(tickInterval):
+			m.tick()
+		case <-m.running.Done():
+			return
+		}
+	}
+}
+
+func (m *Manager) tick() {
+	m.lock()
+	defer m.mu.Unlock()
+	for _, e := range m.epochs {
+		e.tick()
+	}
+	m.admitWaiting()
+	m.relieveWaiting()
+}
+
+func (e *epoch) tick() {
+	now := e.m.now
+	for i := range e.peers {
+		if e.peers[i].window.newLoss() {
+			e.repair.lossAt = now
+		}
+	}
+	var wanted wantList
+	if now-e.scannedAt >= time.Duration(len(e.open))*scanCost {
+		e.scannedAt = now
+		e.scan(&wanted)
+	}
+	e.requestMissed(&wanted)
+	request := wire.Request{Wants: wanted.wants()}
+	e.requestBlocks(&request)
+	e.requestAttestations(&request)
+	e.ask(request)
+	e.prune()
+	if e.votes() {
+		e.tellHoldings()
+		e.sendQuotes()
+	}
+}
+
+func (e *epoch) scan(wanted *wantList) {
+	mayAsk := e.m.now-e.repair.askedAt >= e.repair.patience()
+	sleepy := sleepAfter
+	if e.m.admission.open > e.m.config.MaxOpen/2 {
+		sleepy = e.repair.patience()
+	}
+	for _, in := range e.open {
+		if in.ref.Lane.Op == wire.OpBlock {
+			in.advance() // its timer may have run out
+		}
+		switch {
+		case !in.active():
+		case in.decided && !in.needed && in.idle() >= sleepy:
+			in.leaving = true
+			in.leaveIfDone()
+		case !in.decided && in.idle() >= abandonAfter && !in.queued && !in.writing && e.prunedByPeers(in.lane, in.ref.Seq):
+			in.lane.abandoned.add(in.ref.Seq)
+			in.fail(in.lane.prunedError(in.ref.Seq))
+		case mayAsk:
+			in.requestIfStuck(wanted)
+		}
+	}
+}
