@@ -1,0 +1,143 @@
+package config
+
+import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/ccpeer/ccpeer/internal/tomlfile"
+)
+
+// The files of a home.
+const (
+	networkName   = "network.toml"
+	settingsName  = "node.toml"
+	keyName       = "validator.key"
+	coinShareName = "coin.key"
+	identityName  = "identity.key"
+	tokenName     = "api.token"
+)
+
+// Home is the directory that holds all that one peer needs.
+type Home struct {
+	Dir       string
+	Network   *Network           // network.toml
+	Settings  Settings           // node.toml, as written
+	Key       *Key               // validator.key; nil for an observer
+	CoinShare *CoinShare         // coin.key; nil without a coin
+	Identity  ed25519.PrivateKey // identity.key, for libp2p; nil for a new one at each start
+	Token     string             // api.token; empty if there is none
+}
+
+// NewHome returns a home with a new key, identity and token, and no network yet.
+func NewHome(dir string) (*Home, error) {
+	key, err := GenerateKey()
+	if err != nil {
+		return nil, err
+	}
+	_, identity, err := ed25519.GenerateKey(nil)
+	if err != nil {
+		return nil, err
+	}
+	return &Home{Dir: dir, Key: key, Identity: identity, Token: rand.Text()}, nil
+}
+
+// LoadHome reads a home. Only its network file must exist.
+func LoadHome(dir string) (*Home, error) {
+	h := &Home{Dir: dir}
+	var err error
+	if h.Network, err = LoadNetwork(h.path(networkName)); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w: a home comes from 'ccpeer init', as DIR/node0, or from 'ccpeer keygen' and a copy of the network file", err)
+	} else if err != nil {
+		return nil, err
+	}
+	err = errors.Join(
+		loadOptional(&h.Settings, h.path(settingsName), loadSettings),
+		loadOptional(&h.Key, h.path(keyName), LoadKey),
+		loadOptional(&h.CoinShare, h.path(coinShareName), LoadCoinShare),
+		loadOptional(&h.Identity, h.path(identityName), loadIdentity),
+		loadOptional(&h.Token, h.path(tokenName), loadToken),
+	)
+	if err == nil {
+		err = h.check()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return h, nil
+}
+
+func loadOptional[T any](into *T, path string, load func(path string) (T, error)) (err error) {
+	if *into, err = load(path); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
+}
+
+func loadSettings(path string) (Settings, error) { return load(path, settingsFile.settings) }
+
+func loadToken(path string) (string, error) {
+	data, err := tomlfile.Read(path)
+	if err != nil {
+		return "", err
+	}
+	text, err := tomlfile.Text(path, data)
+	if err != nil {
+		return "", err
+	}
+	token := strings.TrimSpace(string(text))
+	if token == "" || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return "", fmt.Errorf("%s: the token must be one word of ASCII: write a long random one into the file", path)
+	}
+	return token, nil
+}
+
+// check finds files that do not belong together.
+func (h *Home) check() error {
+	if h.Key == nil {
+		if h.CoinShare != nil {
+			return fmt.Errorf("%s is missing: restore it, or remove %s too for an observer", h.path(keyName), coinShareName)
+		}
+		return nil
+	}
+	if _, member := h.Network.IndexOf(h.Key.PublicKey()); !member {
+		return fmt.Errorf("%s is not the key of a member of %s (its public key is %x): use the right network file, or move the key away for an observer",
+			h.path(keyName), h.path(networkName), h.Key.PublicKey())
+	}
+	return nil
+}
+
+// Save writes the parts that are set into Dir, which it creates. Secrets get
+// mode 0600, and never replace different ones.
+func (h *Home) Save() error {
+	if h.Dir == "" {
+		return errors.New("the home has no directory: set Dir")
+	}
+	err := os.MkdirAll(h.Dir, 0o700)
+	if err == nil && h.Key != nil {
+		err = h.Key.Save(h.path(keyName))
+	}
+	if err == nil && h.CoinShare != nil {
+		err = h.CoinShare.Save(h.path(coinShareName))
+	}
+	if err == nil && h.Identity != nil {
+		err = saveIdentity(h.path(identityName), h.Identity)
+	}
+	if err == nil && h.Token != "" {
+		err = createSecret(h.path(tokenName), []byte(h.Token+"\n"))
+	}
+	if err == nil && h.Network != nil {
+		err = h.Network.Save(h.path(networkName))
+	}
+	if err != nil {
+		return err
+	}
+	return replaceFile(h.path(settingsName), h.Settings.marshal())
+}
+
+func (h *Home) path(name string) string { return filepath.Join(h.Dir, name) }

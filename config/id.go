@@ -1,0 +1,64 @@
+package config
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+
+	"github.com/ccpeer/ccpeer/internal/tomlfile"
+)
+
+// NetworkID names a network through all its epochs.
+type NetworkID [32]byte
+
+// ParseNetworkID reads 64 hex digits, in either case, with or without 0x.
+func ParseNetworkID(text string) (NetworkID, error) {
+	decoded, err := tomlfile.Hex(text, len(NetworkID{}))
+	if err != nil {
+		return NetworkID{}, fmt.Errorf("the network ID %w", err)
+	}
+	return NetworkID(decoded), nil
+}
+
+// String returns the ID in hex.
+func (id NetworkID) String() string { return hex.EncodeToString(id[:]) }
+
+// MarshalText returns the ID in hex.
+func (id NetworkID) MarshalText() ([]byte, error) { return []byte(id.String()), nil }
+
+// UnmarshalText reads what ParseNetworkID does.
+func (id *NetworkID) UnmarshalText(text []byte) (err error) {
+	*id, err = ParseNetworkID(string(text))
+	return err
+}
+
+// ID is the hash of the network's name and its first committee. It leaves out
+// the coin, so it is the same before and after the key ceremony.
+func (n *Network) ID() NetworkID {
+	if n.Epoch > 0 {
+		return n.Origin
+	}
+	committee := n.CommitteeHash()
+	meaning := appendSized(nil, "ccpeer/network/1")
+	meaning = appendSized(meaning, n.Name)
+	return sha256.Sum256(append(meaning, committee[:]...))
+}
+
+// CommitteeHash covers the epoch, the algorithm, the fault bound and the members.
+func (n *Network) CommitteeHash() [32]byte {
+	meaning := appendSized(nil, "ccpeer/committee/1")
+	meaning = binary.BigEndian.AppendUint64(meaning, n.Epoch)
+	meaning = appendSized(meaning, string(n.Algorithm))
+	meaning = binary.BigEndian.AppendUint64(meaning, n.FaultBound())
+	for _, member := range n.Members {
+		meaning = appendSized(meaning, member.Name)
+		meaning = appendSized(meaning, string(member.Key))
+		meaning = binary.BigEndian.AppendUint64(meaning, member.Weight)
+	}
+	return sha256.Sum256(meaning)
+}
+
+func appendSized(to []byte, field string) []byte {
+	return append(binary.BigEndian.AppendUint64(to, uint64(len(field))), field...)
+}

@@ -1,0 +1,81 @@
+package config
+
+import (
+	"crypto/ed25519"
+	"slices"
+
+	"github.com/ccpeer/ccpeer/protocol"
+)
+
+// Member is a validator, as everyone knows it.
+type Member struct {
+	// Name is printable, at most 64 bytes long, and unique in the committee.
+	Name string
+	// Key verifies the member's votes. It is not its libp2p key.
+	Key    ed25519.PublicKey
+	Weight uint64
+}
+
+// Network describes one epoch of a network.
+type Network struct {
+	Name  string
+	Epoch uint64
+	// Origin is the network's ID. It is set only after epoch 0, so that a later
+	// epoch's file stands alone.
+	Origin    NetworkID
+	Algorithm protocol.Algorithm
+	// MaxFaulty is f, the most weight that may be faulty. Nil is the most that
+	// the algorithm bears.
+	MaxFaulty *uint64
+	// Members is the committee, of at most 1,024. A member's position is its
+	// index, so their order is part of the network's meaning.
+	Members []Member
+	// Coin is nil before the key ceremony, and in a network without n > 3f.
+	Coin *Coin
+	// SignedGossip makes the peers that the ccpeer command runs use pubsub's
+	// StrictSign policy, to mix with embedders who do.
+	SignedGossip bool
+}
+
+// FaultBound returns f: MaxFaulty, or the most that the algorithm bears.
+func (n *Network) FaultBound() uint64 {
+	if n.MaxFaulty != nil {
+		return *n.MaxFaulty
+	}
+	var total uint64
+	for _, member := range n.Members {
+		total += member.Weight
+	}
+	return n.Algorithm.MaxFaulty(total)
+}
+
+// Weights returns the members' weights, by index.
+func (n *Network) Weights() []uint64 {
+	weights := make([]uint64, len(n.Members))
+	for i, member := range n.Members {
+		weights[i] = member.Weight
+	}
+	return weights
+}
+
+// Params returns the parameters of crusader (1) or graded (2) agreement.
+func (n *Network) Params(refinement int) protocol.Params {
+	return protocol.Params{Algorithm: n.Algorithm, Refinement: refinement, Weights: n.Weights(), MaxFaulty: n.FaultBound()}
+}
+
+// IndexOf returns the index of the member with the key, or -1 and false.
+func (n *Network) IndexOf(key ed25519.PublicKey) (int, bool) {
+	index := slices.IndexFunc(n.Members, func(member Member) bool { return member.Key.Equal(key) })
+	return index, index >= 0
+}
+
+// Next returns the following epoch, with the given committee and no coin yet.
+// An explicit MaxFaulty carries over.
+func (n *Network) Next(members []Member) *Network {
+	next := *n
+	next.Epoch, next.Origin, next.Members, next.Coin = n.Epoch+1, n.ID(), slices.Clone(members), nil
+	if n.MaxFaulty != nil {
+		next.MaxFaulty = new(*n.MaxFaulty)
+	}
+	return &next
+}

@@ -1,0 +1,150 @@
+package config
+
+import (
+	"cmp"
+	"crypto/ed25519"
+	"fmt"
+	"strings"
+
+	"github.com/ccpeer/ccpeer/internal/coin"
+	"github.com/ccpeer/ccpeer/internal/tomlfile"
+	"github.com/ccpeer/ccpeer/protocol"
+)
+
+type networkFile struct {
+	versioned
+	Name         string          `toml:"name"`
+	Epoch        tomlfile.Uint64 `toml:"epoch"`
+	Origin       NetworkID       `toml:"origin"`
+	Algorithm    string          `toml:"algorithm"`
+	MaxFaulty    tomlfile.Uint64 `toml:"max_faulty"`
+	SignedGossip bool            `toml:"signed_gossip"`
+	Members      []memberTable   `toml:"member"`
+	Coin         *coinTable      `toml:"coin"`
+}
+
+type memberTable struct {
+	Name   string          `toml:"name"`
+	Key    string          `toml:"key"`
+	Weight tomlfile.Uint64 `toml:"weight"`
+}
+
+type coinTable struct {
+	Shares      []int    `toml:"shares"`
+	Commitments []string `toml:"commitments"`
+}
+
+// LoadNetwork reads and validates a network file.
+func LoadNetwork(path string) (*Network, error) {
+	data, err := tomlfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	return ParseNetwork(path, data)
+}
+
+// ParseNetwork decodes and validates a network file. The name is for errors.
+func ParseNetwork(name string, data []byte) (*Network, error) {
+	return parse(name, data, networkFile.network)
+}
+
+func (f networkFile) network() (*Network, error) {
+	n := &Network{
+		Name:         tidyName(f.Name),
+		Epoch:        f.Epoch.Value,
+		Origin:       f.Origin,
+		Algorithm:    cmp.Or(protocol.Algorithm(strings.ToLower(strings.TrimSpace(f.Algorithm))), protocol.Byz3),
+		SignedGossip: f.SignedGossip,
+	}
+	if f.MaxFaulty.Set {
+		n.MaxFaulty = &f.MaxFaulty.Value
+	}
+	var err error
+	if n.Members, err = members(f.Members); err != nil {
+		return nil, err
+	}
+	if f.Coin != nil {
+		n.Coin = &Coin{Shares: f.Coin.Shares}
+		if n.Coin.Commitments, err = hexList("coin.commitments", f.Coin.Commitments, coin.CommitmentSize); err != nil {
+			return nil, err
+		}
+	}
+	if err := n.Validate(); err != nil {
+		return nil, err
+	}
+	// Only now, as Validate has bounded the number of points, which are slow to check.
+	if n.Coin != nil {
+		if _, err := coin.Polynomial(n.Coin.Commitments); err != nil {
+			return nil, fieldErrorf("coin.commitments", "%w: copy the file again", err)
+		}
+	}
+	return n, nil
+}
+
+func members(tables []memberTable) ([]Member, error) {
+	list := make([]Member, len(tables))
+	for i, table := range tables {
+		key, err := tomlfile.Hex(table.Key, ed25519.PublicKeySize)
+		if err != nil {
+			return nil, fieldErrorf(memberPath(i)+".key", "the key of member %.64q %w", table.Name, err)
+		}
+		list[i] = Member{Name: tidyName(table.Name), Key: key, Weight: table.Weight.Or(1)}
+	}
+	return list, nil
+}
+
+func hexList(path string, texts []string, size int) ([][]byte, error) {
+	list := make([][]byte, len(texts))
+	for i, text := range texts {
+		var err error
+		if list[i], err = tomlfile.Hex(text, size); err != nil {
+			return nil, fieldErrorf(fmt.Sprintf("%s[%d]", path, i), "item %d of %s %w", i+1, path, err)
+		}
+	}
+	return list, nil
+}
+
+// Marshal validates the network and returns its file.
+func (n *Network) Marshal() ([]byte, error) {
+	if err := n.Validate(); err != nil {
+		return nil, err
+	}
+	w := newFile("A ccpeer network. It is public, and every peer needs the same one.")
+	w.String("name", n.Name)
+	if n.Epoch > 0 {
+		w.Uint64("epoch", n.Epoch)
+		w.String("origin", n.Origin.String())
+	}
+	w.String("algorithm", string(n.Algorithm))
+	if n.MaxFaulty != nil {
+		w.Uint64("max_faulty", *n.MaxFaulty)
+	}
+	if n.SignedGossip {
+		w.Line("signed_gossip = true")
+	}
+	for _, member := range n.Members {
+		member.write(w)
+	}
+	if n.Coin != nil {
+		w.Line("\n# The public side of the threshold coin. Do not edit.\n[coin]")
+		w.Ints("shares", n.Coin.Shares)
+		w.HexList("commitments", n.Coin.Commitments)
+	}
+	return w.Bytes(), nil
+}
+
+func (m Member) write(w *tomlfile.Writer) {
+	w.Line("\n[[member]]")
+	w.String("name", m.Name)
+	w.Hex("key", m.Key)
+	w.Uint64("weight", m.Weight)
+}
+
+// Save writes the network file, replacing any that is there.
+func (n *Network) Save(path string) error {
+	data, err := n.Marshal()
+	if err != nil {
+		return err
+	}
+	return replaceFile(path, data)
+}

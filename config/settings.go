@@ -1,0 +1,143 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/tomlfile"
+)
+
+// Settings are one peer's own choices. A zero field asks for the default.
+type Settings struct {
+	Listen    []string // multiaddrs
+	Bootstrap []string // multiaddrs that end in /p2p/ and a peer ID
+	API       string   // host:port of the HTTP API
+	DataDir   string
+	LogLevel  string
+	// Retention is how many finished instances each lane keeps.
+	Retention uint64
+	// MaxOpen is how many instances may be open before callers wait.
+	MaxOpen int
+	// BlockTimeout is how long the first proposer of a block is waited for.
+	BlockTimeout time.Duration
+}
+
+// Overlay returns the settings with each field replaced that is set in over.
+// Lists are replaced, not joined.
+func (s Settings) Overlay(over Settings) Settings {
+	if len(over.Listen) > 0 {
+		s.Listen = over.Listen
+	}
+	if len(over.Bootstrap) > 0 {
+		s.Bootstrap = over.Bootstrap
+	}
+	s.API = cmp.Or(over.API, s.API)
+	s.DataDir = cmp.Or(over.DataDir, s.DataDir)
+	s.LogLevel = cmp.Or(over.LogLevel, s.LogLevel)
+	s.Retention = cmp.Or(over.Retention, s.Retention)
+	s.MaxOpen = cmp.Or(over.MaxOpen, s.MaxOpen)
+	s.BlockTimeout = cmp.Or(over.BlockTimeout, s.BlockTimeout)
+	return s
+}
+
+// SettingsFromEnv reads the variables named CCPEER_ and a key of node.toml in
+// upper case, through a function such as os.Getenv. Commas separate list items.
+func SettingsFromEnv(getenv func(string) string) (Settings, error) {
+	variable := func(key string) string { return "CCPEER_" + strings.ToUpper(key) }
+	get := func(key string) string { return strings.TrimSpace(getenv(variable(key))) }
+	file := settingsFile{
+		Listen:       strings.Split(get("listen"), ","),
+		Bootstrap:    strings.Split(get("bootstrap"), ","),
+		API:          get("api"),
+		DataDir:      get("data_dir"),
+		LogLevel:     get("log_level"),
+		BlockTimeout: get("block_timeout"),
+	}
+	for key, number := range map[string]*tomlfile.Uint64{"retention": &file.Retention, "max_open": &file.MaxOpen} {
+		if err := number.UnmarshalText([]byte(cmp.Or(get(key), "0"))); err != nil {
+			return Settings{}, fmt.Errorf("%s: %w", variable(key), err)
+		}
+	}
+	settings, err := file.settings()
+	if field, ok := errors.AsType[fieldError](err); ok {
+		return Settings{}, fmt.Errorf("%s: %w", variable(field.path), err)
+	}
+	return settings, err
+}
+
+type settingsFile struct {
+	versioned
+	Listen       []string        `toml:"listen"`
+	Bootstrap    []string        `toml:"bootstrap"`
+	API          string          `toml:"api"`
+	DataDir      string          `toml:"data_dir"`
+	LogLevel     string          `toml:"log_level"`
+	Retention    tomlfile.Uint64 `toml:"retention"`
+	MaxOpen      tomlfile.Uint64 `toml:"max_open"`
+	BlockTimeout string          `toml:"block_timeout"`
+}
+
+var logLevels = []string{"debug", "info", "warn", "error"}
+
+func (f settingsFile) settings() (Settings, error) {
+	level := strings.ToLower(strings.TrimSpace(f.LogLevel))
+	if level != "" && !slices.Contains(logLevels, level) {
+		return Settings{}, fieldErrorf("log_level", "unknown log level %.64q: %s", level, tomlfile.Suggest(level, logLevels))
+	}
+	if f.MaxOpen.Value > math.MaxInt32 {
+		return Settings{}, fieldErrorf("max_open", "max_open is %d: use at most %d", f.MaxOpen.Value, math.MaxInt32)
+	}
+	timeout, err := time.ParseDuration(cmp.Or(strings.Join(strings.Fields(f.BlockTimeout), ""), "0"))
+	if err != nil || timeout < 0 {
+		return Settings{}, fieldErrorf("block_timeout", `%.64q is not a length of time: write it as "2s" or "500ms"`, f.BlockTimeout)
+	}
+	return Settings{
+		Listen:       tidyList(f.Listen),
+		Bootstrap:    tidyList(f.Bootstrap),
+		API:          strings.TrimSpace(f.API),
+		DataDir:      strings.TrimSpace(f.DataDir),
+		LogLevel:     level,
+		Retention:    f.Retention.Value,
+		MaxOpen:      int(f.MaxOpen.Value),
+		BlockTimeout: timeout,
+	}, nil
+}
+
+func tidyList(items []string) (tidy []string) {
+	for _, item := range items {
+		if item = strings.TrimSpace(item); item != "" {
+			tidy = append(tidy, item)
+		}
+	}
+	return tidy
+}
+
+func (s Settings) marshal() []byte {
+	w := newFile("This peer's settings. CCPEER_* variables override them, and flags override both.")
+	w.Strings("listen", s.Listen)
+	w.Strings("bootstrap", s.Bootstrap)
+	if s.API != "" {
+		w.String("api", s.API)
+	}
+	if s.DataDir != "" {
+		w.String("data_dir", s.DataDir)
+	}
+	if s.LogLevel != "" {
+		w.String("log_level", s.LogLevel)
+	}
+	if s.Retention > 0 {
+		w.Uint64("retention", s.Retention)
+	}
+	if s.MaxOpen > 0 {
+		w.Uint64("max_open", uint64(s.MaxOpen))
+	}
+	if s.BlockTimeout > 0 {
+		w.String("block_timeout", s.BlockTimeout.String())
+	}
+	return w.Bytes()
+}
