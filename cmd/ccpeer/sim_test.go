@@ -1,0 +1,47 @@
+package main
+
+import (
+	"strings"
+	"testing"
+)
+
+func runSim(t *testing.T, args ...string) (string, error) {
+	t.Helper()
+	var out strings.Builder
+	root := newRootCommand()
+	root.SetOut(&out)
+	root.SetArgs(args)
+	err := root.ExecuteContext(t.Context())
+	return out.String(), err
+}
+
+func TestSimPrintsItsTotals(t *testing.T) {
+	out, err := runSim(t, "sim", "--executions", "200")
+	if err != nil || !strings.Contains(out, "byz3-reduced") || !strings.Contains(out, "held in 200 executions") {
+		t.Errorf("error %v:\n%s", err, out)
+	}
+}
+
+func TestSimFailureGivesACommandThatReplaysIt(t *testing.T) {
+	out, err := runSim(t, "sim", "--algorithm", "byz3", "--validators", "4", "--faulty", "2")
+	transcript, command, found := strings.Cut(out, "Replay: ccpeer ")
+	if err == nil || !found {
+		t.Fatalf("error %v:\n%s", err, out)
+	}
+	again, errAgain := runSim(t, strings.Fields(command)...)
+	if again != transcript || errAgain == nil || errAgain.Error() != err.Error() {
+		t.Errorf("%s%v\nreplayed as\n%s%v", transcript, err, again, errAgain)
+	}
+}
+
+func TestSimTableComesCloseToEachBound(t *testing.T) {
+	if testing.Short() {
+		t.Skip("plays committees of 64")
+	}
+	out, err := runSim(t, "sim", "table", "--executions", "50")
+	for _, want := range []string{"4.992", "6.992", "8.992", "all distinct"} {
+		if err != nil || !strings.Contains(out, want) {
+			t.Fatalf("no %q, error %v:\n%s", want, err, out)
+		}
+	}
+}

@@ -1,0 +1,81 @@
+package sim
+
+import (
+	"slices"
+
+	"github.com/ccpeer/ccpeer/protocol"
+)
+
+// plan is everything about an execution that is fixed before it starts.
+type plan struct {
+	seed          uint64
+	params        protocol.Params
+	exact         bool
+	roles         []role
+	schedule      *schedule
+	newProcess    func(*world) process
+	binding       bool // whether to check it
+	continuations int
+
+	values []protocol.Value // the distinct inputs that count for validity
+	total  uint64           // n
+}
+
+// role is one validator's part in a plan.
+type role struct {
+	input    protocol.Value
+	strategy *strategy // nil for a correct validator
+	side     int       // 0 or 1, for adversaries that split the committee
+	wakes    ticks
+	restarts []ticks
+}
+
+func (r *role) correct() bool { return r.strategy == nil }
+
+// complete fills in what follows from the rest of the plan.
+func (p *plan) complete() *plan {
+	p.values, p.total = nil, sum(p.params.Weights)
+	for _, r := range p.roles {
+		// A validator that only crashes had an honest input.
+		if (r.correct() || !p.params.Algorithm.Byzantine()) && !slices.Contains(p.values, r.input) {
+			p.values = append(p.values, r.input)
+		}
+	}
+	return p
+}
+
+func (p *plan) quorum() uint64 { return p.total - p.params.MaxFaulty }
+
+func (p *plan) restarts() bool {
+	return slices.ContainsFunc(p.roles, func(r role) bool { return len(r.restarts) > 0 })
+}
+
+// kinds lists the kinds of vote that the algorithm uses.
+func (p *plan) kinds() []protocol.Kind {
+	switch p.params.Algorithm {
+	case protocol.Byz3:
+		return reducedKinds[2:]
+	case protocol.Byz3Reduced:
+		return reducedKinds
+	default:
+		return roundKinds
+	}
+}
+
+// echoes reports whether an algorithm is byz3, with or without its prelude.
+func echoes(a protocol.Algorithm) bool { return a == protocol.Byz3 || a == protocol.Byz3Reduced }
+
+var (
+	roundKinds   = []protocol.Kind{protocol.Input, protocol.Branch}
+	reducedKinds = []protocol.Kind{
+		protocol.Offer, protocol.Support,
+		protocol.Input, protocol.Echo, protocol.Echo2, protocol.Echo3, protocol.Echo4, protocol.Echo5,
+	}
+)
+
+func sum(weights []uint64) (total uint64) {
+	for _, weight := range weights {
+		total += weight
+	}
+	return total
+}
