@@ -9,8 +9,14 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// penaltyLife is how long a forwarded invalid message counts against a peer.
-const penaltyLife = 10 * time.Minute
+const (
+	// penaltyLife is how long a forwarded invalid message counts against a peer.
+	penaltyLife = 10 * time.Minute
+
+	gossipThreshold   = -100  // 4 invalid messages: no more gossip with the peer
+	publishThreshold  = -500  // 8: we stop publishing to it
+	graylistThreshold = -1000 // 11: all that it sends is dropped unread
+)
 
 // TopicScoreParams returns score parameters for a network's topic. The only
 // penalty is for forwarding what every honest peer would have rejected: k such
@@ -33,25 +39,26 @@ func TopicScoreParams() *pubsub.TopicScoreParams {
 	}
 }
 
-// peerScoring leaves out two of gossipsub's penalties that hit honest peers:
+func peerScoring() pubsub.Option {
+	return pubsub.WithPeerScore(peerScoreParams(), &pubsub.PeerScoreThresholds{
+		GossipThreshold:   gossipThreshold,
+		PublishThreshold:  publishThreshold,
+		GraylistThreshold: graylistThreshold,
+	})
+}
+
+// peerScoreParams leaves out two of gossipsub's penalties that hit honest peers:
 // the one for sharing an IP address, and the one for behaviour, which a peer
 // earns by forgetting a back-off or an offered message when it restarts.
-func peerScoring() pubsub.Option {
-	return pubsub.WithPeerScore(
-		&pubsub.PeerScoreParams{
-			Topics:           map[string]*pubsub.TopicScoreParams{},
-			AppSpecificScore: func(peer.ID) float64 { return 0 },
-			DecayInterval:    pubsub.DefaultDecayInterval,
-			DecayToZero:      pubsub.DefaultDecayToZero,
-			RetainScore:      penaltyLife,
-			SeenMsgTTL:       seenTTL,
-		},
-		&pubsub.PeerScoreThresholds{
-			GossipThreshold:   -100,  // 4 invalid messages
-			PublishThreshold:  -500,  // 8
-			GraylistThreshold: -1000, // 11: all that the peer sends is dropped unread
-		},
-	)
+func peerScoreParams() *pubsub.PeerScoreParams {
+	return &pubsub.PeerScoreParams{
+		Topics:           map[string]*pubsub.TopicScoreParams{},
+		AppSpecificScore: func(peer.ID) float64 { return 0 },
+		DecayInterval:    pubsub.DefaultDecayInterval,
+		DecayToZero:      pubsub.DefaultDecayToZero,
+		RetainScore:      penaltyLife,
+		SeenMsgTTL:       seenTTL,
+	}
 }
 
 // forgiveReturnedMessages drops our own signed messages when they come back.
