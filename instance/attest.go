@@ -30,20 +30,20 @@ type gathering struct {
 const maxLastTries = 2
 
 // Attestations gathers signatures of n−f weight, by member, on the value of an
-// exact outcome or a commit.
+// exact outcome or a commit, and says which grade they prove.
 //
 // After a commit every correct validator holds the value, but perhaps only at
 // grade 1. The signatures prove grade 2 if more than f weight holds it, so
 // Attestations waits a little for that.
-func (m *Manager) Attestations(ctx context.Context, key Key) (map[int]wire.Attestation, error) {
+func (m *Manager) Attestations(ctx context.Context, key Key) (signed map[int]wire.Attestation, grade int, err error) {
 	m.lock()
 	defer m.mu.Unlock()
 	outcome, err := m.outcome(key)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	if !key.Lane.Op.Exact() && outcome.Grade != 2 {
-		return nil, fmt.Errorf("%w: %s has grade %d here, and only exact outcomes and commits are sure to have one", ErrNoCertificate, key.Ref, outcome.Grade)
+		return nil, 0, fmt.Errorf("%w: %s has grade %d here, and only exact outcomes and commits are sure to have one", ErrNoCertificate, key.Ref, outcome.Grade)
 	}
 	e := m.epochs[key.Epoch]
 	g := e.joinGathering(outcome)
@@ -54,14 +54,17 @@ func (m *Manager) Attestations(ctx context.Context, key Key) (map[int]wire.Attes
 		err = e.Attest(&own, m.config.Signer)
 		m.lock()
 		if err != nil {
-			return nil, err
+			return nil, 0, err
 		}
 		e.receiveAttestation(e.self, &own)
 	}
 	if err := e.awaitPeers(ctx, key.Ref, g.done); err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	return maps.Clone(g.signed), nil
+	if g.graded && g.topGrade <= e.MaxFaulty {
+		outcome.Grade = 1
+	}
+	return maps.Clone(g.signed), outcome.Grade, nil
 }
 
 func (e *epoch) joinGathering(outcome Outcome) *gathering {

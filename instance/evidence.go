@@ -19,25 +19,25 @@ type Evidence struct {
 	Envelopes [2][]byte
 }
 
-// Check returns the two votes, if the evidence holds against the committee.
-func (ev Evidence) Check(committee *wire.Committee) (first, second wire.Ballot, err error) {
+// Check returns nil if the evidence holds against the committee.
+func (ev Evidence) Check(committee *wire.Committee) error {
 	var ballots [2][]wire.Ballot
 	for i, sealed := range ev.Envelopes {
 		v, err := committee.Open(sealed)
 		if err != nil {
-			return first, second, fmt.Errorf("envelope %d: %w", i+1, err)
+			return fmt.Errorf("envelope %d: %w", i+1, err)
 		}
 		if v.Sender != ev.Member || v.Epoch != ev.Key.Epoch {
-			return first, second, fmt.Errorf("envelope %d is another member's, or of another epoch", i+1)
+			return fmt.Errorf("envelope %d is another member's, or of another epoch", i+1)
 		}
 		ballots[i] = ballotsIn(v, ev.Key.Ref)
 	}
 	for _, first := range ballots[0] {
-		if i := slices.IndexFunc(ballots[1], first.Contradicts); i >= 0 {
-			return first, ballots[1][i], nil
+		if slices.ContainsFunc(ballots[1], first.Contradicts) {
+			return nil
 		}
 	}
-	return first, second, errors.New("the votes do not conflict")
+	return errors.New("the votes do not conflict")
 }
 
 func ballotsIn(v *wire.Verified, ref wire.Ref) (ballots []wire.Ballot) {
@@ -103,7 +103,7 @@ func (e *epoch) accuse(member int, ref wire.Ref, earlier, later wire.Ballot) {
 			break
 		}
 	}
-	if _, _, err := ev.Check(&e.Committee.Committee); err == nil {
+	if ev.Check(&e.Committee.Committee) == nil {
 		e.convict(ev)
 	}
 }

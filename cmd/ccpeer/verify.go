@@ -1,0 +1,56 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/proof"
+)
+
+func newVerifyCommand() *cobra.Command {
+	var networkFile string
+	cmd := &cobra.Command{
+		Use:   "verify --network FILE PROOF...",
+		Short: "Check certificates and evidence offline",
+		Long: `Check certificates and evidence against the network file of their epoch.
+
+Each PROOF is a JSON file as the HTTP API gives it, or - for standard input.
+The exit status is 0 only if every proof holds.`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			network, err := config.LoadNetwork(networkFile)
+			if err != nil {
+				return err
+			}
+			for _, path := range paths {
+				if err := verifyFile(cmd, network, path); err != nil {
+					return fmt.Errorf("%s: %w", path, err)
+				}
+			}
+			return nil
+		},
+	}
+	cmd.Flags().StringVar(&networkFile, "network", "network.toml", "the network `file`")
+	return cmd
+}
+
+func verifyFile(cmd *cobra.Command, network *config.Network, path string) (err error) {
+	var data []byte
+	if path == "-" {
+		data, err = io.ReadAll(cmd.InOrStdin())
+	} else {
+		data, err = os.ReadFile(path)
+	}
+	if err != nil {
+		return err
+	}
+	findings, err := proof.Verify(network, data)
+	for _, finding := range findings {
+		fmt.Fprintln(cmd.OutOrStdout(), "valid:", finding)
+	}
+	return err
+}

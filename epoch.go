@@ -1,0 +1,101 @@
+package ccpeer
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/instance"
+	"github.com/ccpeer/ccpeer/internal/wire"
+)
+
+// InstallEpoch adds a committee while the node runs; see [config.Network.Next].
+// Instances of other epochs go on under their own. Share is this validator's
+// part of the epoch's coin, or nil. The node observes an epoch whose committee
+// does not have its key.
+//
+// The store keeps an epoch's votes but not its committee: after a restart,
+// install again each epoch that is still in use.
+func (n *Node) InstallEpoch(network *config.Network, share *config.CoinShare) error {
+	if network == nil {
+		return fmt.Errorf("%w: the network is nil", ErrInvalidInput)
+	}
+	if err := network.Validate(); err != nil {
+		return err
+	}
+	if id := network.ID(); id != n.id {
+		return fmt.Errorf("%w: epoch %d is of network %s, not %s; derive it from this network's file", ErrInvalidInput, network.Epoch, id, n.id)
+	}
+	committee, err := n.committee(network, share)
+	if err != nil {
+		return err
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if err := n.manager.Install(committee); err != nil {
+		return err
+	}
+	n.members[network.Epoch] = slices.Clone(network.Members)
+	return nil
+}
+
+// RetireEpoch deletes all that the node holds of an epoch, for good. Do it once
+// no peer needs that epoch's outcomes from this node.
+func (n *Node) RetireEpoch(epoch uint64) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	delete(n.members, epoch)
+	return n.manager.Retire(epoch)
+}
+
+func (n *Node) committee(network *config.Network, share *config.CoinShare) (instance.Committee, error) {
+	c := instance.Committee{
+		Committee: signersOf(network),
+		Weights:   network.Weights(),
+		MaxFaulty: network.FaultBound(),
+		Algorithm: network.Params(2).Algorithm,
+	}
+	for _, member := range network.Members {
+		c.Names = append(c.Names, member.Name)
+	}
+	if n.options.signer == nil {
+		return c, nil
+	}
+	self, isMember := network.IndexOf(n.options.signer.PublicKey())
+	if !isMember {
+		log.Warnf("this node's key is not in the committee of epoch %d, so it only observes that epoch", network.Epoch)
+	}
+	if !isMember || share == nil {
+		return c, nil
+	}
+	coin, err := network.OpenCoin(self, share)
+	if err != nil {
+		return c, err
+	}
+	c.Coin = coin
+	return c, nil
+}
+
+func signersOf(network *config.Network) wire.Committee {
+	c := wire.Committee{Network: network.ID(), Epoch: network.Epoch, Hash: network.CommitteeHash()}
+	for _, member := range network.Members {
+		c.Keys = append(c.Keys, slices.Clone(member.Key))
+	}
+	return c
+}
+
+func (n *Node) committeeOf(epoch uint64) []config.Member {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.members[epoch]
+}
+
+// member returns the first member of an epoch that matches.
+func (n *Node) member(epoch uint64, matches func(index int, m config.Member) bool) (config.Member, error) {
+	for i, m := range n.committeeOf(epoch) {
+		if matches(i, m) {
+			return m, nil
+		}
+	}
+	return config.Member{}, fmt.Errorf("%w %d: it has been retired", ErrUnknownEpoch, epoch)
+}

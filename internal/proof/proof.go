@@ -1,0 +1,82 @@
+// Package proof checks certificates and evidence in their JSON form.
+package proof
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/config"
+)
+
+// Verify checks one proof, or an array of them, and says what each proves. It
+// stops at the first that does not hold.
+func Verify(network *config.Network, data []byte) (findings []string, err error) {
+	// A shell's redirection on Windows saves with a byte-order mark, often as UTF-16.
+	if data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data); err != nil {
+		return nil, notAProof(err)
+	}
+	proofs := []json.RawMessage{data}
+	if bytes.HasPrefix(bytes.TrimSpace(data), []byte("[")) {
+		proofs = nil
+		if err := json.Unmarshal(data, &proofs); err != nil {
+			return nil, notAProof(err)
+		}
+	}
+	if len(proofs) == 0 {
+		return nil, errors.New("the list is empty, so there is nothing to verify")
+	}
+	for _, one := range proofs {
+		finding, err := verifyOne(network, one)
+		if err != nil {
+			return findings, err
+		}
+		findings = append(findings, finding)
+	}
+	return findings, nil
+}
+
+func verifyOne(network *config.Network, data []byte) (string, error) {
+	var shape struct{ Signatures, Envelopes json.RawMessage }
+	if err := json.Unmarshal(data, &shape); err != nil {
+		return "", notAProof(err)
+	}
+	switch {
+	case shape.Signatures != nil:
+		var c ccpeer.Certificate
+		if err := json.Unmarshal(data, &c); err != nil {
+			return "", notAProof(err)
+		}
+		return fmt.Sprintf("%s %s decided %s, signed by %d members", c.Op, c.ID, describe(&c), len(c.Signatures)), c.Verify(network)
+	case shape.Envelopes != nil:
+		var ev ccpeer.Evidence
+		if err := json.Unmarshal(data, &ev); err != nil {
+			return "", notAProof(err)
+		}
+		return fmt.Sprintf("%q signed conflicting votes in %s %s", ev.Member, ev.Op, ev.ID), ev.Verify(network)
+	}
+	return "", notAProof(errors.New(`it has neither "signatures" nor "envelopes"`))
+}
+
+func describe(c *ccpeer.Certificate) string {
+	switch {
+	case len(c.Value) == 0:
+		return "none"
+	case c.Op == ccpeer.OpElect:
+		return fmt.Sprintf("the leader %q", []byte(c.Value))
+	case c.Op == ccpeer.OpBlock:
+		return fmt.Sprintf("the block with SHA-256 %x", []byte(c.Value))
+	case c.Op.Exact():
+		return fmt.Sprintf("%x", []byte(c.Value))
+	}
+	return fmt.Sprintf("%x at grade %d", []byte(c.Value), c.Grade)
+}
+
+func notAProof(why error) error {
+	return fmt.Errorf("not a certificate or evidence (save the HTTP API's answer as it is): %w", why)
+}

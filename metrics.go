@@ -1,0 +1,75 @@
+package ccpeer
+
+import (
+	"fmt"
+
+	"github.com/prometheus/client_golang/prometheus"
+)
+
+// metric is one figure of a [Status]. Reading the status when scraped keeps
+// Prometheus off the path of a vote.
+type metric struct {
+	name, help string
+	kind       prometheus.ValueType
+	value      uint64
+}
+
+func metricsOf(s Status) []metric {
+	const counter, gauge = prometheus.CounterValue, prometheus.GaugeValue
+	var halted uint64
+	if s.Halted != "" {
+		halted = 1
+	}
+	c := s.Counters
+	return []metric{
+		{"open_instances", "Instances in memory.", gauge, uint64(s.Open)},
+		{"topic_peers", "Connected peers on the network's topic.", gauge, uint64(s.TopicPeers)},
+		{"halted", "1 if the node has stopped voting to stay safe.", gauge, halted},
+		{"decided_total", "Outcomes reached.", counter, c.Decided},
+		{"envelopes_sent_total", "Envelopes published.", counter, c.EnvelopesSent},
+		{"envelopes_received_total", "Envelopes received from members.", counter, c.EnvelopesReceived},
+		{"bytes_sent_total", "Bytes of envelopes published.", counter, c.BytesSent},
+		{"bytes_received_total", "Bytes of envelopes received, without gossip's duplicates.", counter, c.BytesReceived},
+		{"votes_sent_total", "Votes published.", counter, c.VotesSent},
+		{"votes_received_total", "Votes received.", counter, c.VotesReceived},
+		{"votes_resent_total", "Votes sent again on request.", counter, c.VotesResent},
+		{"votes_dropped_total", "Votes dropped because their sender was over a limit.", counter, c.VotesDropped},
+		{"repair_requests_total", "Requests sent for votes, outcomes, blocks or attestations.", counter, c.RepairRequests},
+		{"rejected_total", "Messages that were garbage or not signed by a member.", counter, c.Rejected},
+		{"stale_envelopes_total", "Envelopes replayed or far out of order.", counter, c.Stale},
+		{"bad_shares_total", "Invalid coin shares found.", counter, c.BadShares},
+		{"block_fetches_total", "Requests sent for a missing block.", counter, c.BlockFetches},
+		{"equivocations_total", "Votes that contradicted their sender's earlier one.", counter, c.Equivocations},
+		{"syncs_total", "Batches of votes synced to disk.", counter, c.Syncs},
+	}
+}
+
+type collector struct{ node *Node }
+
+func (c collector) describe(m metric) *prometheus.Desc {
+	return prometheus.NewDesc("ccpeer_"+m.name, m.help, nil, prometheus.Labels{"network": c.node.id.String()})
+}
+
+func (c collector) Describe(out chan<- *prometheus.Desc) {
+	for _, m := range metricsOf(Status{}) {
+		out <- c.describe(m)
+	}
+}
+
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	for _, m := range metricsOf(c.node.Status()) {
+		out <- prometheus.MustNewConstMetric(c.describe(m), m.kind, float64(m.value))
+	}
+}
+
+func (n *Node) registerMetrics() error {
+	registry := n.options.metrics
+	if registry == nil {
+		return nil
+	}
+	if err := registry.Register(collector{n}); err != nil {
+		return fmt.Errorf("registering metrics (a registry can serve one node for each network): %w", err)
+	}
+	n.cleanups = append(n.cleanups, func() error { registry.Unregister(collector{n}); return nil })
+	return nil
+}

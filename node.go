@@ -1,0 +1,158 @@
+package ccpeer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	logging "github.com/ipfs/go-log/v2"
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/host"
+
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/instance"
+	"github.com/ccpeer/ccpeer/internal/store"
+	"github.com/ccpeer/ccpeer/p2p"
+)
+
+var log = logging.Logger("ccpeer")
+
+// Node is a validator or an observer of one network. It is safe for concurrent use.
+type Node struct {
+	id      config.NetworkID
+	options options
+	topic   *p2p.Topic
+	manager *instance.Manager
+
+	mu      sync.Mutex
+	members map[uint64][]config.Member // by epoch
+
+	closed   chan struct{}
+	cleanups []func() error
+	close    func() error
+}
+
+// New starts a node on the caller's host and PubSub, of which it touches only
+// the network's topic. Inputs may be given at once, before any peer is connected.
+func New(h host.Host, router *pubsub.PubSub, network *config.Network, opts ...Option) (*Node, error) {
+	if h == nil || router == nil || network == nil {
+		return nil, errors.New("a node needs a host, a PubSub and a network: none may be nil")
+	}
+	if err := network.Validate(); err != nil {
+		return nil, err
+	}
+	n := &Node{id: network.ID(), members: map[uint64][]config.Member{}, closed: make(chan struct{})}
+	n.close = sync.OnceValue(n.cleanUp)
+	for _, apply := range opts {
+		apply(&n.options)
+	}
+	if err := n.options.check(); err != nil {
+		return nil, err
+	}
+	if err := n.start(h, router, network); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+func (n *Node) start(h host.Host, router *pubsub.PubSub, network *config.Network) error {
+	disk, err := n.openStore()
+	if err != nil {
+		return err
+	}
+	n.cleanups = append(n.cleanups, disk.Close)
+
+	if n.topic, err = p2p.Join(h, router, n.id); err != nil {
+		return err
+	}
+	n.cleanups = append(n.cleanups, n.topic.Close)
+	if n.options.scoring {
+		if err := n.topic.Score(); err != nil {
+			return err
+		}
+	}
+
+	if n.manager, err = instance.New(n.managerConfig(disk)); err != nil {
+		return err
+	}
+	n.cleanups = append(n.cleanups, func() error { n.manager.Close(); return nil })
+	if err := n.InstallEpoch(network, n.options.coinShare); err != nil {
+		return err
+	}
+	if err := n.registerMetrics(); err != nil {
+		return err
+	}
+	go n.logHalt()
+	return n.topic.Listen(n.manager)
+}
+
+func (n *Node) openStore() (*store.Store, error) {
+	if n.options.dataDir == "" {
+		return store.OpenMemory()
+	}
+	owner := store.Identity{Network: n.id}
+	if n.options.signer != nil {
+		owner.Key = n.options.signer.PublicKey()
+	}
+	return store.Open(n.options.dataDir, owner)
+}
+
+func (n *Node) managerConfig(disk instance.Store) instance.Config {
+	o := &n.options
+	c := instance.Config{
+		Transport:    n.topic,
+		Store:        disk,
+		Clock:        systemClock{},
+		Signer:       o.signer,
+		Retention:    o.retention,
+		MaxOpen:      o.maxOpen,
+		BlockTimeout: o.blockTimeout,
+		OnEvidence:   n.reportEvidence,
+		ClearTwin:    o.clearTwin,
+	}
+	if o.checkBlock != nil {
+		c.CheckBlock = func(ctx context.Context, key instance.Key, block []byte) error {
+			return o.checkBlock(ctx, idOf(key), block)
+		}
+	}
+	return c
+}
+
+// Close stops the node and leaves the host and PubSub running. It may be called
+// more than once, and after they have stopped.
+func (n *Node) Close() error { return n.close() }
+
+func (n *Node) cleanUp() (err error) {
+	close(n.closed)
+	for i := len(n.cleanups) - 1; i >= 0; i-- {
+		err = errors.Join(err, n.cleanups[i]())
+	}
+	if err != nil {
+		return fmt.Errorf("closing the node: %w", err)
+	}
+	return nil
+}
+
+// Err returns nil while the node is well. Once its disk or signer has failed,
+// or it has met a vote of its own key that it does not remember, the node casts
+// no more votes, and Err says why. The error wraps [ErrHalted].
+func (n *Node) Err() error { return n.manager.Err() }
+
+// Halted is closed when [Node.Err] stops being nil.
+func (n *Node) Halted() <-chan struct{} { return n.manager.Halted() }
+
+func (n *Node) logHalt() {
+	select {
+	case <-n.Halted():
+		log.Error(n.Err())
+	case <-n.closed:
+	}
+}
+
+type systemClock struct{}
+
+func (systemClock) Now() time.Time { return time.Now() }
+
+func (systemClock) After(d time.Duration) <-chan time.Time { return time.After(d) }

@@ -1,0 +1,100 @@
+package ccpeer
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/ccpeer/ccpeer/config"
+)
+
+// Option configures a [Node].
+type Option func(*options)
+
+type options struct {
+	signer     Signer
+	coinShare  *config.CoinShare
+	dataDir    string
+	memoryOnly bool
+	clearTwin  bool
+
+	retention    uint64
+	maxOpen      int
+	blockTimeout time.Duration
+
+	checkBlock func(context.Context, ID, []byte) error
+	onEvidence func(Evidence)
+	metrics    prometheus.Registerer
+	scoring    bool
+}
+
+// WithSigner makes the node a validator. Without it the node is an observer: it
+// relays gossip and learns outcomes, but does not vote.
+func WithSigner(signer Signer) Option { return func(o *options) { o.signer = signer } }
+
+// WithCoinShare gives the validator's share of the network's coin, which exact
+// operations need.
+func WithCoinShare(share *config.CoinShare) Option { return func(o *options) { o.coinShare = share } }
+
+// WithDataDir keeps votes and outcomes in dir, which is made if need be.
+func WithDataDir(dir string) Option { return func(o *options) { o.dataDir = dir } }
+
+// WithMemoryOnly lets a validator run without a data directory. It is for
+// tests: a restarted validator has forgotten its votes, and halts when it sees one.
+func WithMemoryOnly() Option { return func(o *options) { o.memoryOnly = true } }
+
+// WithRetention sets how many decided instances each lane keeps; 0 means the
+// default, 1,000,000. A peer can catch up only as far back as others retain.
+func WithRetention(perLane uint64) Option { return func(o *options) { o.retention = perLane } }
+
+// WithMaxOpen sets how many instances may be in memory before callers have to
+// wait; 0 means the default, 32,768.
+func WithMaxOpen(instances int) Option { return func(o *options) { o.maxOpen = instances } }
+
+// WithBlockValidator has each proposed block, our own included, checked before
+// we vote for it. By default every block is valid. The function is called only
+// in instances that have our input, from up to four goroutines at once. It must
+// not change the block, and must return when its context ends.
+func WithBlockValidator(check func(ctx context.Context, id ID, block []byte) error) Option {
+	return func(o *options) { o.checkBlock = check }
+}
+
+// WithBlockTimeout sets how long the first proposer of a block has; the second
+// has twice as long, and so on. 0 means the default, one second.
+func WithBlockTimeout(timeout time.Duration) Option {
+	return func(o *options) { o.blockTimeout = timeout }
+}
+
+// WithEvidenceHandler has handle called, on a goroutine of its own, when a
+// member is first caught equivocating in an epoch.
+func WithEvidenceHandler(handle func(Evidence)) Option {
+	return func(o *options) { o.onEvidence = handle }
+}
+
+// WithMetrics registers the node's metrics until it is closed.
+func WithMetrics(registry prometheus.Registerer) Option {
+	return func(o *options) { o.metrics = registry }
+}
+
+// WithPeerScoring gives the network's topic score parameters that punish
+// forwarding garbage, and nothing else. The PubSub must have peer scoring on.
+func WithPeerScoring() Option { return func(o *options) { o.scoring = true } }
+
+// WithTwinCleared lets a validator vote again after it halted on a vote of its
+// own key that it did not know. Use it for one start, and only on the data
+// directory that holds the validator's real history, after ending the twin.
+func WithTwinCleared() Option { return func(o *options) { o.clearTwin = true } }
+
+func (o *options) check() error {
+	switch {
+	case o.signer != nil && o.dataDir == "" && !o.memoryOnly:
+		return errors.New("a validator must remember its votes: give WithDataDir, or WithMemoryOnly in a test")
+	case o.dataDir != "" && o.memoryOnly:
+		return errors.New("WithDataDir and WithMemoryOnly exclude each other: give one")
+	case o.maxOpen < 0 || o.blockTimeout < 0:
+		return errors.New("WithMaxOpen and WithBlockTimeout cannot be negative: give 0 for the default")
+	}
+	return nil
+}

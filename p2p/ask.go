@@ -1,0 +1,167 @@
+package p2p
+
+import (
+	"context"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/libp2p/go-msgio"
+
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/wire"
+)
+
+// Limits on observers' direct requests, in each direction.
+const (
+	maxAskStreams        = 64
+	maxAskStreamsPerPeer = 4
+	maxAnswerEnvelopes   = 64
+	askTimeout           = 15 * time.Second
+)
+
+// asker carries observers' requests, one to a stream. The answer is sealed
+// envelopes, checked like those from the topic.
+type asker struct {
+	topic    *Topic
+	protocol protocol.ID
+	ctx      context.Context
+	cancel   context.CancelFunc
+	tasks    sync.WaitGroup
+
+	mu      sync.Mutex
+	serving bool
+	in, out streamCount
+}
+
+type streamCount struct {
+	total  int
+	byPeer map[peer.ID]int
+}
+
+func newAsker(t *Topic, id config.NetworkID) *asker {
+	a := &asker{topic: t, protocol: protocol.ID(TopicName(id) + "/ask")}
+	a.in.byPeer, a.out.byPeer = map[peer.ID]int{}, map[peer.ID]int{}
+	a.ctx, a.cancel = context.WithCancel(context.Background())
+	return a
+}
+
+func (a *asker) serve() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.serving = true
+	a.topic.host.SetStreamHandler(a.protocol, func(s network.Stream) {
+		if !a.spawn(&a.in, s.Conn().RemotePeer(), func(ctx context.Context) { a.exchange(ctx, s, a.answer) }) {
+			_ = s.Reset()
+		}
+	})
+}
+
+func (a *asker) close() {
+	a.mu.Lock()
+	a.cancel()
+	if a.serving {
+		a.topic.host.RemoveStreamHandler(a.protocol)
+	}
+	a.mu.Unlock()
+	a.tasks.Wait()
+}
+
+// spawn runs task in the background, unless that would pass a limit.
+func (a *asker) spawn(count *streamCount, p peer.ID, task func(context.Context)) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if !a.serving || a.ctx.Err() != nil || count.total >= maxAskStreams || count.byPeer[p] >= maxAskStreamsPerPeer {
+		return false
+	}
+	count.add(p, 1)
+	a.tasks.Go(func() {
+		ctx, cancel := context.WithTimeout(a.ctx, askTimeout)
+		defer cancel()
+		task(ctx)
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		count.add(p, -1)
+	})
+	return true
+}
+
+func (c *streamCount) add(p peer.ID, n int) {
+	c.total += n
+	if c.byPeer[p] += n; c.byPeer[p] == 0 {
+		delete(c.byPeer, p)
+	}
+}
+
+// ask goes to all peers that the limits allow, as we cannot tell which of them
+// are validators.
+func (a *asker) ask(request []byte) {
+	a.spawn(&a.out, a.topic.host.ID(), func(context.Context) {
+		peers := a.topic.topic.ListPeers()
+		rand.Shuffle(len(peers), func(i, j int) { peers[i], peers[j] = peers[j], peers[i] })
+		for _, p := range peers {
+			a.spawn(&a.out, p, func(ctx context.Context) { a.askPeer(ctx, p, request) })
+		}
+	})
+}
+
+func (a *asker) askPeer(ctx context.Context, p peer.ID, request []byte) {
+	s, err := a.topic.host.NewStream(network.WithNoDial(ctx, "only peers of the topic are asked"), p, a.protocol)
+	if err != nil {
+		log.Debugw("cannot ask a peer", "peer", p, "err", err)
+		return
+	}
+	a.exchange(ctx, s, func(s network.Stream) error {
+		if err := msgio.NewVarintWriter(s).WriteMsg(request); err != nil {
+			return err
+		}
+		return a.readAnswer(s)
+	})
+}
+
+// exchange runs talk on a stream, which it ends when talk or ctx does.
+func (a *asker) exchange(ctx context.Context, s network.Stream, talk func(network.Stream) error) {
+	defer context.AfterFunc(ctx, func() { _ = s.Reset() })()
+	if err := talk(s); err != nil {
+		log.Debugw("a direct request failed", "peer", s.Conn().RemotePeer(), "err", err)
+		_ = s.Reset()
+		return
+	}
+	_ = s.Close()
+}
+
+func (a *asker) readAnswer(s network.Stream) error {
+	messages := msgio.NewVarintReaderSize(s, wire.MaxEnvelopeSize)
+	for range maxAnswerEnvelopes {
+		sealed, err := messages.ReadMsg()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		if a.topic.receive(sealed) == pubsub.ValidationReject {
+			return wire.ErrSignature
+		}
+	}
+	return nil
+}
+
+func (a *asker) answer(s network.Stream) error {
+	request, err := msgio.NewVarintReaderSize(s, wire.MaxEnvelopeSize).ReadMsg()
+	if err != nil {
+		return err
+	}
+	envelopes, err := a.topic.receiver.Answer(request)
+	messages := msgio.NewVarintWriter(s)
+	for i := 0; i < len(envelopes) && err == nil; i++ {
+		err = messages.WriteMsg(envelopes[i])
+	}
+	return err
+}
