@@ -38,6 +38,7 @@ func newRootCommand() *cobra.Command {
 	})
 	root.AddCommand(
 		newSimCommand(),
+		newVerifyCommand(),
 		newVersionCommand(),
 	)
 	return root
