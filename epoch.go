@@ -6,6 +6,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/instance"
+	"github.com/ccpeer/ccpeer/internal/coin"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -68,11 +69,14 @@ func (n *Node) committee(network *config.Network, share *config.CoinShare) (inst
 	if !isMember || share == nil {
 		return c, nil
 	}
-	coin, err := network.OpenCoin(self, share)
+	if network.Coin == nil {
+		return c, fmt.Errorf("%w: there is a coin share, but the network file of epoch %d has no coin; use the file that the key ceremony wrote", ErrInvalidInput, network.Epoch)
+	}
+	opened, err := coin.New(coin.Public(*network.Coin), self, share.Secrets)
 	if err != nil {
 		return c, err
 	}
-	c.Coin = coin
+	c.Coin = opened
 	return c, nil
 }
 
