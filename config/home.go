@@ -10,17 +10,8 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/ccpeer/ccpeer/internal/homefile"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
-)
-
-// The files of a home.
-const (
-	networkName   = "network.toml"
-	settingsName  = "node.toml"
-	keyName       = "validator.key"
-	coinShareName = "coin.key"
-	identityName  = "identity.key"
-	tokenName     = "api.token"
 )
 
 // Home is the directory that holds all that one peer needs.
@@ -29,7 +20,7 @@ type Home struct {
 	Network   *Network           // network.toml
 	Settings  Settings           // node.toml, as written
 	Key       *Key               // validator.key; nil for an observer
-	CoinShare *CoinShare         // coin.key; nil without a coin
+	CoinShare *CoinShare         // coin.key, or coin-N.key in epoch N; nil without a coin
 	Identity  ed25519.PrivateKey // identity.key, for libp2p; nil for a new one at each start
 	Token     string             // api.token; empty if there is none
 }
@@ -51,17 +42,17 @@ func NewHome(dir string) (*Home, error) {
 func LoadHome(dir string) (*Home, error) {
 	h := &Home{Dir: dir}
 	var err error
-	if h.Network, err = LoadNetwork(h.path(networkName)); errors.Is(err, fs.ErrNotExist) {
+	if h.Network, err = LoadNetwork(h.path(homefile.Network)); errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w: a home comes from 'ccpeer init', as DIR/node0, or from 'ccpeer keygen' and a copy of the network file", err)
 	} else if err != nil {
 		return nil, err
 	}
 	err = errors.Join(
-		loadOptional(&h.Settings, h.path(settingsName), loadSettings),
-		loadOptional(&h.Key, h.path(keyName), LoadKey),
-		loadOptional(&h.CoinShare, h.path(coinShareName), LoadCoinShare),
-		loadOptional(&h.Identity, h.path(identityName), loadIdentity),
-		loadOptional(&h.Token, h.path(tokenName), loadToken),
+		loadOptional(&h.Settings, h.path(homefile.Settings), loadSettings),
+		loadOptional(&h.Key, h.path(homefile.Key), LoadKey),
+		loadOptional(&h.CoinShare, h.coinSharePath(), LoadCoinShare),
+		loadOptional(&h.Identity, h.path(homefile.Identity), loadIdentity),
+		loadOptional(&h.Token, h.path(homefile.Token), loadToken),
 	)
 	if err == nil {
 		err = h.check()
@@ -99,15 +90,18 @@ func loadToken(path string) (string, error) {
 
 // check finds files that do not belong together.
 func (h *Home) check() error {
-	if h.Key == nil {
-		if h.CoinShare != nil {
-			return fmt.Errorf("%s is missing: restore it, or remove %s too for an observer", h.path(keyName), coinShareName)
-		}
+	switch {
+	case h.CoinShare != nil && h.Key == nil:
+		return fmt.Errorf("%s is missing: restore it, or move %s away too for an observer", h.path(homefile.Key), h.coinSharePath())
+	case h.CoinShare != nil && h.Network.Coin == nil:
+		return fmt.Errorf("%s has no [coin], but there is a share in %s: copy the file from a member who finished the ceremony, or move the share away to hold another",
+			h.path(homefile.Network), h.coinSharePath())
+	case h.Key == nil:
 		return nil
 	}
 	if _, member := h.Network.IndexOf(h.Key.PublicKey()); !member {
 		return fmt.Errorf("%s is not the key of a member of %s (its public key is %x): use the right network file, or move the key away for an observer",
-			h.path(keyName), h.path(networkName), h.Key.PublicKey())
+			h.path(homefile.Key), h.path(homefile.Network), h.Key.PublicKey())
 	}
 	return nil
 }
@@ -120,24 +114,31 @@ func (h *Home) Save() error {
 	}
 	err := os.MkdirAll(h.Dir, 0o700)
 	if err == nil && h.Key != nil {
-		err = h.Key.Save(h.path(keyName))
+		err = h.Key.Save(h.path(homefile.Key))
 	}
 	if err == nil && h.CoinShare != nil {
-		err = h.CoinShare.Save(h.path(coinShareName))
+		err = h.CoinShare.Save(h.coinSharePath())
 	}
 	if err == nil && h.Identity != nil {
-		err = saveIdentity(h.path(identityName), h.Identity)
+		err = saveIdentity(h.path(homefile.Identity), h.Identity)
 	}
 	if err == nil && h.Token != "" {
-		err = createSecret(h.path(tokenName), []byte(h.Token+"\n"))
+		err = createSecret(h.path(homefile.Token), []byte(h.Token+"\n"))
 	}
 	if err == nil && h.Network != nil {
-		err = h.Network.Save(h.path(networkName))
+		err = h.Network.Save(h.path(homefile.Network))
 	}
 	if err != nil {
 		return err
 	}
-	return replaceFile(h.path(settingsName), h.Settings.marshal())
+	return replaceFile(h.path(homefile.Settings), h.Settings.marshal())
 }
 
 func (h *Home) path(name string) string { return filepath.Join(h.Dir, name) }
+
+func (h *Home) coinSharePath() string {
+	if h.Network == nil {
+		return h.path(homefile.CoinShare(0))
+	}
+	return h.path(homefile.CoinShare(h.Network.Epoch))
+}

@@ -59,15 +59,19 @@ func (f networkFile) network() (*Network, error) {
 	if f.MaxFaulty.Set {
 		n.MaxFaulty = &f.MaxFaulty.Value
 	}
-	var err error
-	if n.Members, err = members(f.Members); err != nil {
-		return nil, err
-	}
-	if f.Coin != nil {
-		n.Coin = &Coin{Shares: f.Coin.Shares}
-		if n.Coin.Commitments, err = hexList("coin.commitments", f.Coin.Commitments, coin.CommitmentSize); err != nil {
+	for i, table := range f.Members {
+		member, err := table.member(memberPrefix(i))
+		if err != nil {
 			return nil, err
 		}
+		n.Members = append(n.Members, member)
+	}
+	if f.Coin != nil {
+		commitments, err := hexList("coin.commitments", f.Coin.Commitments, coin.CommitmentSize)
+		if err != nil {
+			return nil, err
+		}
+		n.Coin = &Coin{Shares: f.Coin.Shares, Commitments: commitments}
 	}
 	if err := n.Validate(); err != nil {
 		return nil, err
@@ -81,16 +85,12 @@ func (f networkFile) network() (*Network, error) {
 	return n, nil
 }
 
-func members(tables []memberTable) ([]Member, error) {
-	list := make([]Member, len(tables))
-	for i, table := range tables {
-		key, err := tomlfile.Hex(table.Key, ed25519.PublicKeySize)
-		if err != nil {
-			return nil, fieldErrorf(memberPath(i)+".key", "the key of member %.64q %w", table.Name, err)
-		}
-		list[i] = Member{Name: tidyName(table.Name), Key: key, Weight: table.Weight.Or(1)}
+func (t memberTable) member(prefix string) (Member, error) {
+	key, err := tomlfile.Hex(t.Key, ed25519.PublicKeySize)
+	if err != nil {
+		return Member{}, fieldErrorf(prefix+"key", "the key of member %.64q %w", t.Name, err)
 	}
-	return list, nil
+	return Member{Name: tidyName(t.Name), Key: key, Weight: t.Weight.Or(1)}, nil
 }
 
 func hexList(path string, texts []string, size int) ([][]byte, error) {
@@ -123,7 +123,10 @@ func (n *Network) Marshal() ([]byte, error) {
 		w.Line("signed_gossip = true")
 	}
 	for _, member := range n.Members {
-		member.write(w)
+		w.Line("\n[[member]]")
+		w.String("name", member.Name)
+		w.Hex("key", member.Key)
+		w.Uint64("weight", member.Weight)
 	}
 	if n.Coin != nil {
 		w.Line("\n# The public side of the threshold coin. Do not edit.\n[coin]")
@@ -131,13 +134,6 @@ func (n *Network) Marshal() ([]byte, error) {
 		w.HexList("commitments", n.Coin.Commitments)
 	}
 	return w.Bytes(), nil
-}
-
-func (m Member) write(w *tomlfile.Writer) {
-	w.Line("\n[[member]]")
-	w.String("name", m.Name)
-	w.Hex("key", m.Key)
-	w.Uint64("weight", m.Weight)
 }
 
 // Save writes the network file, replacing any that is there.

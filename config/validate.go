@@ -86,19 +86,19 @@ func checkMembers(members []Member) error {
 	names, owners := map[string]bool{}, map[string]string{}
 	var total uint64
 	for i, member := range members {
-		path := memberPath(i)
-		if err := member.check(path); err != nil {
+		prefix := memberPrefix(i)
+		if err := member.check(prefix); err != nil {
 			return err
 		}
 		if names[member.Name] {
-			return fieldErrorf(path+".name", "duplicate member %q: remove one of the two, or rename it", member.Name)
+			return fieldErrorf(prefix+"name", "duplicate member %q: remove one of the two, or rename it", member.Name)
 		}
 		if owner, taken := owners[string(member.Key)]; taken {
-			return fieldErrorf(path+".key", "duplicate member: %q has the same key as %q; remove one, or give it a key of its own from 'ccpeer keygen'",
+			return fieldErrorf(prefix+"key", "duplicate member: %q has the same key as %q; remove one, or give it a key of its own from 'ccpeer keygen'",
 				member.Name, owner)
 		}
 		if member.Weight > math.MaxUint64-total {
-			return fieldErrorf(path+".weight", "the total weight overflows 64 bits at member %q: scale the weights down", member.Name)
+			return fieldErrorf(prefix+"weight", "the total weight overflows 64 bits at member %q: scale the weights down", member.Name)
 		}
 		names[member.Name], owners[string(member.Key)] = true, member.Name
 		total += member.Weight
@@ -106,17 +106,17 @@ func checkMembers(members []Member) error {
 	return nil
 }
 
-func memberPath(index int) string { return fmt.Sprintf("member[%d]", index) }
+func memberPrefix(index int) string { return fmt.Sprintf("member[%d].", index) }
 
-func (m Member) check(path string) error {
+func (m Member) check(prefix string) error {
 	if err := checkName(m.Name); err != nil {
-		return fieldErrorf(path+".name", "a member's name %w", err)
+		return fieldErrorf(prefix+"name", "a member's name %w", err)
 	}
 	if !usableKey(m.Key) {
-		return fieldErrorf(path+".key", "the key of member %q is not a usable Ed25519 public key: copy it again from its member file", m.Name)
+		return fieldErrorf(prefix+"key", "the key of member %q is not a usable Ed25519 public key: copy it again from its member file", m.Name)
 	}
 	if m.Weight == 0 {
-		return fieldErrorf(path+".weight", "member %q has weight 0: give it at least 1, or remove the member", m.Name)
+		return fieldErrorf(prefix+"weight", "member %q has weight 0: give it at least 1, or remove the member", m.Name)
 	}
 	return nil
 }

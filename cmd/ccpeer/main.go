@@ -39,6 +39,10 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(
 		newSimCommand(),
 		newVerifyCommand(),
+		newInitCommand(),
+		newKeygenCommand(),
+		newNetworkCommand(),
+		newDKGCommand(),
 		newVersionCommand(),
 	)
 	return root

@@ -35,7 +35,7 @@ func (p Public) Layout() Layout { return Layout{Shares: p.Shares, Threshold: len
 func Deal(layout Layout) (Public, [][][]byte, error) {
 	polynomial := share.NewPriPoly(suite.G2(), layout.Threshold, nil, random.New())
 	_, points := polynomial.Commit(nil).Info()
-	commitments, err := Encode(points)
+	commitments, err := encode(points)
 	if err != nil {
 		return Public{}, nil, err
 	}
@@ -45,15 +45,49 @@ func Deal(layout Layout) (Public, [][][]byte, error) {
 		for i := range scalars {
 			scalars[i] = polynomial.Eval(layout.First(member) + i).V
 		}
-		if secrets[member], err = Encode(scalars); err != nil {
+		if secrets[member], err = encode(scalars); err != nil {
 			return Public{}, nil, err
 		}
 	}
 	return Public{Shares: layout.Shares, Commitments: commitments}, secrets, nil
 }
 
-// Encode gives points or scalars the form in which they are stored.
-func Encode[T encoding.BinaryMarshaler](values []T) ([][]byte, error) {
+// Sum adds dealt coins of one layout, and one member's secrets of each, into a
+// coin that none of the dealers can predict.
+func Sum(layout Layout, commitments, secrets [][][]byte) (Public, [][]byte, error) {
+	points, err := addUp(commitments, func() kyber.Point { return suite.G2().Point().Null() })
+	if err != nil {
+		return Public{}, nil, err
+	}
+	scalars, err := addUp(secrets, func() kyber.Scalar { return suite.G2().Scalar().Zero() })
+	return Public{Shares: layout.Shares, Commitments: points}, scalars, err
+}
+
+type element[T any] interface {
+	kyber.Marshaling
+	Add(a, b T) T
+}
+
+// addUp adds encoded vectors, place by place.
+func addUp[T element[T]](vectors [][][]byte, zero func() T) ([][]byte, error) {
+	var totals []T
+	for _, vector := range vectors {
+		for i, encoded := range vector {
+			if i == len(totals) {
+				totals = append(totals, zero())
+			}
+			term := zero()
+			if err := term.UnmarshalBinary(encoded); err != nil {
+				return nil, err
+			}
+			totals[i] = zero().Add(totals[i], term)
+		}
+	}
+	return encode(totals)
+}
+
+// encode gives points or scalars the form in which they are stored.
+func encode[T encoding.BinaryMarshaler](values []T) ([][]byte, error) {
 	encoded := make([][]byte, len(values))
 	for i, value := range values {
 		var err error

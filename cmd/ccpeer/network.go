@@ -1,0 +1,96 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/coin"
+	"github.com/ccpeer/ccpeer/internal/setup"
+)
+
+func newNetworkCommand() *cobra.Command {
+	var (
+		assembly setup.Assembly
+		rules    ruleFlags
+		path     string
+	)
+	cmd := &cobra.Command{
+		Use:   "network (--name NAME | --after FILE) MEMBER_FILE...",
+		Short: "Assemble a network file from its members' public files",
+		Long: `Assemble a network file from the member.toml files that 'ccpeer keygen' wrote.
+
+With --after it is the next epoch of that network. List the whole new committee;
+weights and rules stay as they were unless a flag changes them.`,
+		Example: "  ccpeer network --name demo --weight alice=2 alice.toml bob.toml carol.toml dave.toml",
+		Args:    cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, memberFiles []string) error {
+			assembly.MemberFiles = memberFiles
+			assembly.Algorithm, assembly.MaxFaulty = rules.algorithm(), rules.maxFaulty()
+			assembly.SignedGossip = ifGiven(cmd, "signed-gossip", rules.signedGossip)
+			network, err := setup.Assemble(assembly, path)
+			if err != nil {
+				return err
+			}
+			if err := printNetworkFile(cmd.OutOrStdout(), network); err != nil {
+				return err
+			}
+			fmt.Fprintf(cmd.OutOrStdout(), "\nWrote %s. Send it to every member.\n", shellWord(path))
+			return nil
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&assembly.Name, "name", "", "the name of a new network")
+	flags.StringVar(&assembly.After, "after", "", "the network file of the epoch that this one follows")
+	flags.StringArrayVar(&assembly.Weights, "weight", nil, "a member's weight, as NAME=WEIGHT; repeatable (default 1)")
+	flags.StringVar(&path, "out", "network.toml", "the file to write")
+	rules.register(cmd)
+	cmd.AddCommand(newNetworkShowCommand())
+	return cmd
+}
+
+func newNetworkShowCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "show FILE",
+		Short: "Check a network file, and print its ID and members",
+		Args:  cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			network, err := config.LoadNetwork(args[0])
+			if err != nil {
+				return err
+			}
+			return printNetworkFile(cmd.OutOrStdout(), network)
+		},
+	}
+}
+
+func printNetworkHeading(out io.Writer, n *config.Network) {
+	fmt.Fprintf(out, "network    %s, epoch %d\n", n.Name, n.Epoch)
+	fmt.Fprintf(out, "ID         %s\n", n.ID())
+	fmt.Fprintf(out, "committee  %x\n", n.CommitteeHash())
+	fmt.Fprintf(out, "rules      %s, %d members, faulty weight up to %d\n", n.Algorithm, len(n.Members), n.FaultBound())
+	if !n.Params(2).Binding() {
+		fmt.Fprintln(out, "           graded outcomes are not binding: that needs n > 13f")
+	}
+	switch {
+	case n.Coin != nil:
+		fmt.Fprintf(out, "coin       %s\n", setup.Fingerprint(n.Coin))
+	case coin.Possible(n.Weights(), n.FaultBound()):
+		fmt.Fprintln(out, "coin       none yet: 'ccpeer dkg' makes it")
+	default:
+		fmt.Fprintln(out, "coin       none: agree, elect and block need n > 3f")
+	}
+}
+
+func printNetworkFile(out io.Writer, n *config.Network) error {
+	printNetworkHeading(out, n)
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "\nMEMBER\tWEIGHT\tKEY")
+	for _, member := range n.Members {
+		fmt.Fprintf(table, "%s\t%d\t%x\n", member.Name, member.Weight, member.Key)
+	}
+	return table.Flush()
+}

@@ -1,0 +1,62 @@
+// Package setup builds a network that has no dealer, in three steps: every
+// operator makes keys, one assembles the network file, and all hold the ceremony.
+package setup
+
+import (
+	"crypto/ed25519"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/multiformats/go-multiaddr"
+
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/homefile"
+)
+
+// Keygen makes a validator's home, all but the network file and the coin share.
+func Keygen(dir, name string, listen []string) (*config.Home, error) {
+	for _, file := range []string{homefile.Key, homefile.Identity, homefile.Token, homefile.Settings, homefile.Member} {
+		if err := absent(filepath.Join(dir, file)); err != nil {
+			return nil, err
+		}
+	}
+	for _, addr := range listen {
+		if _, err := multiaddr.NewMultiaddr(addr); err != nil {
+			return nil, fmt.Errorf("listen address %q is malformed: expected a multiaddr such as /ip4/0.0.0.0/tcp/4001", addr)
+		}
+	}
+	home, err := config.NewHome(dir)
+	if err != nil {
+		return nil, err
+	}
+	home.Settings.Listen = listen
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	// The member file goes first, so that a bad name leaves no keys behind.
+	member := config.Member{Name: name, Key: home.Key.PublicKey(), Weight: 1}
+	if err := member.Save(filepath.Join(dir, homefile.Member)); err != nil {
+		return nil, err
+	}
+	return home, home.Save()
+}
+
+// PeerID returns the libp2p name of a home's identity.
+func PeerID(identity ed25519.PrivateKey) (peer.ID, error) {
+	key, err := crypto.UnmarshalEd25519PrivateKey(identity)
+	if err != nil {
+		return "", err
+	}
+	return peer.IDFromPrivateKey(key)
+}
+
+func absent(path string) error {
+	if _, err := os.Lstat(path); err == nil {
+		return fmt.Errorf("%s: %w, and is never overwritten: move it away or choose another place", path, fs.ErrExist)
+	}
+	return nil
+}
