@@ -37,7 +37,10 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w (see '%s --help')", err, cmd.CommandPath())
 	})
 	root.AddCommand(
+		newJoinCommand(),
+		newProposeCommand(),
 		newSimCommand(),
+		newStatusCommand(),
 		newVerifyCommand(),
 		newInitCommand(),
 		newKeygenCommand(),

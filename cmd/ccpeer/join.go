@@ -1,0 +1,111 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/api"
+	"github.com/ccpeer/ccpeer/internal/daemon"
+)
+
+type joinCommand struct {
+	flags    daemon.Flags
+	outcomes bool
+	json     bool
+}
+
+func newJoinCommand() *cobra.Command {
+	var c joinCommand
+	cmd := &cobra.Command{
+		Use:   "join",
+		Short: "Run a validator or an observer",
+		Long: `Run a peer until SIGINT or SIGTERM.
+
+With --home it is that home's validator and serves the HTTP API. Without, it is
+an observer: it takes the network file from a bootstrap peer and prints outcomes.
+
+Flags override CCPEER_* variables (CCPEER_LOG_LEVEL for --log-level, and so on),
+which override the home's node.toml.`,
+		Example: `  ccpeer join --home net/node0
+  ccpeer join --bootstrap /ip4/127.0.0.1/tcp/4001/p2p/12D3KooW...`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return c.run(cmd.Context(), cmd.OutOrStdout()) },
+	}
+	flags, settings := cmd.Flags(), &c.flags.Settings
+	addHomeFlag(cmd, &c.flags)
+	flags.StringSliceVar(&settings.Bootstrap, "bootstrap", nil, "`MULTIADDR` of any peer of the network, ending in /p2p/ and its ID (repeatable)")
+	flags.StringSliceVar(&settings.Listen, "listen", nil, "TCP or QUIC `MULTIADDR` to listen on (repeatable; default: free loopback ports)")
+	flags.StringVar(&settings.API, "api", "", "`HOST:PORT` of the HTTP API (default: a free loopback port; none without a home)")
+	flags.StringVar(&c.flags.NetworkID, "network-id", "", "refuse any network but the one with this `ID`")
+	flags.StringVar(&settings.DataDir, "data-dir", "", "`DIR` for votes and outcomes (default: HOME/data)")
+	flags.Uint64Var(&settings.Retention, "retention", 0, "keep `N` finished instances in each lane (default: 1000000; 10000 without a data directory)")
+	flags.IntVar(&settings.MaxOpen, "max-open", 0, "make proposals wait while `N` instances are open (default: 32768)")
+	flags.DurationVar(&settings.BlockTimeout, "block-timeout", 0, "how long to wait for a block's first proposer (default: 1s)")
+	flags.StringVar(&settings.LogLevel, "log-level", "", "`LEVEL`: debug, info, warn or error (default: info)")
+	flags.BoolVar(&c.flags.ClearTwin, "clear-twin", false, "vote again after a halt for a twin; only with the twin stopped, and never after losing the data directory")
+	flags.BoolVar(&c.outcomes, "outcomes", false, "print each outcome, as an observer always does")
+	flags.BoolVar(&c.json, "json", false, "print JSON Lines")
+	_ = cmd.MarkFlagDirname("data-dir")
+	_ = cmd.RegisterFlagCompletionFunc("log-level", cobra.FixedCompletions(daemon.LogLevels, cobra.ShellCompDirectiveNoFileComp))
+	return cmd
+}
+
+func (c *joinCommand) run(ctx context.Context, out io.Writer) (err error) {
+	options, err := c.flags.Options(os.Getenv)
+	if err != nil {
+		return err
+	}
+	if err := daemon.SetLogLevel(options.Settings.LogLevel); err != nil {
+		return err
+	}
+	peer, err := daemon.Start(ctx, options)
+	if ctx.Err() != nil && err != nil {
+		return nil // interrupted while starting
+	}
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, peer.Close()) }()
+
+	banner := peer.Banner()
+	if c.outcomes || banner.Validator == "" {
+		outcomes := peer.Node.Outcomes(ctx) // before the banner, which says that we are listening
+		c.printBanner(out, banner)
+		c.printOutcomes(out, outcomes)
+	} else {
+		c.printBanner(out, banner)
+	}
+	<-ctx.Done()
+	return nil
+}
+
+func (c *joinCommand) printOutcomes(out io.Writer, outcomes <-chan ccpeer.Outcome) {
+	for outcome := range outcomes {
+		if event := api.EventOf(outcome); c.json {
+			_ = json.NewEncoder(out).Encode(event)
+		} else {
+			fmt.Fprintf(out, "%s %s: %s\n", event.Op, event.Instance, describeAnswer(event.Answer))
+		}
+	}
+}
+
+func (c *joinCommand) printBanner(out io.Writer, banner daemon.Banner) {
+	if c.json {
+		_ = json.NewEncoder(out).Encode(banner)
+		return
+	}
+	printIdentity(out, banner.Identity)
+	if banner.API != "" {
+		printField(out, "api", "http://"+banner.API)
+	}
+	if banner.Token != "" {
+		printField(out, "api token", banner.Token)
+	}
+}

@@ -1,0 +1,74 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/ccpeer/ccpeer/internal/api"
+)
+
+func printField(out io.Writer, name, value string) {
+	fmt.Fprintf(out, "%-11s %s\n", name, oneLine(value))
+}
+
+// oneLine keeps text that came from another process from driving the terminal.
+func oneLine(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return ' '
+	}, text)
+}
+
+func printIdentity(out io.Writer, peer api.Identity) {
+	printField(out, "network", peer.Network)
+	printField(out, "network ID", peer.NetworkID.String())
+	printField(out, "epochs", strings.Trim(fmt.Sprint(peer.Epochs), "[]"))
+	if peer.Validator == "" {
+		printField(out, "role", "observer")
+	} else {
+		printField(out, "role", "validator "+peer.Validator)
+	}
+	for _, addr := range peer.Addrs {
+		printField(out, "address", addr)
+	}
+}
+
+func describeAnswer(answer api.Answer) string {
+	switch {
+	case answer.Digest != nil:
+		return fmt.Sprintf("the block with SHA-256 %x", []byte(answer.Digest))
+	case answer.Leader != "":
+		return fmt.Sprintf("leader %q", answer.Leader)
+	case answer.Grade == nil:
+		return describeValue(answer.Value)
+	}
+	return fmt.Sprintf("%s, grade %d", describeValue(answer.Value), *answer.Grade)
+}
+
+// describeValue gives hex, as the API does, and the text too if it is text.
+func describeValue(value []byte) string {
+	switch {
+	case value == nil:
+		return "no value"
+	case utf8.Valid(value) && !bytes.ContainsFunc(value, func(r rune) bool { return !unicode.IsPrint(r) }):
+		return fmt.Sprintf("%q (%x)", value, value)
+	}
+	return fmt.Sprintf("%x", value)
+}
+
+func describeProgress(p api.Progress) string {
+	if p.Outcome != nil {
+		return oneLine(fmt.Sprintf("%s %s: %s", p.Op, p.Instance, describeAnswer(*p.Outcome)))
+	}
+	age := time.Duration(p.AgeSeconds * float64(time.Second)).Round(100 * time.Millisecond)
+	missing := cmp.Or(strings.Join(p.Missing, ", "), "nobody")
+	return oneLine(fmt.Sprintf("%s %s: undecided for %v; step: %s; missing: %s", p.Op, p.Instance, age, p.Step, missing))
+}

@@ -1,0 +1,98 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ccpeer/ccpeer/internal/api"
+)
+
+const statusTimeout = 10 * time.Second
+
+type statusCommand struct{ peerFlags }
+
+func newStatusCommand() *cobra.Command {
+	var c statusCommand
+	cmd := &cobra.Command{
+		Use:   "status [LANE/SEQ[@EPOCH]]",
+		Short: "Describe a running peer, or say why an instance is stuck",
+		Long: `Describe a running peer and its oldest undecided instances.
+
+Given an instance, print its outcome, or else the step at which it waits and
+whose votes are missing. The exit status is 1 if the peer has halted.`,
+		Example: `  ccpeer status --home net/node0
+  ccpeer status --home net/node0 --op agree demo/1`,
+		Args:              instanceArgs(0, 1),
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE:              c.run,
+	}
+	c.addTo(cmd)
+	return cmd
+}
+
+func (c *statusCommand) run(cmd *cobra.Command, args []string) error {
+	client, err := c.flags.Client(os.Getenv)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(cmd.Context(), statusTimeout)
+	defer cancel()
+	status, err := client.Status(ctx)
+	switch {
+	case err != nil:
+	case len(args) > 0:
+		err = c.showInstance(ctx, cmd.OutOrStdout(), client, args[0])
+	case c.json:
+		err = json.NewEncoder(cmd.OutOrStdout()).Encode(status)
+	default:
+		printStatus(cmd.OutOrStdout(), status)
+	}
+	if status.Halted != "" {
+		return fmt.Errorf("HALTED, this peer no longer votes: %s", status.Halted)
+	}
+	return err
+}
+
+func (c *statusCommand) showInstance(ctx context.Context, out io.Writer, client api.Client, name string) error {
+	instance, err := api.ParseInstance(c.op, name)
+	if err != nil {
+		return err
+	}
+	progress, err := client.Progress(ctx, instance)
+	switch {
+	case err != nil:
+		return err
+	case c.json:
+		return json.NewEncoder(out).Encode(progress)
+	}
+	fmt.Fprintln(out, describeProgress(progress))
+	return nil
+}
+
+func printStatus(out io.Writer, status api.Status) {
+	printIdentity(out, status.Identity)
+	state := "ready"
+	if status.Halted != "" {
+		state = "HALTED"
+	} else if !status.Ready {
+		state = "not ready: no other peer is connected"
+	}
+	printField(out, "state", state)
+	printField(out, "peers", fmt.Sprint(status.Peers))
+	printField(out, "instances", fmt.Sprintf("%d open, %d decided since the start", status.Open, status.Counters.Decided))
+	if n := status.Counters.Equivocations; n > 0 {
+		printField(out, "evidence", fmt.Sprintf("%d equivocations seen; see /v1/evidence", n))
+	}
+	for _, warning := range status.Warnings {
+		printField(out, "warning", warning)
+	}
+	for _, progress := range status.Waiting {
+		printField(out, "waiting", describeProgress(progress))
+	}
+}

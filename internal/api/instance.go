@@ -1,0 +1,85 @@
+package api
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/ccpeer/ccpeer"
+)
+
+// An Instance names one decision.
+type Instance struct {
+	Op ccpeer.Op
+	ID ccpeer.ID
+}
+
+// ParseInstance reads an operation and an ID written LANE/SEQ or LANE/SEQ@EPOCH.
+func ParseInstance(op, id string) (Instance, error) {
+	lane, rest, ok := strings.Cut(id, "/")
+	if !ok || lane == "" {
+		return Instance{}, fmt.Errorf("%w: instance %q should be LANE/SEQ or LANE/SEQ@EPOCH, such as demo/1", ccpeer.ErrInvalidInput, id)
+	}
+	seq, epoch, ok := strings.Cut(rest, "@")
+	if !ok {
+		epoch = "0"
+	}
+	return instanceFromParts(op, lane, seq, epoch)
+}
+
+func instanceOf(r *http.Request) (Instance, error) {
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return Instance{}, fmt.Errorf("%w: %w", ccpeer.ErrInvalidInput, err)
+	}
+	// A misspelt parameter would otherwise vote in epoch 0.
+	for name, values := range query {
+		if name != "epoch" || len(values) != 1 || values[0] == "" {
+			return Instance{}, fmt.Errorf("%w: bad parameter %q; the only one is epoch=NUMBER", ccpeer.ErrInvalidInput, name)
+		}
+	}
+	return instanceFromParts(r.PathValue("op"), r.PathValue("lane"), r.PathValue("seq"), cmp.Or(query.Get("epoch"), "0"))
+}
+
+func instanceFromParts(op, lane, seq, epoch string) (Instance, error) {
+	in := Instance{ID: ccpeer.ID{Lane: lane}}
+	var err error
+	if in.Op, err = ccpeer.ParseOp(op); err != nil {
+		return Instance{}, fmt.Errorf("%w: %w", ccpeer.ErrInvalidInput, err)
+	}
+	if in.ID.Seq, err = parseNumber("sequence number", seq); err != nil {
+		return Instance{}, err
+	}
+	if in.ID.Epoch, err = parseNumber("epoch", epoch); err != nil {
+		return Instance{}, err
+	}
+	return in, nil
+}
+
+func parseNumber(what, text string) (uint64, error) {
+	number, err := strconv.ParseUint(text, 10, 64)
+	if err != nil {
+		return 0, fmt.Errorf("%w: %s %q is not a whole number below 2^64", ccpeer.ErrInvalidInput, what, text)
+	}
+	return number, nil
+}
+
+func (in Instance) String() string { return in.Op.String() + " " + in.ID.String() }
+
+// MaxInputSize is the most bytes that the instance takes as an input.
+func (in Instance) MaxInputSize() int64 {
+	if in.Op == ccpeer.OpBlock {
+		return ccpeer.MaxBlockSize
+	}
+	return ccpeer.MaxValueSize
+}
+
+// route is the instance's path and query, with suffix after the sequence number.
+func (in Instance) route(suffix string) string {
+	// Dots are escaped so that the lanes "." and ".." are not read as directories.
+	lane := strings.ReplaceAll(url.PathEscape(in.ID.Lane), ".", "%2E")
+	return fmt.Sprintf("/v1/%s/%s/%d%s?epoch=%d", in.Op, lane, in.ID.Seq, suffix, in.ID.Epoch)
+}

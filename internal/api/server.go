@@ -1,0 +1,112 @@
+// Package api is a peer's HTTP interface: the server, the JSON that it speaks,
+// and the client behind the propose and status commands.
+package api
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"syscall"
+	"time"
+
+	golog "github.com/ipfs/go-log/v2"
+	"golang.org/x/net/netutil"
+)
+
+var log = golog.Logger("ccpeer/api")
+
+const (
+	// defaultPatience is how long a client may take to send a request or to
+	// read an answer. The wait for an outcome between the two has no limit.
+	defaultPatience = 30 * time.Second
+	maxConnections  = 8192
+	maxHeaderBytes  = 8 << 10
+	shutdownGrace   = time.Second
+)
+
+// A Server serves a [Backend] over HTTP.
+type Server struct {
+	listener net.Listener
+	patience time.Duration
+	http     *http.Server
+	stop     context.CancelFunc
+	stopped  chan struct{}
+}
+
+// Listen takes the port, so that a clash shows before anything else starts.
+func Listen(addr string) (*Server, error) {
+	if _, _, err := net.SplitHostPort(addr); err != nil {
+		return nil, malformedAddr(addr)
+	}
+	listener, err := net.Listen("tcp", addr)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return nil, fmt.Errorf("cannot serve the API on %s: address already in use; stop the process that has the port, or choose another with --api", addr)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot serve the API on %q: %w", addr, err)
+	}
+	if warning := exposure(listener.Addr().(*net.TCPAddr)); warning != "" {
+		log.Warn(warning)
+	}
+	return &Server{listener: netutil.LimitListener(listener, maxConnections), patience: defaultPatience}, nil
+}
+
+func malformedAddr(addr string) error {
+	return fmt.Errorf("API address %q is malformed: expected HOST:PORT, such as 127.0.0.1:8001", addr)
+}
+
+func exposure(addr *net.TCPAddr) string {
+	if addr.IP.IsLoopback() {
+		return ""
+	}
+	return fmt.Sprintf("the API listens on %s, beyond loopback and without TLS: whoever sees the token can propose as this peer; bind it to 127.0.0.1 or put a TLS proxy in front", addr)
+}
+
+// Addr returns a HOST:PORT at which this machine reaches the server.
+func (s *Server) Addr() string {
+	addr := *s.listener.Addr().(*net.TCPAddr)
+	if addr.IP.IsUnspecified() {
+		addr.IP = net.IPv4(127, 0, 0, 1)
+	}
+	return addr.String()
+}
+
+// Serve starts answering requests and returns.
+func (s *Server) Serve(backend Backend) {
+	ctx, stop := context.WithCancel(context.Background())
+	s.stop, s.stopped = stop, make(chan struct{})
+	s.http = &http.Server{
+		Handler:           newHandler(backend, s.patience),
+		BaseContext:       func(net.Listener) context.Context { return ctx },
+		ReadHeaderTimeout: s.patience / 3,
+		ReadTimeout:       s.patience,
+		WriteTimeout:      2 * s.patience,
+		IdleTimeout:       4 * s.patience,
+		MaxHeaderBytes:    maxHeaderBytes,
+	}
+	go func() {
+		defer close(s.stopped)
+		if err := s.http.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
+			log.Errorf("the API has stopped: %v", err)
+		}
+	}()
+}
+
+// Close tells waiting clients that the peer is stopping, and frees the port.
+// It may be called again.
+func (s *Server) Close() error {
+	if s.http == nil {
+		return s.listener.Close()
+	}
+	s.stop()
+	ctx, cancel := context.WithTimeout(context.Background(), shutdownGrace)
+	defer cancel()
+	err := s.http.Shutdown(ctx)
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = s.http.Close()
+	}
+	<-s.stopped
+	return err
+}

@@ -1,0 +1,137 @@
+// Package daemon runs a whole peer: a host of its own, discovery, a Node and
+// the HTTP API. The join command, the testnet and the benchmark all use it.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/libp2p/go-libp2p"
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/api"
+	"github.com/ccpeer/ccpeer/p2p"
+)
+
+// Options describe a peer.
+type Options struct {
+	// Home is nil for an observer that takes the network file from a bootstrap peer.
+	Home *config.Home
+	// Settings are already merged. An empty API means no HTTP server, and an
+	// empty DataDir the home's data folder.
+	Settings config.Settings
+	// PinnedID, if set, is the only network that the peer will run on.
+	PinnedID *config.NetworkID
+	// Token replaces the home's API token. With neither, one is made up.
+	Token string
+	// WrapHost changes the host that pubsub and the Node see.
+	WrapHost func(host.Host) host.Host
+
+	Libp2p []libp2p.Option
+	PubSub []pubsub.Option
+	Node   []ccpeer.Option
+}
+
+// A Daemon is a running peer.
+type Daemon struct {
+	Node    *ccpeer.Node
+	Host    host.Host
+	Network *config.Network
+
+	home        *config.Home
+	bootstrap   []peer.AddrInfo
+	discovery   *p2p.Discovery
+	epochs      *epochWatcher
+	server      *api.Server          // nil without an API
+	metrics     *prometheus.Registry // likewise
+	madeUpToken string
+
+	closers []func() error // in the order of opening
+	close   func() error
+}
+
+// Start runs a peer until [Daemon.Close]. The context bounds only the start.
+func Start(ctx context.Context, o Options) (*Daemon, error) {
+	d := &Daemon{home: o.Home}
+	if d.home == nil {
+		d.home = &config.Home{}
+	}
+	d.close = sync.OnceValue(d.closeInReverse)
+	for _, step := range []func(context.Context, Options) error{
+		d.readBootstrap,
+		d.reserveAPI,
+		d.startHost,
+		d.learnNetwork,
+		d.startNode,
+		d.watchNode,
+		d.startDiscovery,
+		d.serveAPI,
+	} {
+		if err := step(ctx, o); err != nil {
+			return nil, errors.Join(err, d.Close())
+		}
+	}
+	return d, nil
+}
+
+// Addrs returns the addresses at which other peers can join, TCP first.
+func (d *Daemon) Addrs() []string {
+	var addrs []string
+	for _, addr := range d.Host.Addrs() {
+		addrs = append(addrs, addr.String()+"/p2p/"+d.Host.ID().String())
+	}
+	slices.Sort(addrs)
+	return addrs
+}
+
+// Close stops the peer. It may be called again.
+func (d *Daemon) Close() error { return d.close() }
+
+func (d *Daemon) onClose(closer func() error) { d.closers = append(d.closers, closer) }
+
+func (d *Daemon) closeInReverse() (err error) {
+	for _, closer := range slices.Backward(d.closers) {
+		err = errors.Join(err, closer())
+	}
+	return err
+}
+
+// background runs work until the daemon closes.
+func (d *Daemon) background(work func(context.Context)) {
+	ctx, stop := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { work(ctx) })
+	d.onClose(func() error {
+		stop()
+		running.Wait()
+		return nil
+	})
+}
+
+func (d *Daemon) readBootstrap(_ context.Context, o Options) (err error) {
+	d.bootstrap, err = p2p.ParseBootstrap(o.Settings.Bootstrap)
+	return err
+}
+
+func (d *Daemon) startHost(_ context.Context, o Options) (err error) {
+	d.Host, err = p2p.NewHost(p2p.HostConfig{Identity: d.home.Identity, Listen: o.Settings.Listen, Options: o.Libp2p})
+	if err == nil {
+		d.onClose(d.Host.Close)
+	}
+	return err
+}
+
+// startDiscovery comes after the node, so that a peer whose store is refused dials nobody.
+func (d *Daemon) startDiscovery(context.Context, Options) (err error) {
+	if d.discovery, err = p2p.Discover(d.Host, d.Network.ID(), d.bootstrap); err == nil {
+		d.onClose(d.discovery.Close)
+	}
+	return err
+}

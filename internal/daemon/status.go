@@ -1,0 +1,59 @@
+package daemon
+
+import (
+	"fmt"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/api"
+)
+
+// maxWaitingShown is how many undecided instances the status lists.
+const maxWaitingShown = 10
+
+// A Banner is what a peer says about itself when it starts.
+type Banner struct {
+	api.Identity
+	API   string `json:"api,omitempty"`
+	Token string `json:"token,omitempty"` // only one that was made up, and so is written nowhere else
+}
+
+// Banner describes the peer to its operator.
+func (d *Daemon) Banner() Banner {
+	banner := Banner{Identity: d.identity(d.Node.Status()), Token: d.madeUpToken}
+	if d.server != nil {
+		banner.API = d.server.Addr()
+	}
+	return banner
+}
+
+func (d *Daemon) identity(node ccpeer.Status) api.Identity {
+	return api.Identity{Network: d.Network.Name, NetworkID: node.Network, Epochs: node.Epochs, Validator: node.Validator, Addrs: d.Addrs()}
+}
+
+func (d *Daemon) status() api.Status {
+	node := d.Node.Status()
+	status := api.Status{
+		Identity: d.identity(node), Peers: node.TopicPeers, Ready: d.ready() == nil, Halted: node.Halted,
+		Open: node.Open, Counters: node.Counters,
+		Warnings: append([]string{}, d.epochs.warnings()...), Waiting: []api.Progress{},
+	}
+	for _, problem := range d.discovery.Problems() {
+		status.Warnings = append(status.Warnings, "bootstrap "+problem.Error())
+	}
+	for _, progress := range d.Node.Stalled(maxWaitingShown) {
+		status.Waiting = append(status.Waiting, api.ProgressOf(progress))
+	}
+	return status
+}
+
+// ready cannot ask for a quorum: one peer may relay for the whole committee.
+func (d *Daemon) ready() error {
+	if err := d.Node.Err(); err != nil {
+		return err
+	}
+	node := d.Node.Status()
+	if alone := len(d.Network.Members) == 1 && node.Validator != ""; node.TopicPeers == 0 && !alone {
+		return fmt.Errorf("%w: no other peer of the network is connected", api.ErrNotReady)
+	}
+	return nil
+}
