@@ -46,6 +46,7 @@ func newRootCommand() *cobra.Command {
 		newKeygenCommand(),
 		newNetworkCommand(),
 		newDKGCommand(),
+		newBenchCommand(),
 		newVersionCommand(),
 	)
 	return root

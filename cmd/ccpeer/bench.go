@@ -1,0 +1,66 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/load"
+)
+
+func newBenchCommand() *cobra.Command {
+	var (
+		cfg     load.Config
+		op      string
+		seconds float64
+		asJSON  bool
+	)
+	cmd := &cobra.Command{
+		Use:   "bench",
+		Short: "Measure throughput and latency on this machine",
+		Long: `Runs real peers in this process, on loopback TCP with signatures and synced disks.
+An instance counts once, when every correct validator has decided it. The run
+fails if their outcomes disagree.`,
+		Example: `  ccpeer bench --validators 16 --concurrency 2000 --seconds 10 --json
+  ccpeer bench --op block --concurrency 1
+  ccpeer bench --concurrency 1 --latency 50ms --byzantine silent`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if cfg.Op, err = ccpeer.ParseOp(op); err != nil {
+				return err
+			}
+			if inRange := seconds > 0 && seconds <= 86_400; !inRange {
+				return fmt.Errorf("--seconds must be more than 0 and at most 86400, not %v", seconds)
+			}
+			cfg.Duration = time.Duration(seconds * float64(time.Second))
+			if slices.Equal(cfg.Byzantine, []string{"none"}) {
+				cfg.Byzantine = nil
+			}
+			result, err := load.Run(cmd.Context(), cfg)
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				return json.NewEncoder(cmd.OutOrStdout()).Encode(result)
+			}
+			return result.WriteText(cmd.OutOrStdout())
+		},
+	}
+	flags := cmd.Flags()
+	flags.IntVar(&cfg.Validators, "validators", 4, "number of validators, the malicious ones included")
+	flags.IntVar(&cfg.Concurrency, "concurrency", 2000, "instances in flight")
+	flags.Float64Var(&seconds, "seconds", 5, "how long to start new instances, after a warm-up")
+	flags.StringVar(&op, "op", "agree", "crusader, graded, adopt-commit, agree, elect or block")
+	flags.StringVar((*string)(&cfg.Inputs), "inputs", string(load.Same), "same, split or distinct")
+	flags.StringSliceVar(&cfg.Byzantine, "byzantine", nil, "one behaviour for each malicious validator, as in 'ccpeer testnet', or none")
+	flags.DurationVar(&cfg.Latency, "latency", 0, "delay added to every link, one way, such as 50ms")
+	flags.StringVar(&cfg.Dir, "dir", "", "keep the stores under this directory during the run (default: the temporary directory)")
+	flags.StringVar(&cfg.CPUProfile, "cpuprofile", "", "write a CPU profile of the measured time to this file")
+	flags.StringVar(&cfg.MemProfile, "memprofile", "", "write a heap profile to this file")
+	flags.BoolVar(&asJSON, "json", false, "print the result as JSON")
+	return cmd
+}

@@ -1,0 +1,121 @@
+package load
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/host"
+
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/daemon"
+	"github.com/ccpeer/ccpeer/internal/link"
+	"github.com/ccpeer/ccpeer/internal/localnet"
+)
+
+// cluster is a network of peers in this process, each connected to all others.
+type cluster struct {
+	dir     string
+	started time.Time
+	network *config.Network
+	all     []*daemon.Daemon // in the order of the members
+	correct []*daemon.Daemon // a prefix of all
+	gossip  gossipMeter      // counts for the correct peers
+}
+
+// startCluster starts the first running validators of a new network.
+func startCluster(ctx context.Context, cfg Config, running int) (*cluster, error) {
+	homes, err := localnet.New(localnet.Options{Validators: cfg.Validators})
+	if err != nil {
+		return nil, err
+	}
+	dir, err := os.MkdirTemp(cfg.Dir, "ccpeer-bench-")
+	if err != nil {
+		return nil, fmt.Errorf("creating a directory for the stores: %w", err)
+	}
+	c := &cluster{dir: dir, started: time.Now(), network: homes[0].Network}
+	for validator, home := range homes[:running] {
+		if err := c.add(ctx, cfg, home); err != nil {
+			return nil, errors.Join(fmt.Errorf("validator %d: %w", validator, err), c.close())
+		}
+	}
+	if err := c.awaitTopic(ctx); err != nil {
+		return nil, errors.Join(err, c.close())
+	}
+	return c, nil
+}
+
+func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home) error {
+	validator := len(c.all)
+	options := daemon.Options{
+		Home: home,
+		Settings: config.Settings{
+			Listen:  []string{"/ip4/127.0.0.1/tcp/0"},
+			DataDir: filepath.Join(c.dir, fmt.Sprint("node", validator)),
+		},
+	}
+	if cfg.Latency > 0 {
+		options.WrapHost = func(h host.Host) host.Host {
+			slow := link.Wrap(h, uint64(validator))
+			slow.SetAll(link.Conditions{Latency: cfg.Latency})
+			return slow
+		}
+	}
+	options.PubSub = []pubsub.Option{pubsub.WithRawTracer(&c.gossip)}
+	started, err := daemon.Start(ctx, options)
+	if err != nil {
+		return err
+	}
+	c.all = append(c.all, started)
+	c.correct = c.all[:min(len(c.all), cfg.Validators-len(cfg.Byzantine))]
+	for _, earlier := range c.all[:validator] {
+		if err := started.Host.Connect(ctx, *host.InfoFromHost(earlier.Host)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// awaitTopic waits until the correct peers see each other on the topic.
+func (c *cluster) awaitTopic(ctx context.Context) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, errors.New("the peers did not all join the topic"))
+	defer cancel()
+	return await(ctx, func() bool {
+		return !slices.ContainsFunc(c.correct, func(peer *daemon.Daemon) bool {
+			return peer.Node.Status().TopicPeers < len(c.correct)-1
+		})
+	})
+}
+
+func await(ctx context.Context, holds func() bool) error {
+	for !holds() {
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+	return nil
+}
+
+// diagnose describes one stalled instance, as the end of a sentence.
+func (c *cluster) diagnose() string {
+	for validator, peer := range c.correct {
+		if stalled := peer.Node.Stalled(1); len(stalled) > 0 {
+			return fmt.Sprintf(": validator %d waits in %v at %s for %v", validator, stalled[0].ID, stalled[0].Step, stalled[0].Missing)
+		}
+	}
+	return ""
+}
+
+func (c *cluster) close() (err error) {
+	for _, peer := range c.all {
+		err = errors.Join(err, peer.Close())
+	}
+	return errors.Join(err, os.RemoveAll(c.dir))
+}

@@ -1,0 +1,96 @@
+// Package load measures a cluster of real peers in one process: loopback TCP,
+// signatures and synced disks.
+package load
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"time"
+
+	"github.com/ccpeer/ccpeer"
+)
+
+const (
+	maxValidators  = 128
+	maxConcurrency = 1_000_000
+	maxLatency     = 5 * time.Second
+	// warmUpShare of the measured time is spent beforehand on the same load.
+	warmUpShare = 5
+)
+
+// Config describes one measurement.
+type Config struct {
+	Validators  int
+	Concurrency int           // instances in flight
+	Duration    time.Duration // how long new instances are started
+	Op          ccpeer.Op
+	Inputs      Inputs
+	Byzantine   []string      // one behaviour for each malicious validator, among Validators
+	Latency     time.Duration // added to every link, one way
+	Dir         string        // where the stores go; empty for the system's temporary directory
+	CPUProfile  string        // file for a profile of the measured time
+	MemProfile  string        // file for a heap profile, taken before the peers stop
+}
+
+func (c Config) validate() error {
+	switch {
+	case c.Validators < 1 || c.Validators > maxValidators:
+		return fmt.Errorf("validators must be between 1 and %d, not %d", maxValidators, c.Validators)
+	case c.Concurrency < 1 || c.Concurrency > maxConcurrency:
+		return fmt.Errorf("concurrency must be between 1 and %d, not %d", maxConcurrency, c.Concurrency)
+	case c.Duration <= 0:
+		return errors.New("the time to measure must be more than zero")
+	case c.Latency < 0 || c.Latency > maxLatency:
+		return fmt.Errorf("latency must be between 0 and %v, not %v", maxLatency, c.Latency)
+	case 3*len(c.Byzantine) >= c.Validators:
+		return fmt.Errorf("%d malicious validators need at least %d in all, not %d", len(c.Byzantine), 3*len(c.Byzantine)+1, c.Validators)
+	}
+	return c.Inputs.validate()
+}
+
+// Run starts a cluster, warms it up and measures it. The clock runs from the
+// first proposal until every instance begun has ended, so nothing in flight is
+// counted or left out. It fails if validators disagree or stop deciding.
+func Run(ctx context.Context, cfg Config) (_ *Result, err error) {
+	if err := cfg.validate(); err != nil {
+		return nil, err
+	}
+	profiles, err := createProfiles(cfg)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = cmp.Or(err, profiles.close()) }()
+	peers, err := startCluster(ctx, cfg, cfg.Validators)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = cmp.Or(err, peers.close()) }()
+	driver := startDriver(ctx, peers, cfg)
+	defer driver.stop()
+
+	if _, err := driver.run(cfg.Duration / warmUpShare); err != nil {
+		return nil, err
+	}
+	runtime.GC()
+	if err := profiles.start(); err != nil {
+		return nil, err
+	}
+	before := peers.usage()
+	latencies, err := driver.run(cfg.Duration)
+	if err != nil {
+		return nil, err
+	}
+	result := summarize(cfg, latencies, peers.usage().since(before))
+	result.HeapMB = float64(liveHeap()) / (1 << 20)
+	return result, profiles.finish()
+}
+
+func liveHeap() uint64 {
+	runtime.GC()
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return stats.HeapAlloc
+}

@@ -1,0 +1,69 @@
+package load
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/daemon"
+)
+
+// BytesPerOpenInstance measures the heap that one validator needs for an
+// undecided instance. It runs one validator too few for a quorum, so that each
+// instance holds as many inputs as it can and stays open, and compares the heap
+// at cfg.Concurrency instances with that at twice as many.
+func BytesPerOpenInstance(ctx context.Context, cfg Config) (_ float64, err error) {
+	if err := cfg.validate(); err != nil {
+		return 0, err
+	}
+	running := cfg.Validators - (cfg.Validators-1)/3 - 1
+	if running < 1 {
+		return 0, fmt.Errorf("an instance cannot stay open with %d validators", cfg.Validators)
+	}
+	count := uint64(cfg.Concurrency)
+	peers, err := startCluster(ctx, cfg, running)
+	if err != nil {
+		return 0, err
+	}
+	defer func() { err = cmp.Or(err, peers.close()) }()
+
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, errors.New("the inputs did not reach every validator"))
+	defer cancel()
+	work := workload{op: cfg.Op, inputs: cfg.Inputs, members: peers.network.Members, seed: rand.Uint64()}
+	var heap [2]float64
+	for half := range uint64(len(heap)) {
+		if err := openInstances(ctx, peers.all, work, half*count+1, (half+1)*count); err != nil {
+			return 0, err
+		}
+		heap[half] = float64(liveHeap())
+	}
+	return (heap[1] - heap[0]) / float64(count) / float64(running), nil
+}
+
+// openInstances proposes first to last everywhere, and waits until each peer has every input.
+func openInstances(ctx context.Context, peers []*daemon.Daemon, work workload, first, last uint64) error {
+	for seq := first; seq <= last; seq++ {
+		for validator, peer := range peers {
+			if err := peer.Node.Propose(ctx, work.op, instanceID(seq), work.input(validator, seq)); err != nil {
+				return err
+			}
+		}
+	}
+	absent := len(work.members) - len(peers)
+	for seq := first; seq <= last; seq++ {
+		for _, peer := range peers {
+			if err := await(ctx, func() bool { return missingAtMost(peer.Node, work.op, seq, absent) }); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func missingAtMost(node *ccpeer.Node, op ccpeer.Op, seq uint64, members int) bool {
+	progress, err := node.Explain(op, instanceID(seq))
+	return err == nil && len(progress.Missing) <= members
+}

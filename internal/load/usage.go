@@ -1,0 +1,86 @@
+package load
+
+import (
+	"sync/atomic"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
+	"google.golang.org/protobuf/proto"
+)
+
+// usage is what the correct peers have spent, in total. CPU is the process's.
+type usage struct {
+	clock, cpu                             time.Duration
+	envelopes, envelopeBytes, syncs        uint64
+	votesSent, votesReceived, votesResent  uint64
+	deliveries, duplicates, drops, rpcSize uint64
+}
+
+func (c *cluster) usage() usage {
+	u := usage{
+		clock:      time.Since(c.started),
+		cpu:        processCPU(),
+		duplicates: c.gossip.duplicates.Load(),
+		drops:      c.gossip.drops.Load(),
+		rpcSize:    c.gossip.rpcSize.Load(),
+	}
+	for _, peer := range c.correct {
+		status := peer.Node.Status()
+		u.envelopes += status.Counters.EnvelopesSent
+		u.envelopeBytes += status.Counters.BytesSent
+		u.syncs += status.Counters.Syncs
+		u.votesSent += status.Counters.VotesSent
+		u.votesReceived += status.Counters.VotesReceived
+		u.votesResent += status.Counters.VotesResent
+		u.deliveries += status.Counters.EnvelopesReceived
+	}
+	return u
+}
+
+func (u usage) since(before usage) usage {
+	u.clock -= before.clock
+	u.cpu -= before.cpu
+	u.envelopes -= before.envelopes
+	u.envelopeBytes -= before.envelopeBytes
+	u.syncs -= before.syncs
+	u.votesSent -= before.votesSent
+	u.votesReceived -= before.votesReceived
+	u.votesResent -= before.votesResent
+	u.deliveries -= before.deliveries
+	u.duplicates -= before.duplicates
+	u.drops -= before.drops
+	u.rpcSize -= before.rpcSize
+	return u
+}
+
+// gossipMeter is a pubsub.RawTracer that counts what gossipsub does out of a Node's sight.
+type gossipMeter struct {
+	duplicates, drops, rpcSize atomic.Uint64
+}
+
+func (m *gossipMeter) DuplicateMessage(*pubsub.Message) { m.duplicates.Add(1) }
+func (m *gossipMeter) SendRPC(rpc *pubsub.RPC, _ peer.ID) {
+	m.rpcSize.Add(uint64(proto.Size(&rpc.RPC)))
+}
+func (m *gossipMeter) DropRPC(rpc *pubsub.RPC, _ peer.ID)   { m.drops.Add(uint64(len(rpc.Publish))) }
+func (m *gossipMeter) UndeliverableMessage(*pubsub.Message) { m.drops.Add(1) }
+
+func (m *gossipMeter) RejectMessage(_ *pubsub.Message, reason string) {
+	if reason == pubsub.RejectValidationQueueFull || reason == pubsub.RejectValidationThrottled {
+		m.drops.Add(1)
+	}
+}
+
+func (*gossipMeter) OnNewOutboundStream(peer.ID, protocol.ID)             {}
+func (*gossipMeter) OnClosedOutboundStream(peer.ID)                       {}
+func (*gossipMeter) Join(string)                                          {}
+func (*gossipMeter) Leave(string)                                         {}
+func (*gossipMeter) Graft(peer.ID, string)                                {}
+func (*gossipMeter) Prune(peer.ID, string)                                {}
+func (*gossipMeter) ValidateMessage(*pubsub.Message)                      {}
+func (*gossipMeter) DeliverMessage(*pubsub.Message)                       {}
+func (*gossipMeter) ThrottlePeer(peer.ID)                                 {}
+func (*gossipMeter) RecvRPC(*pubsub.RPC)                                  {}
+func (*gossipMeter) SendRPCCompleted(*pubsub.RPC, peer.ID, time.Duration) {}
