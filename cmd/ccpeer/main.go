@@ -47,6 +47,7 @@ func newRootCommand() *cobra.Command {
 		newNetworkCommand(),
 		newDKGCommand(),
 		newBenchCommand(),
+		newTestnetCommand(),
 		newVersionCommand(),
 	)
 	return root

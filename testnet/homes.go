@@ -1,0 +1,60 @@
+package testnet
+
+import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/localnet"
+)
+
+// workDir returns an empty directory: the one asked for, or a temporary one.
+func workDir(asked string) (string, error) {
+	if asked == "" {
+		return os.MkdirTemp("", "ccpeer-testnet-")
+	}
+	if entries, _ := os.ReadDir(asked); len(entries) > 0 {
+		return "", fmt.Errorf("%s is not empty: name a new directory, since each run has new keys", asked)
+	}
+	return asked, os.MkdirAll(asked, 0o700)
+}
+
+// writeHomes deals the keys, gives each role a home, and returns their peer IDs.
+func (p *plan) writeHomes(dir string) (*config.Network, []peer.ID, error) {
+	validators, err := localnet.New(localnet.Options{Name: "testnet", Weights: p.Weights, Algorithm: p.Algorithm, MaxFaulty: &p.maxFaulty})
+	if err != nil {
+		return nil, nil, err
+	}
+	network := validators[0].Network
+	roster := make([]peer.ID, len(p.roles))
+	for i, r := range p.roles {
+		home := config.Home{Dir: filepath.Join(dir, r.name), Network: network}
+		if !r.relay {
+			home.Key, home.CoinShare = validators[r.number].Key, validators[r.number].CoinShare
+		}
+		if home.Identity, roster[i], err = newIdentity(); err != nil {
+			return nil, nil, err
+		}
+		if err := home.Save(); err != nil {
+			return nil, nil, err
+		}
+	}
+	return network, roster, nil
+}
+
+func newIdentity() (ed25519.PrivateKey, peer.ID, error) {
+	key, _, err := crypto.GenerateEd25519Key(rand.Reader)
+	if err != nil {
+		return nil, "", err
+	}
+	raw, rawErr := key.Raw()
+	id, idErr := peer.IDFromPrivateKey(key)
+	return raw, id, errors.Join(rawErr, idErr)
+}

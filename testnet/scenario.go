@@ -1,0 +1,194 @@
+package testnet
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/protocol"
+	"github.com/ccpeer/ccpeer/testnet/attack"
+)
+
+// Scenario describes a run. Every field may be left zero.
+type Scenario struct {
+	Name, Description string
+	// Seed fixes inputs, attacks and the draws of loss, but not the scheduling of processes.
+	Seed uint64
+
+	// Algorithm defaults to byz3.
+	Algorithm protocol.Algorithm
+	// Validators counts honest and malicious ones, numbered from 0. The default
+	// is one for each weight, or else a small number that suits the algorithm.
+	Validators int
+	// Weights defaults to 1 for each validator.
+	Weights []uint64
+	// Relays are peers without a key. They are numbered after the validators.
+	Relays int
+	// RelaysOnly forbids validators to connect to each other.
+	RelaysOnly bool
+	Byzantine  []Attacker
+	// AllowExcessFaults runs a scenario that the algorithm cannot bear, to show what breaks.
+	AllowExcessFaults bool
+
+	Workload Workload
+	// Latency is the one-way delay of every link.
+	Latency time.Duration
+	// Loss is the chance, from 0 to 1, that a link drops a message.
+	Loss     float64
+	Timeline []Step
+	// Timeout is how long the run may go without a decision before termination
+	// counts as broken. The default is 30 seconds, or one for each peer if that is more.
+	Timeout time.Duration
+}
+
+// Attacker makes one validator malicious.
+type Attacker struct {
+	// Behaviour names one from package attack.
+	Behaviour string `toml:"behaviour"`
+	// Validator defaults to one of the last.
+	Validator *int               `toml:"validator"`
+	Params    map[string]float64 `toml:"params"`
+}
+
+// Workload is what every validator is asked to decide: test/1, test/2 and so on.
+type Workload struct {
+	// Op defaults to graded agreement, unless a behaviour needs another.
+	Op ccpeer.Op
+	// Inputs defaults to Mixed.
+	Inputs Inputs
+	// Instances defaults to 1,000, or 100 for elections and blocks.
+	Instances int
+	// Concurrency is how many each validator keeps open: by default 256, or 16
+	// for elections and blocks.
+	Concurrency int
+	// Rate is the most instances to begin each second, so that a workload
+	// lasts through a timeline. Zero sets no limit.
+	Rate float64
+	// BlockSize defaults to 1,024 bytes.
+	BlockSize int
+	// BlockTimeout is how long validators wait for a first proposer: by default 500 ms.
+	BlockTimeout time.Duration
+}
+
+// Inputs says how far the inputs of honest validators differ in an instance.
+type Inputs string
+
+// The patterns of inputs.
+const (
+	Same     Inputs = "same"     // one value
+	Split    Inputs = "split"    // two values, in camps of any size
+	Distinct Inputs = "distinct" // a value for each validator
+	Mixed    Inputs = "mixed"    // six instances in ten same, three split, one distinct
+)
+
+// Step is something that happens to the network during a run.
+type Step struct {
+	// At counts from the start of the workload.
+	At     time.Duration
+	Action Action
+	// Peers are the honest validators or relays to pause, resume, kill or restart.
+	Peers []int
+	// Groups are the sides of a partition. Peers left out form one more.
+	Groups [][]int
+}
+
+// Action is the kind of a [Step].
+type Action string
+
+// The actions.
+const (
+	Partition Action = "partition" // drop all messages between groups
+	Heal      Action = "heal"      // end the partition
+	Pause     Action = "pause"     // SIGSTOP
+	Resume    Action = "resume"    // SIGCONT
+	Kill      Action = "kill"      // SIGKILL
+	Restart   Action = "restart"   // start again on the same disk, after a kill if need be
+)
+
+// ParseAttackers reads a list such as "silent,garbage:rate=500", or "none".
+func ParseAttackers(list string) ([]Attacker, error) {
+	if strings.TrimSpace(list) == "none" {
+		return nil, nil
+	}
+	var attackers []Attacker
+	for item := range strings.SplitSeq(list, ",") {
+		fields := strings.Split(strings.TrimSpace(item), ":")
+		attacker := Attacker{Behaviour: fields[0], Params: map[string]float64{}}
+		for _, setting := range fields[1:] {
+			name, text, _ := strings.Cut(setting, "=")
+			value, err := strconv.ParseFloat(text, 64)
+			if err != nil {
+				return nil, fmt.Errorf("%q does not set a number: write it like garbage:rate=500", item)
+			}
+			attacker.Params[name] = value
+		}
+		attackers = append(attackers, attacker)
+	}
+	return attackers, nil
+}
+
+// UsualAttackers returns two attackers that suit the fault model of s, or as
+// many as it bears with equal weights if that is fewer.
+func UsualAttackers(s Scenario) []Attacker {
+	s = s.withDefaults()
+	attackers := []Attacker{{Behaviour: "equivocate"}, {Behaviour: "silent"}}
+	if !s.Algorithm.Byzantine() {
+		attackers[0].Behaviour = "crash"
+	}
+	return attackers[:min(s.faultBound(uint64(max(s.Validators, 0))), 2)]
+}
+
+// Validate reports why [Run] would refuse the scenario, or nil.
+func (s Scenario) Validate() error {
+	_, err := newPlan(s)
+	return err
+}
+
+func (s Scenario) withDefaults() Scenario {
+	s.Algorithm = cmp.Or(s.Algorithm, protocol.Byz3)
+	// Enough to bear two faults, or one, with binding, where two would take 27.
+	roomier := map[protocol.Algorithm]int{protocol.CrashOneRound: 9, protocol.Byz5: 11, protocol.ByzOneRound: 14}
+	s.Validators = cmp.Or(s.Validators, len(s.Weights), roomier[s.Algorithm], 7)
+	s.Timeout = cmp.Or(s.Timeout, time.Duration(max(30, s.Validators+s.Relays))*time.Second)
+
+	w := &s.Workload
+	w.Op = cmp.Or(w.Op, opUnderAttack(s.Byzantine), ccpeer.OpGraded)
+	w.Inputs = cmp.Or(w.Inputs, Mixed)
+	instances, concurrency := 1000, 256
+	if w.Op == ccpeer.OpElect || w.Op == ccpeer.OpBlock {
+		instances, concurrency = 100, 16
+	}
+	w.Instances = cmp.Or(w.Instances, instances)
+	w.Concurrency = cmp.Or(w.Concurrency, concurrency)
+	w.BlockSize = cmp.Or(w.BlockSize, 1024)
+	w.BlockTimeout = cmp.Or(w.BlockTimeout, 500*time.Millisecond)
+	return s
+}
+
+// opUnderAttack returns the operation that the choosiest attacker wants, or 0.
+func opUnderAttack(attackers []Attacker) ccpeer.Op {
+	var wanted []ccpeer.Op
+	for _, attacker := range attackers {
+		b, err := attack.Find(attacker.Behaviour)
+		if err == nil && len(b.Ops) > 0 && (wanted == nil || len(b.Ops) < len(wanted)) {
+			wanted = b.Ops
+		}
+	}
+	if wanted == nil {
+		return 0
+	}
+	return wanted[0]
+}
+
+// faultBound is the most faulty weight that the run bears. Exact operations
+// need n > 3f whatever the algorithm.
+func (s Scenario) faultBound(totalWeight uint64) uint64 {
+	bound := s.Algorithm.MaxFaulty(totalWeight)
+	if s.Workload.Op.Exact() {
+		bound = min(bound, protocol.Byz3.MaxFaulty(totalWeight))
+	}
+	return bound
+}

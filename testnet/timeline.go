@@ -1,0 +1,129 @@
+package testnet
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// condition is the state that the timeline has put a peer in.
+type condition string
+
+const (
+	running condition = "running"
+	paused  condition = "paused"
+	killed  condition = "killed"
+)
+
+// transitions says what each action on a process needs, and what it leaves.
+var transitions = map[Action]struct {
+	from []condition
+	to   condition
+}{
+	Pause:   {[]condition{running}, paused},
+	Resume:  {[]condition{paused}, running},
+	Kill:    {[]condition{running, paused}, killed},
+	Restart: {[]condition{running, paused, killed}, running},
+}
+
+// rehearsal is the network's state as the timeline is walked through on paper.
+type rehearsal struct {
+	*plan
+	conditions  []condition
+	partitioned bool
+}
+
+// rehearseTimeline sorts the timeline, checks that each step is possible, and
+// notes who is left out at the end.
+func (p *plan) rehearseTimeline() error {
+	p.Timeline = slices.SortedStableFunc(slices.Values(p.Timeline), func(a, b Step) int { return cmp.Compare(a.At, b.At) })
+	r := rehearsal{plan: p, conditions: slices.Repeat([]condition{running}, p.Validators+p.Relays)}
+	for _, step := range p.Timeline {
+		if err := cmp.Or(inRange("the time", step.At, 0, 24*time.Hour), r.take(step)); err != nil {
+			return fmt.Errorf("timeline, %q at %v: %w", step.Action, step.At, err)
+		}
+	}
+	if r.partitioned && !p.AllowExcessFaults {
+		return errors.New("the timeline ends in a partition: add a heal, " + insist)
+	}
+	p.lost = map[int]bool{}
+	for number, c := range r.conditions {
+		p.lost[number] = c != running
+	}
+	if !slices.ContainsFunc(p.honest, p.mustDecide) {
+		return errors.New("the timeline leaves no honest validator running: add a resume or a restart")
+	}
+	return nil
+}
+
+func (r *rehearsal) take(step Step) error {
+	switch step.Action {
+	case Partition:
+		r.partitioned = true
+		if len(step.Groups) == 0 || len(step.Peers) > 0 {
+			return errors.New("it takes groups, such as [[0, 1], [2, 3]], and no peers")
+		}
+		return r.checkNumbers(slices.Concat(step.Groups...))
+	case Heal:
+		if !r.partitioned || len(step.Groups)+len(step.Peers) > 0 {
+			return errors.New("it must follow a partition, and takes neither groups nor peers")
+		}
+		r.partitioned = false
+		return nil
+	case Pause, Resume, Kill, Restart:
+		if len(step.Peers) == 0 || len(step.Groups) > 0 {
+			return errors.New("it takes peers, such as [0], and no groups")
+		}
+		return r.change(step)
+	default:
+		return fmt.Errorf("unknown action: use one of %v", []Action{Partition, Heal, Pause, Resume, Kill, Restart})
+	}
+}
+
+func (r *rehearsal) change(step Step) error {
+	if err := r.checkNumbers(step.Peers); err != nil {
+		return err
+	}
+	transition := transitions[step.Action]
+	for _, number := range step.Peers {
+		if r.roles[number].malicious() {
+			return fmt.Errorf("validator %d is malicious and obeys only its behaviour: name an honest one", number)
+		}
+		if !slices.Contains(transition.from, r.conditions[number]) {
+			return fmt.Errorf("peer %d is %s by then, and would have to be %s", number, r.conditions[number], transition.from[0])
+		}
+		r.conditions[number] = transition.to
+	}
+	return nil
+}
+
+func (r *rehearsal) checkNumbers(numbers []int) error {
+	for i, number := range numbers {
+		if err := inRange("a peer's number", number, 0, len(r.conditions)-1); err != nil {
+			return err
+		}
+		if slices.Contains(numbers[:i], number) {
+			return fmt.Errorf("peer %d is named twice: name it once", number)
+		}
+	}
+	return nil
+}
+
+// describe puts the step in a few words, such as "partition 0,1 | 2,3".
+func (s Step) describe() string {
+	var lists []string
+	for _, list := range append(slices.Clone(s.Groups), s.Peers) {
+		if len(list) > 0 {
+			lists = append(lists, strings.ReplaceAll(strings.Trim(fmt.Sprint(list), "[]"), " ", ","))
+		}
+	}
+	return strings.TrimSpace(string(s.Action) + " " + strings.Join(lists, " | "))
+}
+
+// sideOf returns which of a partition's groups a peer is in, or -1 for the rest.
+func sideOf(groups [][]int, number int) int {
+	return slices.IndexFunc(groups, func(group []int) bool { return slices.Contains(group, number) })
+}
