@@ -78,13 +78,12 @@ func (s *Server) Serve(backend Backend) {
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop, s.stopped = stop, make(chan struct{})
 	s.http = &http.Server{
-		Handler:           newHandler(backend, s.patience),
-		BaseContext:       func(net.Listener) context.Context { return ctx },
-		ReadHeaderTimeout: s.patience / 3,
-		ReadTimeout:       s.patience,
-		WriteTimeout:      2 * s.patience,
-		IdleTimeout:       4 * s.patience,
-		MaxHeaderBytes:    maxHeaderBytes,
+		Handler:        newHandler(backend, s.patience),
+		BaseContext:    func(net.Listener) context.Context { return ctx },
+		ReadTimeout:    s.patience,
+		WriteTimeout:   2 * s.patience,
+		IdleTimeout:    4 * s.patience,
+		MaxHeaderBytes: maxHeaderBytes,
 	}
 	go func() {
 		defer close(s.stopped)
