@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -16,6 +17,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/daemon"
 	"github.com/ccpeer/ccpeer/internal/link"
 	"github.com/ccpeer/ccpeer/internal/localnet"
+	"github.com/ccpeer/ccpeer/testnet/attack"
 )
 
 // cluster is a network of peers in this process, each connected to all others.
@@ -26,6 +28,9 @@ type cluster struct {
 	all     []*daemon.Daemon // in the order of the members
 	correct []*daemon.Daemon // a prefix of all
 	gossip  gossipMeter      // counts for the correct peers
+
+	attacks     sync.WaitGroup
+	stopAttacks context.CancelFunc
 }
 
 // startCluster starts the first running validators of a new network.
@@ -34,23 +39,47 @@ func startCluster(ctx context.Context, cfg Config, running int) (*cluster, error
 	if err != nil {
 		return nil, err
 	}
+	adversaries, err := newAdversaries(cfg.Byzantine, homes)
+	if err != nil {
+		return nil, err
+	}
 	dir, err := os.MkdirTemp(cfg.Dir, "ccpeer-bench-")
 	if err != nil {
 		return nil, fmt.Errorf("creating a directory for the stores: %w", err)
 	}
 	c := &cluster{dir: dir, started: time.Now(), network: homes[0].Network}
+	ctx, c.stopAttacks = context.WithCancel(ctx)
 	for validator, home := range homes[:running] {
-		if err := c.add(ctx, cfg, home); err != nil {
+		if err := c.add(ctx, cfg, home, adversaries[validator]); err != nil {
 			return nil, errors.Join(fmt.Errorf("validator %d: %w", validator, err), c.close())
 		}
 	}
 	if err := c.awaitTopic(ctx); err != nil {
 		return nil, errors.Join(err, c.close())
 	}
+	for _, adversary := range adversaries[len(c.correct):running] {
+		c.attacks.Go(func() { adversary.Run(ctx) })
+	}
 	return c, nil
 }
 
-func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home) error {
+// newAdversaries gives the behaviours to the last validators, and nil to the others.
+func newAdversaries(behaviours []string, homes []*config.Home) ([]*attack.Adversary, error) {
+	adversaries := make([]*attack.Adversary, len(homes)-len(behaviours))
+	for _, name := range behaviours {
+		if behaviour, err := attack.Find(name); err == nil && behaviour.Twinned {
+			return nil, fmt.Errorf("%s needs a second process: try it with 'ccpeer testnet'", name)
+		}
+		adversary, err := attack.New(attack.Config{Behaviour: name, Home: homes[len(adversaries)]})
+		if err != nil {
+			return nil, err
+		}
+		adversaries = append(adversaries, adversary)
+	}
+	return adversaries, nil
+}
+
+func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home, adversary *attack.Adversary) error {
 	validator := len(c.all)
 	options := daemon.Options{
 		Home: home,
@@ -59,20 +88,28 @@ func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home) error 
 			DataDir: filepath.Join(c.dir, fmt.Sprint("node", validator)),
 		},
 	}
-	if cfg.Latency > 0 {
-		options.WrapHost = func(h host.Host) host.Host {
+	options.WrapHost = func(h host.Host) host.Host {
+		if cfg.Latency > 0 {
 			slow := link.Wrap(h, uint64(validator))
 			slow.SetAll(link.Conditions{Latency: cfg.Latency})
-			return slow
+			h = slow
 		}
+		if adversary != nil {
+			h = adversary.Wrap(h)
+		}
+		return h
 	}
-	options.PubSub = []pubsub.Option{pubsub.WithRawTracer(&c.gossip)}
+	if adversary == nil {
+		options.PubSub = []pubsub.Option{pubsub.WithRawTracer(&c.gossip)}
+	}
 	started, err := daemon.Start(ctx, options)
 	if err != nil {
 		return err
 	}
 	c.all = append(c.all, started)
-	c.correct = c.all[:min(len(c.all), cfg.Validators-len(cfg.Byzantine))]
+	if adversary == nil {
+		c.correct = append(c.correct, started)
+	}
 	for _, earlier := range c.all[:validator] {
 		if err := started.Host.Connect(ctx, *host.InfoFromHost(earlier.Host)); err != nil {
 			return err
@@ -114,6 +151,8 @@ func (c *cluster) diagnose() string {
 }
 
 func (c *cluster) close() (err error) {
+	c.stopAttacks()
+	c.attacks.Wait()
 	for _, peer := range c.all {
 		err = errors.Join(err, peer.Close())
 	}
