@@ -20,7 +20,7 @@ type Home struct {
 	Network   *Network           // network.toml
 	Settings  Settings           // node.toml, as written
 	Key       *Key               // validator.key; nil for an observer
-	CoinShare *CoinShare         // coin.key, or coin-N.key in epoch N; nil without a coin
+	CoinShare *CoinShare         // coin.key; nil without a coin
 	Identity  ed25519.PrivateKey // identity.key, for libp2p; nil for a new one at each start
 	Token     string             // api.token; empty if there is none
 }
@@ -50,7 +50,7 @@ func LoadHome(dir string) (*Home, error) {
 	err = errors.Join(
 		loadOptional(&h.Settings, h.path(homefile.Settings), loadSettings),
 		loadOptional(&h.Key, h.path(homefile.Key), LoadKey),
-		loadOptional(&h.CoinShare, h.coinSharePath(), LoadCoinShare),
+		loadOptional(&h.CoinShare, h.path(homefile.CoinShare), LoadCoinShare),
 		loadOptional(&h.Identity, h.path(homefile.Identity), loadIdentity),
 		loadOptional(&h.Token, h.path(homefile.Token), loadToken),
 	)
@@ -90,18 +90,19 @@ func loadToken(path string) (string, error) {
 
 // check finds files that do not belong together.
 func (h *Home) check() error {
+	key, network, share := h.path(homefile.Key), h.path(homefile.Network), h.path(homefile.CoinShare)
+	if h.Key != nil {
+		if _, member := h.Network.IndexOf(h.Key.PublicKey()); !member {
+			return fmt.Errorf("%s is not the key of a member of %s (its public key is %x): use the right network file, or move the key away for an observer",
+				key, network, h.Key.PublicKey())
+		}
+	}
 	switch {
 	case h.CoinShare != nil && h.Key == nil:
-		return fmt.Errorf("%s is missing: restore it, or move %s away too for an observer", h.path(homefile.Key), h.coinSharePath())
+		return fmt.Errorf("%s is missing: restore it, or move %s away too for an observer", key, share)
 	case h.CoinShare != nil && h.Network.Coin == nil:
 		return fmt.Errorf("%s has no [coin], but there is a share in %s: copy the file from a member who finished the ceremony, or move the share away to hold another",
-			h.path(homefile.Network), h.coinSharePath())
-	case h.Key == nil:
-		return nil
-	}
-	if _, member := h.Network.IndexOf(h.Key.PublicKey()); !member {
-		return fmt.Errorf("%s is not the key of a member of %s (its public key is %x): use the right network file, or move the key away for an observer",
-			h.path(homefile.Key), h.path(homefile.Network), h.Key.PublicKey())
+			network, share)
 	}
 	return nil
 }
@@ -117,7 +118,7 @@ func (h *Home) Save() error {
 		err = h.Key.Save(h.path(homefile.Key))
 	}
 	if err == nil && h.CoinShare != nil {
-		err = h.CoinShare.Save(h.coinSharePath())
+		err = h.CoinShare.Save(h.path(homefile.CoinShare))
 	}
 	if err == nil && h.Identity != nil {
 		err = saveIdentity(h.path(homefile.Identity), h.Identity)
@@ -135,10 +136,3 @@ func (h *Home) Save() error {
 }
 
 func (h *Home) path(name string) string { return filepath.Join(h.Dir, name) }
-
-func (h *Home) coinSharePath() string {
-	if h.Network == nil {
-		return h.path(homefile.CoinShare(0))
-	}
-	return h.path(homefile.CoinShare(h.Network.Epoch))
-}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/daemon"
 	"github.com/ccpeer/ccpeer/internal/setup"
 )
 
@@ -25,11 +27,16 @@ func newDKGCommand() *cobra.Command {
 		Long: `Take part in the key ceremony. Every member runs this at about the same time.
 
 It ends with all members confirming the same coin, which goes into the network
-file, or it writes nothing and names who was missing or at fault.`,
+file, with this member's share in coin.key beside it. Or else it writes nothing,
+and names who was missing or at fault.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			environment, err := config.SettingsFromEnv(os.Getenv)
 			if err != nil {
+				return err
+			}
+			// Warnings tell of a bootstrap peer that is down or on another network.
+			if err := daemon.SetLogLevel(cmp.Or(environment.LogLevel, "warn")); err != nil {
 				return err
 			}
 			ceremony, err := setup.OpenCeremony(dir, networkPath, environment.Overlay(addresses))
@@ -45,8 +52,8 @@ file, or it writes nothing and names who was missing or at fault.`,
 	flags := cmd.Flags()
 	flags.StringVar(&dir, "home", "", "the validator's home")
 	flags.StringVar(&networkPath, "network", "", "a later epoch's network file (default the home's own)")
-	flags.StringArrayVar(&addresses.Listen, "listen", nil, "a multiaddr to listen on; repeatable")
-	flags.StringArrayVar(&addresses.Bootstrap, "bootstrap", nil, "the multiaddr of another member's ceremony; repeatable")
+	flags.StringSliceVar(&addresses.Listen, "listen", nil, "a multiaddr to listen on; repeatable")
+	flags.StringSliceVar(&addresses.Bootstrap, "bootstrap", nil, "the multiaddr of another member's ceremony; repeatable")
 	flags.DurationVar(&timeout, "timeout", 10*time.Minute, "how long to wait for the others")
 	cobra.CheckErr(cmd.MarkFlagRequired("home"))
 	return cmd

@@ -42,7 +42,7 @@ members run 'ccpeer dkg'. No secret ever leaves its machine.`,
 	flags := cmd.Flags()
 	flags.StringVar(&dir, "home", "", "the directory to make")
 	flags.StringVar(&name, "name", "", "the validator's name in the committee")
-	flags.StringArrayVar(&listen, "listen", nil, "a multiaddr to listen on, for node.toml; repeatable")
+	flags.StringSliceVar(&listen, "listen", nil, "a multiaddr to listen on, for node.toml; repeatable")
 	cobra.CheckErr(cmd.MarkFlagRequired("home"))
 	cobra.CheckErr(cmd.MarkFlagRequired("name"))
 	return cmd

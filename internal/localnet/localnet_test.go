@@ -8,6 +8,7 @@ import (
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/coin"
 	"github.com/ccpeer/ccpeer/internal/localnet"
+	"github.com/ccpeer/ccpeer/internal/setup"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
@@ -55,5 +56,26 @@ func TestImpossibleOptionsAreRefused(t *testing.T) {
 		if _, err := localnet.New(options); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestWrittenHomesHaveTheirOwnLoopbackPortsAndKnowThoseBefore(t *testing.T) {
+	homes, err := localnet.Write(localnet.Options{Validators: 3, Dir: t.TempDir()}, 65530)
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := config.Settings{Listen: []string{"/ip4/127.0.0.1/tcp/65534", "/ip4/127.0.0.1/udp/65534/quic-v1"}, API: "127.0.0.1:65535"}
+	for _, earlier := range homes[:2] {
+		id, err := setup.PeerID(earlier.Identity)
+		if err != nil {
+			t.Fatal(err)
+		}
+		want.Bootstrap = append(want.Bootstrap, earlier.Settings.Listen[0]+"/p2p/"+id.String())
+	}
+	if last, err := config.LoadHome(homes[2].Dir); err != nil || !reflect.DeepEqual(last.Settings, want) {
+		t.Errorf("got %+v, error %v", last, err)
+	}
+	if _, err := localnet.Write(localnet.Options{Validators: 3, Dir: t.TempDir()}, 65531); err == nil {
+		t.Error("port 65536 was given out")
 	}
 }

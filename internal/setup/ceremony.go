@@ -49,7 +49,7 @@ func OpenCeremony(dir, networkPath string, overrides config.Settings) (*Ceremony
 	if c.Network, err = config.LoadNetwork(c.NetworkPath); err != nil {
 		return nil, err
 	}
-	c.SharePath = filepath.Join(dir, homefile.CoinShare(c.Network.Epoch))
+	c.SharePath = filepath.Join(filepath.Dir(c.NetworkPath), homefile.CoinShare)
 	if err := c.check(home.Network); err != nil {
 		return nil, err
 	}
@@ -70,9 +70,11 @@ func (c *Ceremony) check(current *config.Network) error {
 		return fmt.Errorf("%s already has a coin: to replace it, every member removes [coin] from the file and moves %s away", c.NetworkPath, c.SharePath)
 	case !coin.Possible(c.Network.Weights(), c.Network.FaultBound()):
 		return fmt.Errorf("%s needs no ceremony: without n > 3f it can have no coin and no exact agreement", c.NetworkPath)
+	case absent(c.SharePath) != nil:
+		return fmt.Errorf("%s is in the way of the new share, and is never overwritten: give each epoch's network file a folder of its own", c.SharePath)
 	}
 	// Once the others have kept the coin, it is too late to find that we cannot.
-	return cmp.Or(absent(c.SharePath), writable(c.SharePath), writable(c.NetworkPath))
+	return cmp.Or(writable(c.SharePath), writable(c.NetworkPath))
 }
 
 func writable(path string) error {

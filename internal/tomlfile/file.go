@@ -53,18 +53,14 @@ func (f *File) Decode(v any) error {
 	return f.unmarshal(v)
 }
 
-// CheckVersion refuses a file whose version key is not the given one. Call it
-// before Decode, to which a later format would look like unknown keys. A file
-// without the key is of version 1.
+// CheckVersion refuses a file that states a version other than the known one.
+// Call it before Decode, to which a later format would look like unknown keys.
 func (f *File) CheckVersion(known uint64) error {
-	var header struct {
-		Version Uint64 `toml:"version"`
-	}
-	if err := f.unmarshal(&header); err != nil {
-		return err
-	}
-	if version := header.Version.Or(1); version != known {
-		return f.Errorf("version", "format version is %d, but this ccpeer reads version %d: use the release that wrote the file", version, known)
+	for _, e := range f.entries {
+		var version Uint64
+		if e.path == "version" && version.UnmarshalText(e.value) == nil && version.Value != known {
+			return f.errorAt(e.offset, fmt.Errorf("format version is %d, but this ccpeer reads version %d: use the release that wrote the file", version.Value, known))
+		}
 	}
 	return nil
 }
@@ -103,15 +99,17 @@ func (f *File) unmarshal(v any) error {
 		return fmt.Errorf("%s: %s", f.name, message)
 	}
 	line, _ := located.Position()
-	return fmt.Errorf("%s:%d: %s%s", f.name, line, message, f.hint(line))
+	return fmt.Errorf("%s:%d: %s%s", f.name, line, message, f.hint(line, message))
 }
 
 // hint names the usual reasons why a line that looks right is not.
-func (f *File) hint(line int) string {
+func (f *File) hint(line int, message string) string {
 	lines := strings.SplitN(string(f.text), "\n", line+1)
 	text, _, _ := strings.Cut(lines[min(line, len(lines))-1], "#")
 	_, value, _ := strings.Cut(text, "=")
 	switch {
+	case strings.Contains(message, "too large"):
+		return `; put it in "quotes"`
 	case strings.ContainsAny(text, "“”„‘’"):
 		return `; replace the curly quotes with straight ones (")`
 	case strings.ContainsFunc(text, func(r rune) bool { return r != '\t' && !unicode.IsPrint(r) }):

@@ -18,6 +18,7 @@ type entry struct {
 	path   string   // lower case, as the decoder ignores case: "member[2].weight"
 	keys   []string // as written, with listItem for each index: member, listItem, Weight
 	kind   unstable.Kind
+	value  []byte
 	offset int
 }
 
@@ -96,7 +97,7 @@ func (x *indexer) keyValue(e entry, node *unstable.Node) error {
 }
 
 func (x *indexer) value(e entry, node *unstable.Node) error {
-	e.kind = node.Kind
+	e.kind, e.value = node.Kind, node.Data
 	err := x.add(e)
 	for i, children := 0, node.Children(); err == nil && children.Next(); i++ {
 		if child := children.Node(); child.Kind == unstable.KeyValue {

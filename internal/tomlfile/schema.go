@@ -13,7 +13,8 @@ import (
 )
 
 // fits checks that a document of the given type has a place for the entry. The
-// decoder would check much the same, but in Go's words and with no suggestion.
+// decoder would check much the same, but in Go's words, with no suggestion
+// and not always with a line.
 func (e entry) fits(t reflect.Type) error {
 	for i, key := range e.keys {
 		t = direct(t)
@@ -32,8 +33,18 @@ func (e entry) fits(t reflect.Type) error {
 			return wrongShape(entry{keys: e.keys[:i]}.name(), t)
 		}
 	}
-	if _, kinds := shapeOf(direct(t), ""); kinds != nil && !slices.Contains(kinds, e.kind) {
-		return wrongShape(e.name(), direct(t))
+	return e.holds(direct(t))
+}
+
+// holds checks that the entry's value is one of the given type.
+func (e entry) holds(t reflect.Type) error {
+	if _, kinds := shapeOf(t, ""); kinds != nil && !slices.Contains(kinds, e.kind) {
+		return wrongShape(e.name(), t)
+	}
+	if parser, ok := reflect.TypeAssert[encoding.TextUnmarshaler](reflect.New(t)); ok {
+		if err := parser.UnmarshalText(e.value); err != nil {
+			return fmt.Errorf("%s: %w", printable(e.name()), err)
+		}
 	}
 	return nil
 }
