@@ -1,10 +1,15 @@
 package testnet
 
 import (
+	"encoding/json"
+	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/localnet"
+	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
@@ -135,6 +140,33 @@ func TestOnlyTheCrashModelCountsAFaultyInput(t *testing.T) {
 		}
 		if got := l.instance(1).check(); !slices.Equal(brokenIn(got), want) {
 			t.Errorf("%s: found %v, want %v broken", algorithm, got, want)
+		}
+	}
+}
+
+func TestEvidenceMustVerifyAndAccuseALiar(t *testing.T) {
+	homes, err := localnet.New(localnet.Options{Validators: 4})
+	if err != nil {
+		t.Fatal(err)
+	}
+	network := homes[0].Network
+	committee := wire.Committee{Network: network.ID(), Hash: network.CommitteeHash()}
+	p := mustPlan(t, Scenario{Validators: 4, Byzantine: []Attacker{{Behaviour: "equivocate"}}})
+	for _, test := range []struct {
+		accused, signer int
+		want            string
+	}{{3, 3, "<nil>"}, {0, 0, "who never lies"}, {3, 0, "does not verify"}} {
+		evidence := ccpeer.Evidence{Version: 1, Network: network.ID(), Member: validatorName(test.accused), Op: ccpeer.OpGraded, ID: instanceID(1)}
+		for i, value := range []protocol.Value{"a", "b"} {
+			vote := wire.Vote{
+				Ref:    wire.Ref{Lane: wire.Lane{Op: wire.OpGraded, Name: lane}, Seq: 1},
+				Ballot: wire.Ballot{Kinds: wire.KindsOf(protocol.Input), Value: value},
+			}
+			evidence.Envelopes[i], _ = committee.Seal(&wire.Envelope{Sender: test.accused, Votes: []wire.Vote{vote}}, homes[test.signer].Key)
+		}
+		encoded, _ := json.Marshal(evidence)
+		if _, err := p.checkEvidence(network, encoded); !strings.Contains(fmt.Sprint(err), test.want) {
+			t.Errorf("against %d, signed by %d: got %v, want %s", test.accused, test.signer, err, test.want)
 		}
 	}
 }

@@ -5,15 +5,11 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/dustin/go-humanize"
 )
 
-func commas[N int | uint64](n N) string {
-	digits := fmt.Sprint(n)
-	for i := len(digits) - 3; i > 0; i -= 3 {
-		digits = digits[:i] + "," + digits[i:]
-	}
-	return digits
-}
+func commas[N int | uint64](n N) string { return humanize.Comma(int64(n)) }
 
 func plural(count int, noun string) string {
 	if count != 1 {
@@ -31,13 +27,6 @@ func roundTime(d time.Duration) string {
 	default:
 		return fmt.Sprintf("%.2g ms", milliseconds(d))
 	}
-}
-
-func byteSize(bytes uint64) string {
-	if bytes < 1e6 {
-		return fmt.Sprintf("%.1f kB", float64(bytes)/1e3)
-	}
-	return fmt.Sprintf("%.1f MB", float64(bytes)/1e6)
 }
 
 // printable keeps a log's or a behaviour's words from driving the terminal.

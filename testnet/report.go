@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/ccpeer/ccpeer/internal/report"
 )
 
@@ -17,8 +19,8 @@ func (r *Result) WriteReport(w io.Writer) error {
 		Title: cmp.Or(r.Scenario.Name, "ccpeer testnet"), Description: r.Scenario.Description,
 		Headline: r.ledger.headline(), Passed: r.Err() == nil,
 		Figures: []report.Figure{
-			{Value: commas(r.Decided), Label: "decided in " + roundTime(r.Elapsed)},
-			{Value: commas(int(r.perSecond())), Label: "a second"},
+			{Value: commas(r.Decided), Label: "in " + roundTime(r.Elapsed)},
+			{Value: commas(int(r.perSecond())), Label: "decided a second"},
 			{Value: roundTime(r.percentile(0.5)), Label: "median latency"},
 			{Value: roundTime(r.percentile(0.99)), Label: "p99 latency"},
 		},
@@ -64,7 +66,7 @@ func (r *Result) trafficTable() report.Table {
 	for i, t := range r.traffic {
 		role := r.ledger.roles[i]
 		table.Rows = append(table.Rows, []string{
-			role.name, role.conduct(), commas(t.VotesSent), commas(t.EnvelopesSent), byteSize(t.BytesSent), byteSize(t.BytesReceived),
+			role.name, role.conduct(), commas(t.VotesSent), commas(t.EnvelopesSent), humanize.Bytes(t.BytesSent), humanize.Bytes(t.BytesReceived),
 			commas(t.VotesResent), commas(t.lost), commas(t.Rejected), commas(t.VotesDropped),
 		})
 	}

@@ -41,7 +41,7 @@ func (r *Result) spider() report.Spider {
 func emptySpider(op ccpeer.Op) report.Spider {
 	grades := gradeNames(op)
 	s := report.Spider{
-		Caption: "Honest decisions on the spider graph. Those of one instance must fall on one vertex or on two neighbours.",
+		Caption: "Honest decisions on the spider graph. Those of one instance must fall on one vertex or be split between two neighbours.",
 		Centre:  report.Vertex{Name: grades[0]},
 	}
 	if op.Exact() {

@@ -101,7 +101,7 @@ func TestEachBehaviourActsAndIsAnswered(t *testing.T) {
 		t.Run(test.attackers, func(t *testing.T) {
 			s := testnet.Scenario{Byzantine: attackers(t, test.attackers), Workload: test.workload}
 			count := len(s.Byzantine)
-			s.Weights = append(slices.Repeat([]uint64{uint64(count) + 1}, 3), slices.Repeat([]uint64{1}, count)...)
+			s.Weights = append(slices.Repeat([]uint64{uint64(count)}, 3), slices.Repeat([]uint64{1}, count)...)
 			s.Workload.Instances, s.Workload.Rate = cmp.Or(s.Workload.Instances, 100), 100
 			for _, a := range mustPass(t, s).Attacks {
 				if len(a.Deeds) == 0 || a.Answer == "" && slices.Contains(test.answered, a.Behaviour) {

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/ccpeer/ccpeer"
 )
 
@@ -106,7 +108,7 @@ func (r *Result) describeOutcomes() string {
 func (r *Result) describeTraffic() string {
 	t := r.honestTraffic()
 	text := fmt.Sprintf("%s votes in %s envelopes, %s; %s votes resent",
-		commas(t.VotesSent), commas(t.EnvelopesSent), byteSize(t.BytesSent), commas(t.VotesResent))
+		commas(t.VotesSent), commas(t.EnvelopesSent), humanize.Bytes(t.BytesSent), commas(t.VotesResent))
 	if t.lost > 0 {
 		text += fmt.Sprintf("; %s messages lost", commas(t.lost))
 	}

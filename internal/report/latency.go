@@ -18,7 +18,7 @@ func (l Latency) Draw() Drawing {
 		d.write("middle", width/2, height/2, "No validator decided.")
 		return d
 	}
-	magnitude := func(t time.Duration) float64 { return math.Log10(float64(max(t, 10*time.Microsecond))) }
+	magnitude := func(t time.Duration) float64 { return math.Log10(float64(max(t, 100*time.Microsecond))) }
 	low, high := math.Floor(magnitude(l[0])), math.Floor(magnitude(l[len(l)-1]))+1
 	along := func(t time.Duration) float64 { return (magnitude(t) - low) / (high - low) }
 

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"slices"
 	"time"
 )
@@ -74,12 +73,21 @@ func (t Timeline) Draw() Drawing {
 			d.write("small strong halo end", x-4, y, mark.Text)
 		}
 	}
-	const ticks = 8
-	for i := range time.Duration(ticks + 1) {
-		at := t.Length * i / ticks
-		d.write("small middle", t.x(at), bottom+16, fmt.Sprintf("%.3g s", at.Seconds()))
+	for at, step := time.Duration(0), roundStep(t.Length); at <= t.Length; at += step {
+		d.write("small middle", t.x(at), bottom+16, at.String())
 	}
 	return d
+}
+
+// roundStep returns 1, 2 or 5 times a power of ten that cuts length into a dozen parts at most.
+func roundStep(length time.Duration) time.Duration {
+	for decade := time.Millisecond; ; decade *= 10 {
+		for _, step := range []time.Duration{decade, 2 * decade, 5 * decade} {
+			if length <= 12*step {
+				return step
+			}
+		}
+	}
 }
 
 func (t Timeline) drawCurve(d *Drawing) {

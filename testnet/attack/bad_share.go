@@ -1,6 +1,7 @@
 package attack
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/ccpeer/ccpeer"
@@ -14,11 +15,11 @@ var badShare = Behaviour{
 	Summary: "sends well-formed but wrong coin shares, early enough to be among the first",
 	Ops:     []ccpeer.Op{ccpeer.OpElect, ccpeer.OpAgree, ccpeer.OpBlock},
 	Arm: func(a *Adversary) {
-		wrong := wire.Ballot{Kinds: wire.KindsOf(Share), Value: a.shareOfAnotherCoin()}
+		wrong := wire.Ballot{Kinds: wire.KindsOf(Share), Value: a.wrongShare()}
 		a.rewrite(everyone, func(_ int, e *wire.Envelope) bool {
 			e.Votes = slices.DeleteFunc(e.Votes, func(v wire.Vote) bool { return v.Kinds.Has(Share) })
 			for _, v := range e.Votes {
-				if stage, ok := coinAfter(v); ok && wrong.Value != "" {
+				if stage, ok := coinAfter(v); ok {
 					wrong.Stage = stage
 					e.Votes = append(e.Votes, wire.Vote{Ref: v.Ref, Ballot: wrong})
 					a.Count("wrong shares sent", 1)
@@ -27,7 +28,7 @@ var badShare = Behaviour{
 			return true
 		})
 	},
-	Answer: func(d Defence) string { return answerIf(d.BadShares, "%d wrong shares found and set aside") },
+	Answer: func(d Defence) string { return answerIf(d.BadShares, "wrong shares found and set aside") },
 }
 
 // coinAfter returns the coin that may be flipped once the round that v opens is over.
@@ -37,20 +38,17 @@ func coinAfter(v wire.Vote) (stage wire.Stage, ok bool) {
 		return v.Stage, opens
 	}
 	leaderDraw := wire.Stage{Attempt: 1}
-	return leaderDraw, opens && v.Ref.Lane.Op == wire.OpElect
+	return leaderDraw, v.Ref.Lane.Op == wire.OpElect && (opens || v.Kinds.Has(Done))
 }
 
-// shareOfAnotherCoin takes a pairing to tell from a right one. It is empty if
-// the validator holds no share.
-func (a *Adversary) shareOfAnotherCoin() protocol.Value {
-	home := a.config.Home
-	if home.Network.Coin == nil || home.CoinShare == nil {
-		return ""
+// wrongShare is a share of another coin, which only a pairing tells from a right
+// one. A validator too light to hold shares makes something up.
+func (a *Adversary) wrongShare() protocol.Value {
+	var share []byte
+	if home := a.config.Home; home.Network.Coin != nil && home.CoinShare != nil {
+		if own, err := coin.New(coin.Public(*home.Network.Coin), a.self, home.CoinShare.Secrets); err == nil {
+			share, _ = own.Share([]byte("another coin")) // empty on failure
+		}
 	}
-	own, err := coin.New(coin.Public(*home.Network.Coin), a.self, home.CoinShare.Secrets)
-	if err != nil {
-		return ""
-	}
-	share, _ := own.Share([]byte("another coin")) // empty on failure
-	return protocol.Value(share)
+	return cmp.Or(protocol.Value(share), a.invent(0, 0))
 }

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/ccpeer/ccpeer"
 )
 
@@ -117,21 +119,21 @@ func (b Behaviour) Settings(given map[string]float64) (map[string]float64, error
 }
 
 // answerIf reports a counter, unless it is zero.
-func answerIf[N int | uint64](count N, format string) string {
+func answerIf[N int | uint64](count N, what string) string {
 	if count == 0 {
 		return ""
 	}
-	return fmt.Sprintf(format, count)
+	return humanize.Comma(int64(count)) + " " + what
 }
 
 func answerWithProofs(d Defence) string {
-	return answerIf(d.Proofs, "%d hold signed proof that it equivocated")
+	return answerIf(d.Proofs, "hold signed proof that it equivocated")
 }
 
 func answerWithRejections(d Defence) string {
-	return answerIf(d.Rejected, "%d bad envelopes rejected")
+	return answerIf(d.Rejected, "bad envelopes rejected")
 }
 
 func answerWithDrops(d Defence) string {
-	return answerIf(d.VotesDropped, "%d votes over a limit dropped")
+	return answerIf(d.VotesDropped, "votes over a limit dropped")
 }

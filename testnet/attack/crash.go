@@ -23,7 +23,7 @@ var crash = Behaviour{
 			}
 			// Whichever half asks first is the only one to get the last envelope.
 			if dead = slices.ContainsFunc(e.Votes, fatal); dead {
-				a.Count("crashes", 1)
+				a.Count("broadcast cut short by its death", 1)
 				time.AfterFunc(lastBreath, a.die)
 			}
 			return true

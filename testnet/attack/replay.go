@@ -30,7 +30,7 @@ var replay = Behaviour{
 		})
 	},
 	Answer: func(d Defence) string {
-		return answerIf(d.Stale+d.Rejected, "%d envelopes found stale or foreign")
+		return answerIf(d.Stale+d.Rejected, "envelopes found stale or foreign")
 	},
 }
 

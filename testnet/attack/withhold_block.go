@@ -21,5 +21,5 @@ var withholdBlock = Behaviour{
 			return true
 		})
 	},
-	Answer: func(d Defence) string { return answerIf(d.BlockFetches, "%d missing blocks asked for") },
+	Answer: func(d Defence) string { return answerIf(d.BlockFetches, "missing blocks asked for") },
 }
