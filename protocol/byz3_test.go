@@ -52,6 +52,12 @@ func TestMiddleGradeNeedsAnEcho5AndACorrectEcho4(t *testing.T) {
 	v.hasDecided("b", 1)
 	v.hears(Echo5, Bottom, 2).sendsNothing()
 	v.hasDecided("b", 1)
+
+	v = mixed(t, 2)
+	v.hears(Echo4, "b", 2, 3).sendsNothing()
+	v.hears(Echo5, Bottom, 0, 1).sendsNothing()
+	v.hears(Echo5, "c", 3).sendsNothing()
+	v.isUndecided()
 }
 
 func TestCorrectionBottomRuleCountsSenders(t *testing.T) {

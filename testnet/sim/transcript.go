@@ -77,8 +77,8 @@ func (t *transcript) decision(w *world, member int, d protocol.Decision) {
 
 func (t *transcript) act(w *world, member int, action string) {
 	heard := t.lies[member]
-	if extra := len(heard) - liesShown; extra > 0 {
-		heard = append([]string{fmt.Sprintf("%d lies", extra)}, heard[extra:]...)
+	if extra := len(heard) - liesShown; extra > 1 {
+		heard = append([]string{fmt.Sprintf("%d earlier lies", extra)}, heard[extra:]...)
 	}
 	if t.cause != "" && w.roles[member].correct() {
 		heard = append(heard, t.cause)
