@@ -19,8 +19,8 @@ func (r *Result) WriteReport(w io.Writer) error {
 		Title: cmp.Or(r.Scenario.Name, "ccpeer testnet"), Description: r.Scenario.Description,
 		Headline: r.ledger.headline(), Passed: r.Err() == nil,
 		Figures: []report.Figure{
-			{Value: commas(r.Decided), Label: "in " + roundTime(r.Elapsed)},
-			{Value: commas(int(r.perSecond())), Label: "decided a second"},
+			{Value: commas(r.Decided), Label: "done in " + roundTime(r.Elapsed)},
+			{Value: r.perSecond(), Label: "a second"},
 			{Value: roundTime(r.percentile(0.5)), Label: "median latency"},
 			{Value: roundTime(r.percentile(0.99)), Label: "p99 latency"},
 		},
@@ -28,7 +28,7 @@ func (r *Result) WriteReport(w io.Writer) error {
 		Attacks: r.attackTable(), Evidence: r.evidenceTable(), Traffic: r.trafficTable(), Instances: r.instanceTable(),
 	}
 	for _, property := range properties {
-		page.Properties = append(page.Properties, report.Property{Name: string(property), Verdict: r.describeProperty(property), Held: r.broken[property] == 0})
+		page.Properties = append(page.Properties, report.Property{Name: string(property), Violations: r.broken[property]})
 	}
 	for _, v := range r.Violations {
 		page.Violations = append(page.Violations, v.String())

@@ -20,7 +20,7 @@ func (r *Result) WriteSummary(w io.Writer) error {
 		fmt.Fprintf(&text, "%-12s %s\n", printable(label), printable(content))
 	}
 	line("decided", fmt.Sprintf("%s of %s instances in %s, %s a second",
-		commas(r.Decided), commas(r.Scenario.Workload.Instances), roundTime(r.Elapsed), commas(int(r.perSecond()))))
+		commas(r.Decided), commas(r.Scenario.Workload.Instances), roundTime(r.Elapsed), r.perSecond()))
 	if len(r.latencies) > 0 {
 		line("outcomes", r.describeOutcomes())
 		line("latency", fmt.Sprintf("median %s, p99 %s, worst %s", roundTime(r.percentile(0.5)), roundTime(r.percentile(0.99)), roundTime(r.percentile(1))))
@@ -66,8 +66,12 @@ func (r *Result) verdict() string {
 	return "PASS"
 }
 
-func (r *Result) perSecond() float64 {
-	return float64(r.Decided) / max(r.Elapsed.Seconds(), 1e-3)
+func (r *Result) perSecond() string {
+	rate := float64(r.Decided) / max(r.Elapsed.Seconds(), 1e-3)
+	if rate < 10 {
+		return humanize.FtoaWithDigits(rate, 2)
+	}
+	return commas(int(rate))
 }
 
 func (r *Result) describeProperty(property Property) string {

@@ -34,10 +34,10 @@ func (l Latency) Draw() Drawing {
 		}
 	}
 	d.line("edge", 1, left, bottom, right, bottom)
-	for decade := low; decade <= high; decade++ {
-		x := left + (right-left)*(decade-low)/(high-low)
+	for _, tick := range logTicks(int(low), int(high)) {
+		x := left + (right-left)*along(tick)
 		d.line("edge", 1, x, bottom, x, bottom+5)
-		d.write("small middle", x, bottom+19, time.Duration(math.Round(math.Pow(10, decade))).String())
+		d.write("small middle", x, bottom+19, tick.String())
 	}
 	for row, percentile := range []int{50, 99} {
 		x, y := left+(right-left)*along(l[(len(l)-1)*percentile/100]), float64(14+16*row)
@@ -45,4 +45,16 @@ func (l Latency) Draw() Drawing {
 		d.write("small middle halo strong", x, y, fmt.Sprintf("p%d", percentile))
 	}
 	return d
+}
+
+// logTicks marks each power of ten of nanoseconds, and 2 and 5 times each if there is room.
+func logTicks(low, high int) (ticks []time.Duration) {
+	for exponent := low; exponent <= high; exponent++ {
+		decade := time.Duration(math.Pow10(exponent))
+		ticks = append(ticks, decade)
+		if exponent < high && high-low <= 3 {
+			ticks = append(ticks, 2*decade, 5*decade)
+		}
+	}
+	return ticks
 }

@@ -26,8 +26,8 @@ type Page struct {
 
 // Property is the verdict on one property.
 type Property struct {
-	Name, Verdict string
-	Held          bool
+	Name       string
+	Violations int
 }
 
 // Figure is a headline number.

@@ -70,7 +70,7 @@ func (s Spider) Draw() Drawing {
 		if sin < 0 {
 			d.write("strong middle", x, y-radius-8, leg.Name)
 		} else {
-			d.write("strong middle", x, y+radius+27, leg.Name)
+			d.write("strong middle", x, y+radius+29, leg.Name)
 		}
 	}
 	return d

@@ -35,6 +35,9 @@ func (a *Adversary) contradict(e *wire.Envelope) {
 		} else {
 			v.Value = a.opposite(v)
 		}
+		if v.Kinds.Has(Done) {
+			v.Grade = topGrade(v.Ref.Lane.Op) // the centre's grade would not fit a value
+		}
 		a.Count("votes contradicted", v.Kinds.Len())
 	}
 }

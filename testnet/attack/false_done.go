@@ -25,12 +25,6 @@ var falseDone = Behaviour{
 
 // falseOutcome is a well-formed Done vote for a value that nobody proposed.
 func (a *Adversary) falseOutcome(ref wire.Ref) wire.Vote {
-	done := wire.Ballot{Kinds: wire.KindsOf(Done), Value: a.invent(ref.Seq, 0)}
-	switch {
-	case ref.Lane.Op == wire.OpCrusader:
-		done.Grade = 1
-	case !ref.Lane.Op.Exact():
-		done.Grade = 2
-	}
+	done := wire.Ballot{Kinds: wire.KindsOf(Done), Value: a.invent(ref.Seq, 0), Grade: topGrade(ref.Lane.Op)}
 	return wire.Vote{Ref: ref, Ballot: done}
 }

@@ -76,3 +76,14 @@ func countVotes(votes []wire.Vote) (count int) {
 	}
 	return count
 }
+
+// topGrade is the strongest claim that a Done vote can make.
+func topGrade(op ccpeer.Op) uint8 {
+	if op.Exact() {
+		return 0
+	}
+	if op == ccpeer.OpCrusader {
+		return 1
+	}
+	return 2
+}
