@@ -33,7 +33,10 @@ const (
 	peerFlag    = "--peer="
 )
 
-const bulletinInterval = 50 * time.Millisecond
+// bulletinInterval grows with the network, to leave the processors to the voting.
+func (p *plan) bulletinInterval() time.Duration {
+	return time.Duration(max(50, 4*len(p.roles))) * time.Millisecond
+}
 
 // mainCalled guards against a program whose copies would each start a testnet.
 var mainCalled atomic.Bool
@@ -142,7 +145,7 @@ func (p *peerProcess) serve(latest orderBox, out *gob.Encoder) error {
 		return err
 	}
 	go p.work(ctx)
-	for tick := time.Tick(bulletinInterval); ; {
+	for tick := time.Tick(p.bulletinInterval()); ; {
 		select {
 		case o := <-latest:
 			p.setLinks(o.Partition)
