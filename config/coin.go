@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/ccpeer/ccpeer/internal/coin"
@@ -57,6 +58,9 @@ type coinShareFile struct {
 // LoadCoinShare reads a coin share file.
 func LoadCoinShare(path string) (*CoinShare, error) {
 	return load(path, func(f coinShareFile) (*CoinShare, error) {
+		if f.Secrets == nil {
+			return nil, errors.New("coin_secrets is missing: restore the file from a backup")
+		}
 		secrets, err := hexList("coin_secrets", f.Secrets, coin.SecretSize)
 		return &CoinShare{Secrets: secrets}, err
 	})

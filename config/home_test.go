@@ -66,6 +66,7 @@ func TestMistakesInAHomeAreNamed(t *testing.T) {
 		{"validator.key", goldenText("home/identity.key"), `validator.key:3: unknown key "identity_key"`},
 		{"validator.key", `signing_key = "abcd"`, "validator.key:1: signing_key has 4 hex digits, not 64"},
 		{"coin.key", `coin_secrets = ["ab"]`, "coin.key:1: item 1 of coin_secrets has 2 hex digits"},
+		{"coin.key", "\n", "coin.key: coin_secrets is missing"},
 		{"api.token", "\n", "the token must be one word"},
 		{"node.toml", "\nbootstraps = []", `node.toml:2: unknown key "bootstraps": did you mean "bootstrap"?`},
 		{"node.toml", `log_level = "debgu"`, `node.toml:1: unknown log level "debgu": did you mean "debug"?`},

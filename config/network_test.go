@@ -33,6 +33,7 @@ var resavings = map[string]func(string) string{
 	"UTF-16 without mark": inUTF16(unicode.LittleEndian, unicode.IgnoreBOM),
 	"no last newline":     strings.TrimSpace,
 	"stray spaces":        replacing("\n", " \t\n  ", `= "`, `=  " `, "\"\n", " \"\n", `",`, ` " ,`),
+	"no-break spaces":     replacing(" = ", "\u00a0=\u00a0", "\n  ", "\n\u00a0\u00a0"),
 	"comments":            replacing("\",\n", "\", # café\n", "\n\n", "\n# a note\n"),
 	"upper-case hex":      respellHex(strings.ToUpper),
 	"0x hex":              respellHex(func(hex string) string { return "0x" + hex }),

@@ -37,10 +37,11 @@ func (g *gathering) runOn(t *testing.T, hosts []host.Host) ([]*Result, []error) 
 	results, errs := make([]*Result, len(hosts)), make([]error, len(hosts))
 	var running sync.WaitGroup
 	for i, h := range hosts {
-		keep := func(result *Result) error { results[i] = result; return nil }
-		running.Go(func() {
-			errs[i] = Run(ctx, h, Options{Network: g.network, Key: g.keys[i], Waiting: func(string) {}, Keep: keep})
-		})
+		options := Options{Network: g.network, Key: g.keys[i], Waiting: func(string) {}, Keep: func(result *Result) error {
+			results[i] = result
+			return nil
+		}}
+		running.Go(func() { errs[i] = Run(ctx, h, options) })
 	}
 	running.Wait()
 	return results, errs

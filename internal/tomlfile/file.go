@@ -113,7 +113,7 @@ func (f *File) hint(line int, message string) string {
 	case strings.ContainsAny(text, "“”„‘’"):
 		return `; replace the curly quotes with straight ones (")`
 	case strings.ContainsFunc(text, func(r rune) bool { return r != '\t' && !unicode.IsPrint(r) }):
-		return "; the line holds an invisible character, such as a no-break space: type it again"
+		return "; the line holds an invisible character, such as a zero-width space: type it again"
 	case strings.Contains(value, `\`):
 		return "; put text that has backslashes in 'single quotes'"
 	case strings.ContainsFunc(value, unicode.IsLetter) && !strings.ContainsAny(value, `"'`):

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 	"unicode/utf8"
 
@@ -42,8 +43,13 @@ func Text(name string, data []byte) ([]byte, error) {
 	if at := bytes.IndexFunc(text, func(r rune) bool { return r == utf8.RuneError || r == 0 }); at >= 0 {
 		return nil, fmt.Errorf("%s:%d: not UTF-8 or UTF-16 text: save the file as UTF-8", name, lineOf(text, at))
 	}
-	return text, nil
+	return beforeQuotes.ReplaceAllFunc(text, plainSpaces), nil
 }
+
+var beforeQuotes = regexp.MustCompile(`(?m)^[^"'\n]*\x{A0}`)
+
+// plainSpaces undoes what a web page or a chat does to indentation.
+func plainSpaces(text []byte) []byte { return bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" ")) }
 
 // utf16Order recognises UTF-16 by its mark, or by the zero half of the ASCII
 // character that a TOML file starts with.

@@ -43,6 +43,9 @@ func Hex(text string, size int) ([]byte, error) {
 	if _, stray := errors.AsType[hex.InvalidByteError](err); stray {
 		return nil, errors.New("has a character that is not a hex digit: copy it again")
 	}
+	if digits == "" {
+		return nil, fmt.Errorf("is missing: give it as %d hex digits", 2*size)
+	}
 	if len(digits) != 2*size {
 		return nil, fmt.Errorf("has %d hex digits, not %d: copy the whole of it", len(digits), 2*size)
 	}
