@@ -81,6 +81,13 @@ func (n *Node) Outcome(op Op, id ID) (Outcome, error) {
 	return outcomeOf(outcome), err
 }
 
+// Await waits for an instance's outcome without giving an input, as an observer
+// must. To follow many instances at once, [Node.Outcomes] is cheaper.
+func (n *Node) Await(ctx context.Context, op Op, id ID) (Outcome, error) {
+	outcome, err := n.manager.Await(ctx, keyOf(op, id))
+	return outcomeOf(outcome), err
+}
+
 // Outcomes yields each outcome that the node reaches from now on, once, also
 // those learnt from peers without an input. A slow reader holds nothing up, and
 // misses only what is pruned before it gets there. The channel closes when ctx

@@ -13,12 +13,12 @@ import (
 
 func TestConflictingVotesBecomeEvidenceThatSurvivesARestart(t *testing.T) {
 	key := keyAt(wire.OpGraded, 0)
-	commit := voteAt(key, wire.Done, "a")
-	commit.Grade = 2
+	adopt, commit := voteAt(key, wire.Done, "a"), voteAt(key, wire.Done, "a")
+	adopt.Grade, commit.Grade = 1, 2
 	for name, pair := range map[string][2]wire.Vote{
 		"inputs": {voteAt(key, protocol.Input, "a"), voteAt(key, protocol.Input, "b")},
 		"bottom": {voteAt(key, protocol.Echo3, "a"), voteAt(key, protocol.Echo3, "")},
-		"grades": {voteAt(key, wire.Done, "a"), commit},
+		"grades": {adopt, commit},
 	} {
 		t.Run(name, func(t *testing.T) {
 			inBubble(t, 4, func(t *testing.T, c *cluster) {

@@ -48,7 +48,7 @@ func (m *Manager) Answer(encoded []byte) ([][]byte, error) {
 		return nil, err
 	}
 	e, reply := m.answerVisitor(number, &request)
-	if len(reply.Votes)+len(reply.Parts)+len(reply.Attestations) == 0 {
+	if reply.Empty() {
 		return nil, nil
 	}
 	var all [][]byte

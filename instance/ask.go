@@ -8,9 +8,11 @@ import (
 
 // repairPace decides how long to wait before asking.
 type repairPace struct {
-	latency time.Duration // of decisions that met no loss, smoothed
-	lossAt  time.Duration
-	askedAt time.Duration
+	latency  time.Duration // of decisions that met no loss, smoothed
+	queueing time.Duration // as of the latest tick
+	lossAt   time.Duration
+	askedAt  time.Duration
+	wanted   wantList // for the next request
 }
 
 // newRepairPace starts from a guess that grows as the messages of a step do.
@@ -26,10 +28,13 @@ func (p *repairPace) observe(openedAt, now time.Duration) {
 	}
 }
 
-func (p *repairPace) patience() time.Duration { return min(max(2*p.latency, minPatience), maxPatience) }
+// patience allows for a request and its answer each to be held back and queued.
+func (p *repairPace) patience() time.Duration {
+	return min(max(2*p.latency, minPatience), maxPatience) + 4*p.queueing
+}
 
 func (p *repairPace) backoff(tries int) time.Duration {
-	return min(p.patience()<<min(tries, 8), maxPatience)
+	return max(p.patience(), min(p.patience()<<min(tries, 8), maxPatience))
 }
 
 // requestIfStuck asks for an instance that has not moved. One that we have
@@ -45,8 +50,8 @@ func (in *instance) requestIfStuck(wanted *wantList) {
 	case in.decided && !in.needed:
 		return
 	case in.decided:
-		need, since, wait = wire.NeedAll, in.requestAt, maxPatience/2
-	case in.idle() >= wakeAfter:
+		need, since, wait = wire.NeedAll, in.requestAt, max(e.repair.patience(), maxPatience/2)
+	case in.idle() >= wakeAfter+2*e.repair.patience():
 		need = wire.NeedAwake
 	}
 	if e.m.now-since >= wait && wanted.add(in.ref, need) {
@@ -91,20 +96,33 @@ func (w *wantList) wants() (wants []wire.Want) {
 	return wants
 }
 
-// ask sends a request. It replaces one that has not left yet, which is no worse
-// than a loss.
-func (e *epoch) ask(request wire.Request) {
+// request asks for all that is due, unless the last request has yet to leave.
+func (e *epoch) request() {
+	if !e.outbox.extra.Request.Empty() {
+		return
+	}
+	e.requestMissed(&e.repair.wanted)
+	request := wire.Request{Wants: e.repair.wanted.wants()}
+	e.repair.wanted = wantList{}
+	e.requestBlocks(&request)
+	e.requestAttestations(&request)
 	if request.Empty() {
 		return
 	}
 	e.m.counters.RepairRequests++
-	if !e.votes() {
+	if e.votes() {
+		e.outbox.extra.Request = request
+		signal(e.m.flushDue)
+	} else {
 		e.m.config.Transport.Ask(wire.EncodeDirect(e.Epoch, &request))
-		return
 	}
+}
+
+// seen tells each member which of its envelopes we have.
+func (e *epoch) seen() []wire.Range {
+	seen := make([]wire.Range, len(e.peers))
 	for i := range e.peers {
-		request.Seen = append(request.Seen, e.peers[i].window.seen())
+		seen[i] = e.peers[i].window.seen()
 	}
-	e.outbox.extra.Request = request
-	signal(e.m.flushDue)
+	return seen
 }

@@ -30,6 +30,15 @@ func (d *doneCount) add(done wire.Ballot, weight uint64) uint64 {
 	return d.outcomes[i].weight
 }
 
+// isOutcome reports whether a Done vote names a vertex of its operation.
+func isOutcome(v *wire.Vote) bool {
+	op := v.Ref.Lane.Op
+	if v.Stage != (wire.Stage{}) || op == wire.OpCrusader && v.Grade > 1 {
+		return false
+	}
+	return (v.Grade == 0) == (op.Exact() || v.Value == protocol.Bottom)
+}
+
 // countDone adopts an outcome that a correct validator vouches for, and stops
 // the instance once all others are sure to adopt it too. Stopping at our own
 // decision would hang those who still need our Echo.

@@ -33,6 +33,7 @@ type epoch struct {
 	evidence []Evidence
 	rotation rotation
 
+	transitSamples      []transitSample // reused by queueing
 	scannedAt, prunedAt time.Duration
 	retired             chan struct{}
 }
@@ -40,6 +41,7 @@ type epoch struct {
 // member is what we keep on one of the committee, each part with its own limit.
 type member struct {
 	window    window
+	transit   transit
 	early     queue[earlyVotes]
 	blocks    queue[assembly]
 	novelty   int // bytes charged to the novelty budget

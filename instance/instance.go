@@ -174,6 +174,8 @@ func (in *instance) decide(value protocol.Value, grade uint8) {
 		e.repair.observe(in.openedAt, e.m.now)
 	}
 	in.castBallot(wire.Ballot{Kinds: wire.KindsOf(wire.Done), Grade: grade, Value: value})
+	e.outbox.decided = append(e.outbox.decided, in)
+	signal(e.m.flushDue)
 	if !e.votes() {
 		in.settle()
 	}

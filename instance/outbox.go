@@ -2,6 +2,7 @@ package instance
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -10,6 +11,7 @@ import (
 // outbox is what an epoch has to write and say.
 type outbox struct {
 	instances []*instance
+	decided   []*instance   // their outcomes go to disk even while envelopes are held back
 	extra     wire.Envelope // all that is not an open instance's own vote
 	beat      bool          // publish even if there is nothing to say
 	next      uint64        // the number of the next envelope
@@ -23,6 +25,7 @@ type batch struct {
 	instances []flushed
 	envelopes []addressed
 	counters  Counters
+	hold      time.Duration // if not 0, more is due after this long
 }
 
 type flushed struct {
@@ -49,16 +52,28 @@ func (m *Manager) write(writes ...wire.Write) {
 	signal(m.flushDue)
 }
 
-// flushLoop starts a flush as soon as the previous one is done. An idle node
-// thus sends at once, and a busy one in large batches.
+// flushLoop starts a flush as soon as the previous one is done and the network
+// can take it. An idle node thus sends at once, and a busy one in large batches.
 func (m *Manager) flushLoop() {
-	for m.await(m.running, m.flushDue) == nil {
-		m.flush()
+	var held <-chan time.Time
+	for {
+		select {
+		case <-m.flushDue:
+		case <-held:
+		case <-m.running.Done():
+			return
+		}
+		b := m.takeBatch()
+		if held = nil; b.hold > 0 {
+			held = m.config.Clock.After(min(b.hold, tickInterval))
+		}
+		if len(b.writes)+len(b.instances)+len(b.envelopes) > 0 {
+			m.flush(b)
+		}
 	}
 }
 
-func (m *Manager) flush() {
-	b := m.takeBatch()
+func (m *Manager) flush(b *batch) {
 	if len(b.writes) > 0 && m.commit(b.writes...) != nil {
 		return
 	}
@@ -85,50 +100,82 @@ func (m *Manager) takeBatch() *batch {
 	return b
 }
 
+func (o *outbox) empty() bool { return len(o.instances) == 0 && !o.beat && o.extra.Empty() }
+
 func (e *epoch) fill(b *batch) {
+	o := &e.outbox
+	if o.empty() {
+		return
+	}
+	if hold := e.holdFor(); hold > 0 {
+		b.hold = max(b.hold, hold)
+		for _, in := range o.decided {
+			b.addRecord(in)
+		}
+	} else {
+		e.drain(b)
+	}
+	clear(o.decided)
+	o.decided = o.decided[:0]
+}
+
+// drain moves all of the outbox into a batch.
+func (e *epoch) drain(b *batch) {
 	o := &e.outbox
 	all := o.extra
 	all.Epoch, all.Sender = e.Epoch, e.self
+	all.Votes = slices.Grow(all.Votes, len(o.instances))
 	for _, in := range o.instances {
-		if !in.gone {
-			all.Votes = b.add(in, all.Votes)
+		all.Votes = in.takeVotes(all.Votes)
+		b.addRecord(in)
+	}
+	if !all.Request.Empty() {
+		all.Request.Seen = e.seen()
+	}
+	if o.beat || !all.Empty() {
+		for _, envelope := range wire.Pack(&all) {
+			envelope.Number, envelope.Uptime, o.next = o.next, e.m.now, o.next+1
+			b.envelopes = append(b.envelopes, addressed{e, envelope})
 		}
+		o.sentAt = e.m.now
 	}
 	clear(o.instances)
-	speaks := o.beat || len(all.Votes)+len(all.Parts)+len(all.Attestations)+len(all.Holdings)+len(all.Quotes) > 0 || !all.Request.Empty()
 	o.instances, o.extra, o.beat = o.instances[:0], wire.Envelope{}, false
-	if !speaks {
-		return
-	}
-	for _, envelope := range wire.Pack(&all) {
-		envelope.Number, o.next = o.next, o.next+1
-		b.envelopes = append(b.envelopes, addressed{e, envelope})
-	}
-	o.sentAt = e.m.now
 }
 
-// add puts an instance's record into the batch, and its votes onto votes.
-func (b *batch) add(in *instance, votes []wire.Vote) []wire.Vote {
-	e, ballots := in.epoch, in.unsent
+// takeVotes appends what an instance has to send.
+func (in *instance) takeVotes(votes []wire.Vote) []wire.Vote {
+	if in.gone {
+		return votes
+	}
+	ballots := in.unsent
 	if in.resend {
-		ballots = in.record.Ballots
-	}
-	if in.resend || in.record.SentAt == 0 {
-		in.record.SentAt = e.outbox.next
-	}
-	if in.dirty {
-		start := len(b.arena)
-		b.arena = appendRefKey(b.arena, e.Epoch, recordTable, in.ref)
-		middle := len(b.arena)
-		b.arena = in.record.Append(b.arena)
-		b.writes = append(b.writes, wire.Write{Key: b.arena[start:middle], Value: b.arena[middle:]})
+		ballots, in.record.SentAt = in.record.Ballots, in.epoch.outbox.next
 	}
 	for _, ballot := range ballots {
 		votes = append(votes, wire.Vote{Ref: in.ref, Ballot: ballot})
 	}
-	b.instances = append(b.instances, flushed{in, in.decided})
-	in.unsent, in.dirty, in.resend, in.queued, in.writing = in.unsent[:0], false, false, false, true
+	in.unsent, in.resend, in.queued = in.unsent[:0], false, false
 	return votes
+}
+
+// addRecord has the batch write an instance's record, if that has changed.
+func (b *batch) addRecord(in *instance) {
+	if in.gone {
+		return
+	}
+	if in.record.SentAt == 0 {
+		in.record.SentAt = in.epoch.outbox.next
+	}
+	if in.dirty {
+		start := len(b.arena)
+		b.arena = appendRefKey(b.arena, in.epoch.Epoch, recordTable, in.ref)
+		middle := len(b.arena)
+		b.arena = in.record.Append(b.arena)
+		b.writes = append(b.writes, wire.Write{Key: b.arena[start:middle], Value: b.arena[middle:]})
+	}
+	b.instances = append(b.instances, flushed{in, in.decided})
+	in.dirty, in.writing = false, true
 }
 
 // publish signs and sends. Only the signer's failure is an error: a transport

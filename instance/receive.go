@@ -26,7 +26,11 @@ func (m *Manager) Deliver(v *wire.Verified) {
 
 func (e *epoch) deliver(v *wire.Verified) {
 	from := &e.peers[v.Sender]
-	from.quote.note(v, from.window.latest)
+	if latest := from.window.latest; v.Number > latest {
+		restarted := v.Number-latest > restartLeap
+		from.quote.note(v, restarted)
+		from.transit.observe(v, restarted, e.m.now)
+	}
 	fresh := from.window.admit(v.Number)
 	if len(v.Votes) > 0 {
 		from.recent.keep(v.Sealed, e.m.quota(evidenceBudget))
@@ -54,7 +58,7 @@ func (e *epoch) deliver(v *wire.Verified) {
 
 func (e *epoch) receiveVote(from int, v *wire.Vote) {
 	e.m.counters.VotesReceived += uint64(v.Kinds.Len())
-	if v.Stage != (wire.Stage{}) {
+	if v.Kinds.Has(wire.Done) && !isOutcome(v) {
 		v.Kinds &^= wire.KindsOf(wire.Done)
 	}
 	if in := e.open[v.Ref]; in != nil {

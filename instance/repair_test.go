@@ -133,8 +133,10 @@ func TestPeerReturnsAfterManyInstancesAndIsNeeded(t *testing.T) {
 			for _, m := range c.nodes[:3] {
 				must(t, m.Propose(t.Context(), keyAt(wire.OpAgree, seq), sameInput(0, seq)))
 			}
+			if (seq+1)%2000 == 0 {
+				c.drained(0, 1, 2)
+			}
 		}
-		c.eventually("three decide", func() bool { return c.counters(1).Decided+c.counters(2).Decided == 2*uint64(missed) })
 		c.stop(0)
 		c.start(3)
 

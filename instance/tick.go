@@ -34,21 +34,17 @@ func (m *Manager) tick() {
 
 func (e *epoch) tick() {
 	now := e.m.now
+	e.repair.queueing = e.queueing()
 	for i := range e.peers {
 		if e.peers[i].window.newLoss() {
 			e.repair.lossAt = now
 		}
 	}
-	var wanted wantList
 	if now-e.scannedAt >= time.Duration(len(e.open))*scanCost {
 		e.scannedAt = now
-		e.scan(&wanted)
+		e.scan()
 	}
-	e.requestMissed(&wanted)
-	request := wire.Request{Wants: wanted.wants()}
-	e.requestBlocks(&request)
-	e.requestAttestations(&request)
-	e.ask(request)
+	e.request()
 	e.prune()
 	if e.votes() {
 		e.tellHoldings()
@@ -56,7 +52,8 @@ func (e *epoch) tick() {
 	}
 }
 
-func (e *epoch) scan(wanted *wantList) {
+// scan does for each open instance what a timer of its own would.
+func (e *epoch) scan() {
 	mayAsk := e.m.now-e.repair.askedAt >= e.repair.patience()
 	sleepy := sleepAfter
 	if e.m.admission.open > e.m.config.MaxOpen/2 {
@@ -75,7 +72,7 @@ func (e *epoch) scan(wanted *wantList) {
 			in.lane.abandoned.add(in.ref.Seq)
 			in.fail(in.lane.prunedError(in.ref.Seq))
 		case mayAsk:
-			in.requestIfStuck(wanted)
+			in.requestIfStuck(&e.repair.wanted)
 		}
 	}
 }

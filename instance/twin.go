@@ -50,16 +50,10 @@ type quote struct {
 const (
 	quoteRepeats  = 3
 	quoteInterval = time.Second
-	// restartLeap is more envelopes than a member sends while we miss them all,
-	// and if it is not, a needless quote does no harm.
-	restartLeap = 1 << 20
 )
 
-func (q *quote) note(v *wire.Verified, latestNumber uint64) {
-	if v.Number <= latestNumber {
-		return
-	}
-	if v.Number-latestNumber > restartLeap && q.latest != nil {
+func (q *quote) note(v *wire.Verified, restarted bool) {
+	if restarted && q.latest != nil {
 		q.owed, q.left = q.latest, quoteRepeats
 	}
 	if len(v.Votes) > 0 && len(v.Sealed) <= wire.MaxQuoteSize {

@@ -7,7 +7,12 @@ import (
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
-const windowSize = 64
+const (
+	windowSize = 64
+	// restartLeap is a jump in a member's numbers that we take for a restart. If
+	// it was only a long absence, no harm is done.
+	restartLeap = 1 << 20
+)
 
 // window tracks which of a member's envelopes have arrived. It bears some
 // reordering, since envelopes take different paths and are verified in parallel.

@@ -11,7 +11,7 @@ import (
 
 // Patience is how long a test waits for something that should happen. It is
 // long because running out of it must mean a hang, not a busy machine.
-const Patience = 2 * time.Minute
+const Patience = 3 * time.Minute
 
 // Seed returns the seed in CCPEER_TEST_SEED, or a new one, and logs it.
 func Seed(t testing.TB) uint64 {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"math"
+	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
 
@@ -12,6 +13,9 @@ import (
 
 // Unknown fields, kinds, needs and operations decode without fault, so that a
 // later version can add some.
+
+// maxUptime, about 35 years in microseconds, keeps sums of durations from overflowing.
+const maxUptime = 1 << 50
 
 func decodeBody(body []byte, e *Envelope) (err error) {
 	for r := (reader{rest: body, err: &err}); r.next(); {
@@ -31,6 +35,8 @@ func decodeBody(body []byte, e *Envelope) (err error) {
 		case 7:
 			r.require(len(r.bytes) > 0, "an empty quote")
 			e.Quotes = add(&r, e.Quotes, r.bytes, MaxQuotes, "too many quotes")
+		case 8:
+			e.Uptime = time.Duration(min(r.number, maxUptime)) * time.Microsecond
 		}
 	}
 	return err

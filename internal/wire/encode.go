@@ -20,7 +20,7 @@ func appendBody(b []byte, e *Envelope) []byte {
 	for _, quote := range e.Quotes {
 		b = putBytes(b, 7, quote)
 	}
-	return b
+	return putNumber(b, 8, uint64(e.Uptime.Microseconds()))
 }
 
 // appendVotes names a lane once for each run of votes in it, and gives each

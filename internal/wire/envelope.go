@@ -2,6 +2,7 @@ package wire
 
 import (
 	"crypto/sha256"
+	"time"
 
 	"github.com/ccpeer/ccpeer/protocol"
 )
@@ -13,6 +14,9 @@ type Envelope struct {
 	// Number grows by one with each envelope that the sender publishes, and
 	// leaps when it restarts, so a gap shows a loss. It is 0 in a direct answer.
 	Number uint64
+	// Uptime is the sender's own steady clock, to the microsecond. Receivers
+	// compare it only with earlier readings, to tell when queues are building up.
+	Uptime time.Duration
 
 	Votes        []Vote
 	Request      Request
@@ -22,6 +26,11 @@ type Envelope struct {
 	// Quotes show a member that has just restarted one of its earlier sealed
 	// envelopes, so that it notices if it has lost its disk.
 	Quotes [][]byte
+}
+
+// Empty reports whether the envelope says nothing but its number.
+func (e *Envelope) Empty() bool {
+	return len(e.Votes)+len(e.Holdings)+len(e.Parts)+len(e.Attestations)+len(e.Quotes) == 0 && e.Request.Empty()
 }
 
 // Request asks members for things that the asker lacks.
