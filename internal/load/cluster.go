@@ -29,6 +29,7 @@ type cluster struct {
 	correct []*daemon.Daemon // a prefix of all
 	gossip  gossipMeter      // counts for the correct peers
 
+	adversaries []*attack.Adversary // of the peers after the correct ones
 	attacks     sync.WaitGroup
 	stopAttacks context.CancelFunc
 }
@@ -57,26 +58,10 @@ func startCluster(ctx context.Context, cfg Config, running int) (*cluster, error
 	if err := c.awaitTopic(ctx); err != nil {
 		return nil, errors.Join(err, c.close())
 	}
-	for _, adversary := range adversaries[len(c.correct):running] {
+	for _, adversary := range c.adversaries {
 		c.attacks.Go(func() { adversary.Run(ctx) })
 	}
 	return c, nil
-}
-
-// newAdversaries gives the behaviours to the last validators, and nil to the others.
-func newAdversaries(behaviours []string, homes []*config.Home) ([]*attack.Adversary, error) {
-	adversaries := make([]*attack.Adversary, len(homes)-len(behaviours))
-	for _, name := range behaviours {
-		if behaviour, err := attack.Find(name); err == nil && behaviour.Twinned {
-			return nil, fmt.Errorf("%s needs a second process: try it with 'ccpeer testnet'", name)
-		}
-		adversary, err := attack.New(attack.Config{Behaviour: name, Home: homes[len(adversaries)]})
-		if err != nil {
-			return nil, err
-		}
-		adversaries = append(adversaries, adversary)
-	}
-	return adversaries, nil
 }
 
 func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home, adversary *attack.Adversary) error {
@@ -109,6 +94,8 @@ func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home, advers
 	c.all = append(c.all, started)
 	if adversary == nil {
 		c.correct = append(c.correct, started)
+	} else {
+		c.adversaries = append(c.adversaries, adversary)
 	}
 	for _, earlier := range c.all[:validator] {
 		if err := started.Host.Connect(ctx, *host.InfoFromHost(earlier.Host)); err != nil {

@@ -84,6 +84,7 @@ func Run(ctx context.Context, cfg Config) (_ *Result, err error) {
 		return nil, err
 	}
 	result := summarize(cfg, latencies, peers.usage().since(before))
+	result.Attacks = peers.deeds()
 	result.HeapMB = float64(liveHeap()) / (1 << 20)
 	return result, profiles.finish()
 }

@@ -71,8 +71,8 @@ func TestRunTakesEveryOperation(t *testing.T) {
 func TestLatencyAndSilenceTakeEffect(t *testing.T) {
 	cfg := quick(t)
 	cfg.Concurrency, cfg.Latency, cfg.Byzantine = 1, 30*time.Millisecond, []string{"silent"}
-	if result := mustRun(t, cfg); result.P50Millis < 3*millis(cfg.Latency) {
-		t.Errorf("a decision took only %v ms", result.P50Millis)
+	if result := mustRun(t, cfg); result.P50Millis < 3*millis(cfg.Latency) || len(result.Attacks) == 0 {
+		t.Errorf("a decision took %v ms after the attacks %v", result.P50Millis, result.Attacks)
 	}
 }
 
@@ -103,6 +103,7 @@ func TestBadConfigNamesTheCause(t *testing.T) {
 		"inputs must":      func(c *Config) { c.Inputs = "mixed" },
 		"at least 7":       func(c *Config) { c.Byzantine = []string{"silent", "silent"} },
 		`"sleepy"`:         func(c *Config) { c.Byzantine = []string{"sleepy"} },
+		"second process":   func(c *Config) { c.Byzantine = []string{"twins"} },
 		"a profile":        func(c *Config) { c.CPUProfile = c.Dir },
 		"for the stores":   func(c *Config) { c.Dir = filepath.Join(c.Dir, "absent") },
 	} {

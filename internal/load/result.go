@@ -3,6 +3,7 @@ package load
 import (
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"slices"
 	"text/tabwriter"
@@ -42,6 +43,8 @@ type Result struct {
 	VotesResent              uint64  `json:"votes_resent"`
 	CoresBusy                float64 `json:"cores_busy,omitempty"`
 	HeapMB                   float64 `json:"heap_mb"`
+
+	Attacks map[string]uint64 `json:"attacks,omitempty"` // what the malicious did, warm-up included
 }
 
 func summarize(cfg Config, latencies []time.Duration, spent usage) *Result {
@@ -103,5 +106,8 @@ func (r *Result) WriteText(out io.Writer) error {
 	fmt.Fprintf(table, "each vote\t%.1f bytes, %.2f µs of CPU for each receiver\n", r.BytesPerVote, r.CPUMicrosPerVoteReceived)
 	fmt.Fprintf(table, "gossip\t%.1f duplicates for each delivery, %d messages dropped, %d votes sent again\n", r.DuplicatesPerDelivery, r.GossipDrops, r.VotesResent)
 	fmt.Fprintf(table, "process\t%.2f cores busy, %.0f MB of live heap\n", r.CoresBusy, r.HeapMB)
+	for _, deed := range slices.Sorted(maps.Keys(r.Attacks)) {
+		fmt.Fprintf(table, "attack\t%d %s\n", r.Attacks[deed], deed)
+	}
 	return table.Flush()
 }
