@@ -4,11 +4,14 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/p2p/protocol/identify"
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/testkit"
@@ -119,4 +122,15 @@ func TestBootstrapAddressWithAnotherPeersIDIsNamed(t *testing.T) {
 	actual := startDiscoverer(t, n, HostConfig{})
 	stale := peer.AddrInfo{ID: startHost(t, HostConfig{}).ID(), Addrs: actual.Addrs()}
 	awaitProblem(t, startDiscoverer(t, n, HostConfig{}, stale), "has the ID "+actual.ID().String())
+}
+
+func TestConnectionThatCouldNotBeIdentifiedIsDropped(t *testing.T) {
+	d, stalled := startDiscoverer(t, namedNetwork(t, "stalled"), HostConfig{}), startHost(t, HostConfig{})
+	var asked atomic.Bool
+	stalled.SetStreamHandler(identify.ID, func(s network.Stream) {
+		asked.Store(true)
+		_ = s.Reset()
+	})
+	_ = dial(t.Context(), stalled, d.addr()) // the hang-up may come first
+	testkit.Eventually(t, "it hangs up", func() bool { return asked.Load() && !d.connected(stalled.ID()) })
 }

@@ -18,8 +18,9 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 )
 
-// tcpHeadStart is how long a dial tries TCP alone before QUIC joins in.
-const tcpHeadStart = 250 * time.Millisecond
+// tcpHeadStart is how long a dial tries TCP alone before QUIC joins in. A
+// refusal ends the wait.
+const tcpHeadStart = time.Second
 
 // HostConfig describes a host. The zero value is a new identity on free
 // loopback ports.

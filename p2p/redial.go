@@ -3,6 +3,7 @@ package p2p
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
@@ -17,7 +18,7 @@ func (d *Discovery) keepDialling(ctx context.Context) {
 	defer ticker.Stop()
 	for {
 		now := time.Now()
-		for _, id := range d.dht.RoutingTable().ListPeers() {
+		for _, id := range d.fellows() {
 			d.book.add(id, now)
 		}
 		for _, due := range d.book.due(now, d.connected, d.host.Peerstore().Addrs) {
@@ -29,6 +30,16 @@ func (d *Discovery) keepDialling(ctx context.Context) {
 		case <-ticker.C:
 		}
 	}
+}
+
+// fellows returns the connected peers of our network.
+func (d *Discovery) fellows() []peer.ID {
+	return slices.DeleteFunc(d.host.Network().Peers(), func(id peer.ID) bool { return !d.isFellow(id) })
+}
+
+func (d *Discovery) isFellow(id peer.ID) bool {
+	shared, _ := d.host.Peerstore().FirstSupportedProtocol(id, d.protocol)
+	return shared != ""
 }
 
 func (d *Discovery) connected(id peer.ID) bool {
@@ -71,7 +82,7 @@ func (d *Discovery) join(ctx context.Context, p peer.AddrInfo) error {
 }
 
 func (d *Discovery) checkNetwork(ctx context.Context, p peer.AddrInfo) error {
-	if shared, _ := d.host.Peerstore().SupportsProtocols(p.ID, dhtProtocol(d.network)); len(shared) > 0 {
+	if d.isFellow(p.ID) {
 		return nil
 	}
 	theirs, err := FetchNetwork(ctx, d.host, p)
