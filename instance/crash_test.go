@@ -79,7 +79,9 @@ func TestCrashChecksCatchPlantedFaults(t *testing.T) {
 		"a store that answers early": {wrap: func(s Store) Store { return &lateStore{Store: s} }},
 	} {
 		for _, want := range []error{errVotedTwice, errOtherOutcome} {
-			const tries = 300
+			// A run ends at its first finding, which may be another: the store, too, can
+			// notice that batches are gone.
+			const tries = 1000
 			caught := false
 			for try := 0; try < tries && !caught; try++ {
 				caught = errors.Is(crashRepeatedly(t, random, plan, new(crashStats)), want)
@@ -146,11 +148,9 @@ func crashOnce(v *victim, random *rand.Rand, seq int, stats *crashStats) error {
 		stats.BeforeAnyVote++
 	}
 
-	for v.plan.failure == nil && random.IntN(8) == 0 {
-		stats.DuringRecovery++
-		v.restart(1 + random.IntN(40))
+	if err := recoverVictim(v, random, stats); err != nil {
+		return err
 	}
-	v.restart(0)
 	// No time has passed, so the victim has heard from nobody.
 	forgotten := compareOutcomes(returned, v.nodes[0].Outcome)
 	proposeOn(v.nodes[early:4])
@@ -163,6 +163,17 @@ func crashOnce(v *victim, random *rand.Rand, seq int, stats *crashStats) error {
 		return fmt.Errorf("after the restart, only %v were decided; stalled: %+v", again, v.nodes[0].Stalled(1))
 	}
 	return nil
+}
+
+// recoverVictim restarts the victim, now and then cutting its power again as it does.
+func recoverVictim(v *victim, random *rand.Rand, stats *crashStats) error {
+	for v.plan.failure == nil && random.IntN(8) == 0 {
+		stats.DuringRecovery++
+		if err := v.restart(1 + random.IntN(40)); err != nil {
+			return err
+		}
+	}
+	return v.restart(0)
 }
 
 func compareOutcomes(before map[Key]Outcome, now func(Key) (Outcome, error)) error {

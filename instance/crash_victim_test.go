@@ -53,13 +53,13 @@ func startVictim(c *cluster, plan crashPlan, seed uint64) *victim {
 		dice: rand.New(rand.NewPCG(seed, 0)), votes: map[wire.Ref][]wire.Ballot{},
 	}
 	c.tune = func(_ int, config *Config) { config.Transport = v }
-	v.boot(0)
+	must(c.t, v.boot(0))
 	c.t.Cleanup(v.shutDown)
 	return v
 }
 
 // boot starts the victim. Unless steps is 0, it fails after so many.
-func (v *victim) boot(steps int) {
+func (v *victim) boot(steps int) error {
 	v.powered, v.powerOff = context.WithCancel(context.Background())
 	v.stepsLeft, v.failed = steps, false
 	var disk vfs.FS = v.disk
@@ -68,12 +68,15 @@ func (v *victim) boot(steps int) {
 	}
 	var err error
 	v.store, err = store.OpenFS(errorfs.Wrap(disk, errorfs.InjectorFunc(v.beforeDiskOp)), "data", store.Identity{})
-	must(v.t, err)
+	if err != nil {
+		return err
+	}
 	v.stores[0] = v.store
 	if v.plan.wrap != nil {
 		v.stores[0] = v.plan.wrap(v.store)
 	}
 	v.start(0)
+	return nil
 }
 
 func (v *victim) shutDown() {
@@ -86,9 +89,9 @@ func (v *victim) shutDown() {
 	}
 }
 
-func (v *victim) restart(steps int) {
+func (v *victim) restart(steps int) error {
 	v.shutDown()
-	v.boot(steps)
+	return v.boot(steps)
 }
 
 // cutPower needs v.state. The goroutines run on, on the old disk and unheard.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"sync"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/daemon"
@@ -45,22 +46,23 @@ func BytesPerOpenInstance(ctx context.Context, cfg Config) (_ float64, err error
 
 // openInstances proposes first to last everywhere, and waits until each peer has every input.
 func openInstances(ctx context.Context, peers []*daemon.Daemon, work workload, first, last uint64) error {
-	for seq := first; seq <= last; seq++ {
-		for validator, peer := range peers {
-			if err := peer.Node.Propose(ctx, work.op, instanceID(seq), work.input(validator, seq)); err != nil {
-				return err
-			}
-		}
-	}
 	absent := len(work.members) - len(peers)
-	for seq := first; seq <= last; seq++ {
-		for _, peer := range peers {
-			if err := await(ctx, func() bool { return missingAtMost(peer.Node, work.op, seq, absent) }); err != nil {
-				return err
+	failures := make([]error, len(peers))
+	var proposers sync.WaitGroup
+	for validator, peer := range peers {
+		proposers.Go(func() {
+			var err error
+			for seq := first; seq <= last && err == nil; seq++ {
+				err = peer.Node.Propose(ctx, work.op, instanceID(seq), work.input(validator, seq))
 			}
-		}
+			for seq := first; seq <= last && err == nil; seq++ {
+				err = await(ctx, func() bool { return missingAtMost(peer.Node, work.op, seq, absent) })
+			}
+			failures[validator] = err
+		})
 	}
-	return nil
+	proposers.Wait()
+	return cmp.Or(failures...)
 }
 
 func missingAtMost(node *ccpeer.Node, op ccpeer.Op, seq uint64, members int) bool {
