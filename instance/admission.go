@@ -86,7 +86,7 @@ func (m *Manager) relieveWaiting() {
 	a.freedAt = m.now
 	var highest Key
 	for _, e := range m.epochs {
-		for _, in := range e.open {
+		for in := range e.instances {
 			if !in.decided && compareKeys(in.key(), highest) > 0 {
 				highest = in.key()
 			}

@@ -109,7 +109,7 @@ func (a *answer) serveWant(want wire.Want) {
 			ref := wire.Ref{Lane: l.name, Seq: seq}
 			if want.Need == wire.NeedOutcome || a.asker == nil {
 				a.sendOutcome(ref)
-			} else if in := a.open[ref]; in != nil {
+			} else if in := l.instance(seq); in != nil {
 				a.resendOpen(in, want.Need)
 			} else if l.stored(seq) {
 				a.resendStored(ref, want.Need)

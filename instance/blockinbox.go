@@ -94,7 +94,7 @@ func (e *epoch) completeBlock(held *entry[assembly]) {
 	delete(e.blocks.arriving, a.blockSource)
 	e.blocks.whole[a.blockKey] = held
 	e.finishFetch(a.blockKey, block)
-	if in := e.open[a.ref]; in != nil {
+	if in := e.instance(a.ref); in != nil {
 		in.advance()
 	}
 }

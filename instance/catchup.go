@@ -89,7 +89,7 @@ func (e *epoch) wantMissing(name wire.Lane, r *wire.Range, wanted *wantList) boo
 	}
 	for seq := range l.decided.missing(*r) {
 		ref := wire.Ref{Lane: name, Seq: seq}
-		if e.open[ref] != nil || l.pruned(seq) {
+		if l.instance(seq) != nil || l.pruned(seq) {
 			continue
 		}
 		if !wanted.add(ref, wire.NeedOutcome) {

@@ -68,7 +68,7 @@ func (e *epoch) adoptIfVouched(ref wire.Ref, done wire.Ballot) {
 	}
 	crowded := e.m.admission.open >= e.m.config.MaxOpen
 	in := e.openInstance(ref)
-	in.decide(done.Value, done.Grade)
+	in.decide(done.Detached().Value, done.Grade)
 	in.advance()
 	in.leaving = in.leaving || crowded
 	e.catchUp.adopted(ref, e.m.now)

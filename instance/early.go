@@ -13,6 +13,7 @@ type earlyVotes struct {
 	ref     wire.Ref
 	from    int
 	ballots []wire.Ballot
+	first   [1]wire.Ballot // backs ballots in the usual case
 }
 
 const ballotOverhead = 64
@@ -37,6 +38,7 @@ func (e *epoch) keepEarly(ref wire.Ref, from int, b wire.Ballot) {
 		return
 	}
 	if held.item.ballots = wire.Merge(held.item.ballots, b); len(held.item.ballots) > before {
+		held.item.ballots[before] = b.Detached()
 		q.charge(held, ballotOverhead+len(b.Value))
 	}
 	for q.cost > e.m.quota(earlyBudget) {
@@ -53,6 +55,7 @@ func (e *epoch) earlyFrom(ref wire.Ref, from int) *entry[earlyVotes] {
 	}
 	q := &e.peers[from].early
 	held := q.push(earlyVotes{ref: ref, from: from})
+	held.item.ballots = held.item.first[:0]
 	q.charge(held, entryOverhead)
 	e.early[ref] = append(all, held)
 	return held

@@ -20,7 +20,6 @@ type epoch struct {
 	peers []member
 
 	lanes map[wire.Lane]*lane
-	open  map[wire.Ref]*instance
 	early map[wire.Ref][]*entry[earlyVotes]
 
 	outbox   outbox
@@ -93,7 +92,7 @@ func (m *Manager) Retire(number uint64) error {
 	delete(m.epochs, number)
 	m.publishCommittees()
 	close(e.retired)
-	for _, in := range e.open {
+	for in := range e.instances {
 		in.fail(retiredError(number))
 	}
 	m.admitWaiting()
@@ -134,7 +133,6 @@ func (m *Manager) newEpoch(committee Committee) *epoch {
 		self:      -1,
 		peers:     make([]member, len(committee.Keys)),
 		lanes:     map[wire.Lane]*lane{},
-		open:      map[wire.Ref]*instance{},
 		early:     map[wire.Ref][]*entry[earlyVotes]{},
 		outbox:    outbox{next: m.boot},
 		repair:    newRepairPace(len(committee.Keys)),

@@ -27,7 +27,7 @@ func (m *Manager) Explain(key Key) (Progress, error) {
 	if err != nil {
 		return Progress{}, err
 	}
-	if in := e.open[key.Ref]; in != nil {
+	if in := e.instance(key.Ref); in != nil {
 		return in.explain(), nil
 	}
 	if e.lanes[key.Lane].stored(key.Seq) {
@@ -48,7 +48,7 @@ func (m *Manager) Stalled(limit int) []Progress {
 	defer m.mu.Unlock()
 	var undecided []*instance
 	for _, e := range m.epochs {
-		for _, in := range e.open {
+		for in := range e.instances {
 			if !in.decided {
 				undecided = append(undecided, in)
 			}

@@ -41,6 +41,15 @@ type instance struct {
 
 	ready chan struct{} // closed when readable or failed; made by the first waiter
 	err   error
+
+	// With equal inputs each of these lists has one entry. Keeping it here saves
+	// an allocation, and a cache miss for every vote.
+	first struct {
+		ballot, unsent [1]wire.Ballot
+		page           [1]page
+		value          [1]protocol.Value
+		done           [1]doneWeight
+	}
 }
 
 // operation is the rules of an instance. It casts votes through the instance.
@@ -60,7 +69,10 @@ func (e *epoch) openInstance(ref wire.Ref) *instance {
 	l := e.lane(ref.Lane)
 	ref.Lane = l.name // shares the name's bytes
 	in := &instance{epoch: e, lane: l, ref: ref, step: -1, openedAt: e.m.now, movedAt: e.m.now}
-	e.open[ref] = in
+	in.record.Ballots, in.unsent, in.dones.outcomes = in.first.ballot[:0], in.first.unsent[:0], in.first.done[:0]
+	in.first.page[0] = page{values: in.first.value[:0], rows: make([]row, len(e.peers))}
+	in.ledger.pages = in.first.page[:]
+	l.open[ref.Seq] = in
 	e.m.admission.open++
 	return in
 }
@@ -206,7 +218,7 @@ func (in *instance) fail(err error) {
 func (in *instance) release() {
 	e := in.epoch
 	in.gone = true
-	delete(e.open, in.ref)
+	delete(in.lane.open, in.ref.Seq)
 	e.takeEarly(in.ref)
 	in.ledger.refund(e.peers)
 	if in.waker != nil {

@@ -7,10 +7,11 @@ import (
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
-// lane knows enough about instances that have left memory to sort a vote
-// without reading the store.
+// lane holds its open instances, and knows enough about those that have left
+// memory to sort a vote without reading the store.
 type lane struct {
 	name      wire.Lane
+	open      map[uint64]*instance
 	floor     uint64 // everything below is pruned
 	decided   seqSet // the outcome is on disk
 	settled   seqSet // nobody needs our votes; known only for this run
@@ -27,7 +28,7 @@ const pruneInterval = 250 * time.Millisecond
 func (e *epoch) lane(name wire.Lane) *lane {
 	l := e.lanes[name]
 	if l == nil {
-		l = &lane{name: name}
+		l = &lane{name: name, open: map[uint64]*instance{}}
 		e.lanes[name] = l
 	}
 	return l
@@ -37,7 +38,28 @@ func (e *epoch) hasRoomForLane(name wire.Lane) bool {
 	return len(e.lanes) < maxLanes || e.lanes[name] != nil
 }
 
-// pruned and stored accept a nil lane, which has had no instance.
+// instance returns an instance if it is in memory.
+func (e *epoch) instance(ref wire.Ref) *instance { return e.lanes[ref.Lane].instance(ref.Seq) }
+
+// instances yields all that are in memory.
+func (e *epoch) instances(yield func(*instance) bool) {
+	for _, l := range e.lanes {
+		for _, in := range l.open {
+			if !yield(in) {
+				return
+			}
+		}
+	}
+}
+
+// The next three accept a nil lane, which has had no instance.
+
+func (l *lane) instance(seq uint64) *instance {
+	if l == nil {
+		return nil
+	}
+	return l.open[seq]
+}
 
 func (l *lane) pruned(seq uint64) bool { return l != nil && (seq < l.floor || l.abandoned.has(seq)) }
 
@@ -68,8 +90,8 @@ func (e *epoch) prune() {
 // raiseFloor prunes a lane up to floor, or up to an instance that still runs.
 func (e *epoch) raiseFloor(l *lane, floor uint64) {
 	var below []*instance
-	for _, in := range e.open {
-		if in.lane == l && in.ref.Seq < floor {
+	for _, in := range l.open {
+		if in.ref.Seq < floor {
 			below = append(below, in)
 			if !in.announced && in.idle() < pruneGrace {
 				floor = in.ref.Seq

@@ -86,7 +86,7 @@ func (in *instance) enter(from int, b wire.Ballot) wire.Ballot {
 		return wire.Ballot{}
 	}
 	if index < 0 {
-		index, p.values = len(p.values), append(p.values, b.Value)
+		index, p.values = len(p.values), append(p.values, b.Detached().Value)
 	}
 	for kind := range (b.Kinds & wire.OnceOnly).All {
 		r.choice[column(kind)] = uint16(index + 1)

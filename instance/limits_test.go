@@ -60,7 +60,7 @@ func TestFloodOfValuesIsBoundedAndChangesNoOutcome(t *testing.T) {
 		c.eventually("the flood arrives", func() bool { return c.counters(0).VotesReceived >= 8*count })
 		c.inspect(0, func(e *epoch) {
 			values := 0
-			for _, in := range e.open {
+			for in := range e.instances {
 				values += len(in.ledger.pages[0].values) - 1
 			}
 			if values == 0 || values*wire.MaxValueSize > noveltyBudget/4 {
@@ -98,7 +98,7 @@ func TestFloodOfRoundsAndBlockPartsIsBounded(t *testing.T) {
 		c.say(3, flood, 0)
 		time.Sleep(50 * time.Millisecond)
 		c.inspect(0, func(e *epoch) {
-			if pages, cost := len(e.open[key.Ref].ledger.pages), e.peers[3].blocks.cost; pages > 1 || cost == 0 || cost > blockBudget/4 {
+			if pages, cost := len(e.instance(key.Ref).ledger.pages), e.peers[3].blocks.cost; pages > 1 || cost == 0 || cost > blockBudget/4 {
 				t.Errorf("the flooder has opened %d stages and holds %d bytes of blocks", pages, cost)
 			}
 		})

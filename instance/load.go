@@ -131,7 +131,7 @@ func (e *epoch) readRecord(ref wire.Ref) (record wire.Record, err error) {
 
 // ownRecord returns our votes in an instance, wherever they are.
 func (e *epoch) ownRecord(ref wire.Ref) (wire.Record, error) {
-	if in := e.open[ref]; in != nil {
+	if in := e.instance(ref); in != nil {
 		return in.record, nil
 	}
 	return e.readRecord(ref)

@@ -54,7 +54,7 @@ func (m *Manager) Outcome(key Key) (Outcome, error) {
 
 func (m *Manager) instance(key Key) *instance {
 	if e := m.epochs[key.Epoch]; e != nil {
-		return e.open[key.Ref]
+		return e.instance(key.Ref)
 	}
 	return nil
 }
@@ -64,7 +64,7 @@ func (m *Manager) outcome(key Key) (Outcome, error) {
 	if err != nil {
 		return Outcome{}, err
 	}
-	if in := e.open[key.Ref]; !e.lanes[key.Lane].stored(key.Seq) || in != nil && !in.readable {
+	if in := e.instance(key.Ref); !e.lanes[key.Lane].stored(key.Seq) || in != nil && !in.readable {
 		return Outcome{}, fmt.Errorf("%s: %w", key.Ref, ErrUndecided)
 	}
 	record, err := e.ownRecord(key.Ref)
@@ -122,7 +122,7 @@ func (m *Manager) tryPropose(p *proposal, room bool) (done bool, err error) {
 	if err != nil {
 		return true, err
 	}
-	in := e.open[p.key.Ref]
+	in := e.instance(p.key.Ref)
 	if in == nil && e.lanes[p.key.Lane].stored(p.key.Seq) {
 		return true, e.proposeLate(p.key.Ref, p.input)
 	}

@@ -38,8 +38,13 @@ func (e *epoch) deliver(v *wire.Verified) {
 	for _, part := range v.Parts {
 		e.receivePart(v.Sender, part)
 	}
+	var l *lane
 	for i := range v.Votes {
-		e.receiveVote(v.Sender, &v.Votes[i])
+		vote := &v.Votes[i]
+		if l == nil || l.name != vote.Ref.Lane {
+			l = e.lanes[vote.Ref.Lane]
+		}
+		e.receiveVote(v.Sender, l, vote)
 	}
 	for i := range v.Attestations {
 		e.receiveAttestation(v.Sender, &v.Attestations[i])
@@ -56,17 +61,17 @@ func (e *epoch) deliver(v *wire.Verified) {
 	}
 }
 
-func (e *epoch) receiveVote(from int, v *wire.Vote) {
+func (e *epoch) receiveVote(from int, l *lane, v *wire.Vote) {
 	e.m.counters.VotesReceived += uint64(v.Kinds.Len())
 	if v.Kinds.Has(wire.Done) && !isOutcome(v) {
 		v.Kinds &^= wire.KindsOf(wire.Done)
 	}
-	if in := e.open[v.Ref]; in != nil {
+	if in := l.instance(v.Ref.Seq); in != nil {
 		in.take(from, v.Ballot)
 		in.advance()
 		return
 	}
-	if l := e.lanes[v.Ref.Lane]; l.stored(v.Ref.Seq) || l.pruned(v.Ref.Seq) || !v.Ref.Lane.Op.Known() {
+	if l.stored(v.Ref.Seq) || l.pruned(v.Ref.Seq) || !v.Ref.Lane.Op.Known() {
 		return
 	}
 	if !e.votes() {

@@ -40,7 +40,7 @@ func (e *epoch) tick() {
 			e.repair.lossAt = now
 		}
 	}
-	if now-e.scannedAt >= time.Duration(len(e.open))*scanCost {
+	if now-e.scannedAt >= time.Duration(e.m.admission.open)*scanCost {
 		e.scannedAt = now
 		e.scan()
 	}
@@ -59,7 +59,7 @@ func (e *epoch) scan() {
 	if e.m.admission.open > e.m.config.MaxOpen/2 {
 		sleepy = e.repair.patience()
 	}
-	for _, in := range e.open {
+	for in := range e.instances {
 		if in.ref.Lane.Op == wire.OpBlock {
 			in.advance() // its timer may have run out
 		}

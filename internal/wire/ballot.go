@@ -2,6 +2,7 @@ package wire
 
 import (
 	"math/bits"
+	"strings"
 
 	"github.com/ccpeer/ccpeer/protocol"
 )
@@ -113,4 +114,10 @@ func Covers(ballots []Ballot, b Ballot) bool {
 type Vote struct {
 	Ref Ref
 	Ballot
+}
+
+// Detached returns b with a value of its own, which keeps no envelope alive.
+func (b Ballot) Detached() Ballot {
+	b.Value = protocol.Value(strings.Clone(string(b.Value)))
+	return b
 }

@@ -18,7 +18,11 @@ import (
 const maxUptime = 1 << 50
 
 func decodeBody(body []byte, e *Envelope) (err error) {
-	for r := (reader{rest: body, err: &err}); r.next(); {
+	r := reader{rest: body, err: &err}
+	if count := countVotes(r); count > 0 && r.require(count <= MaxVotes, "too many votes") {
+		e.Votes = make([]Vote, 0, count)
+	}
+	for r.next() {
 		switch r.field {
 		case 1:
 			e.Number = r.number
@@ -42,23 +46,36 @@ func decodeBody(body []byte, e *Envelope) (err error) {
 	return err
 }
 
+// countVotes lets the list of votes be allocated once.
+func countVotes(r reader) (count int) {
+	for r.next() {
+		for group := r.nested(); r.field == 2 && group.next(); {
+			if group.field == 2 {
+				count++
+			}
+		}
+	}
+	return count
+}
+
+// readVotes cuts all values from one copy of the message.
 func readVotes(r reader, votes []Vote) []Vote {
 	var ref Ref
-	for r.next() {
+	for text := copyOf(r.rest); r.next(); {
 		switch r.field {
 		case 1:
 			ref.Lane = readLane(r.nested())
 		case 2:
-			ballot, step := readBallot(r.nested())
+			ballot, step := readBallot(r.nested(), text)
 			ref.Seq += uint64(step)
 			r.requireLane(ref.Lane)
-			votes = add(&r, votes, Vote{ref, ballot}, MaxVotes, "too many votes")
+			votes = append(votes, Vote{ref, ballot})
 		}
 	}
 	return votes
 }
 
-func readBallot(r reader) (b Ballot, step int64) {
+func readBallot(r reader, text textCopy) (b Ballot, step int64) {
 	for r.next() {
 		switch r.field {
 		case 1:
@@ -66,7 +83,7 @@ func readBallot(r reader) (b Ballot, step int64) {
 		case 2:
 			b.Kinds = Kinds(r.number) & knownKinds
 		case 3:
-			b.Value = protocol.Value(r.bytes)
+			b.Value = protocol.Value(text.of(r.bytes))
 		case 4:
 			b.Grade = r.grade()
 		case 5:

@@ -4,6 +4,9 @@ const (
 	// itemOverhead is more than the tags, lengths, numbers and names around any
 	// one vote, part, attestation or quote.
 	itemOverhead = 96
+	// laneOverhead is the part of that which a vote saves by following one of
+	// the same lane.
+	laneOverhead = 56
 	packBudget   = MaxEnvelopeSize - 1<<10
 	// MaxQuoteSize is the size of the largest envelope that fits in another.
 	MaxQuoteSize = packBudget - itemOverhead
@@ -20,10 +23,7 @@ func Pack(e *Envelope) []*Envelope {
 		into := p.room(len(part.Data)+len(part.Digest), len(p.last.Parts) < MaxParts)
 		into.Parts = append(into.Parts, part)
 	}
-	for _, vote := range e.Votes {
-		into := p.room(len(vote.Value), len(p.last.Votes) < MaxVotes)
-		into.Votes = append(into.Votes, vote)
-	}
+	p.addVotes(e.Votes)
 	for _, a := range e.Attestations {
 		into := p.room(len(a.Value)+len(a.Signature), len(p.last.Attestations) < MaxAttestations)
 		into.Attestations = append(into.Attestations, a)
@@ -52,6 +52,18 @@ type packer struct {
 func (p *packer) begin() {
 	e := p.header
 	p.packed, p.last, p.used = append(p.packed, &e), &e, 0
+}
+
+// addVotes gives each envelope a slice of votes, not a copy.
+func (p *packer) addVotes(votes []Vote) {
+	for i := range votes {
+		size := len(votes[i].Value)
+		if len(p.last.Votes) > 0 && votes[i].Ref.Lane == votes[i-1].Ref.Lane {
+			size -= laneOverhead
+		}
+		into := p.room(size, len(p.last.Votes) < MaxVotes)
+		into.Votes = votes[i-len(into.Votes) : i+1 : i+1]
+	}
 }
 
 // room returns an envelope that can take one more item of the given size.

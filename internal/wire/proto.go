@@ -10,7 +10,7 @@ import (
 )
 
 // The codec is written against protowire, not generated, so that it can stop
-// at a limit before it allocates, and spends one allocation on a vote.
+// at a limit before it allocates, and spends no allocation on a vote.
 
 // ErrMalformed marks bytes that no correct peer produces.
 var ErrMalformed = errors.New("malformed")
@@ -58,6 +58,9 @@ func (r *reader) next() bool {
 	if len(r.rest) == 0 || *r.err != nil {
 		return false
 	}
+	if r.nextShort() {
+		return true
+	}
 	field, kind, n := protowire.ConsumeTag(r.rest)
 	if n > 0 {
 		r.field, r.number, r.bytes, r.rest = field, 0, nil, r.rest[n:]
@@ -67,6 +70,25 @@ func (r *reader) next() bool {
 		r.rest = r.rest[n:]
 	}
 	return n > 0
+}
+
+// nextShort is a quick way through the usual field, whose tag and whose number
+// or length take one byte each.
+func (r *reader) nextShort() bool {
+	b := r.rest
+	if len(b) < 2 || b[0]|b[1] >= 0x80 || b[0]>>3 == 0 {
+		return false
+	}
+	switch kind, end := protowire.Type(b[0]&7), 2+int(b[1]); {
+	case kind == protowire.VarintType:
+		r.number, r.bytes, r.rest = uint64(b[1]), nil, b[2:]
+	case kind == protowire.BytesType && end <= len(b):
+		r.number, r.bytes, r.rest = 0, b[2:end], b[end:]
+	default:
+		return false
+	}
+	r.field = protowire.Number(b[0] >> 3)
+	return true
 }
 
 func (r *reader) consume(kind protowire.Type) (n int) {
@@ -107,4 +129,19 @@ func add[T any](r *reader, list []T, item T, limit int, fault string) []T {
 		return list
 	}
 	return append(list, item)
+}
+
+// textCopy is a message as a string, from which its fields can be cut.
+type textCopy struct {
+	text     string
+	capacity int // of the message: a field's own tells where in it the field begins
+}
+
+func copyOf(message []byte) textCopy { return textCopy{string(message), cap(message)} }
+
+func (c textCopy) of(field []byte) string {
+	if len(field) == 0 {
+		return ""
+	}
+	return c.text[c.capacity-cap(field):][:len(field)]
 }

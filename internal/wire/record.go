@@ -35,7 +35,7 @@ func DecodeRecord(b []byte) (record Record, err error) {
 	for r := (reader{rest: b, err: &err}); r.next(); {
 		switch r.field {
 		case 1:
-			ballot, _ := readBallot(r.nested())
+			ballot, _ := readBallot(r.nested(), copyOf(r.bytes))
 			record.Ballots = append(record.Ballots, ballot)
 		case 2:
 			record.SentAt = r.number

@@ -40,7 +40,8 @@ type Committee struct {
 	Keys    []ed25519.PublicKey
 }
 
-// Verified is an envelope that [Committee.Open] has checked.
+// Verified is an envelope that [Committee.Open] has checked. Its values and
+// parts share memory with the whole envelope, so clone any that is kept.
 type Verified struct {
 	Envelope
 	Sealed []byte // as signed: the raw material of evidence
@@ -69,7 +70,7 @@ func Header(sealed []byte) (epoch uint64, sender int, err error) {
 	return binary.BigEndian.Uint64(sealed[1:]), int(binary.BigEndian.Uint16(sealed[9:])), nil
 }
 
-// Open checks and decodes an envelope. The result shares memory with sealed.
+// Open checks and decodes an envelope.
 func (c *Committee) Open(sealed []byte) (*Verified, error) {
 	epoch, sender, err := Header(sealed)
 	if err != nil {
