@@ -22,9 +22,6 @@ func (b *byz3) recall(v Vote) {
 }
 
 func (b *byz3) count(from int, v Vote) bool {
-	if b.unanimous() {
-		return false // the fast path leaves nothing to send or to learn
-	}
 	switch v.Kind {
 	case Input:
 		return v.Value != Bottom && b.countInput(from, v.Value)
@@ -77,7 +74,7 @@ func (b *byz3) echoDisagreement(out *effects) {
 // member has the same Input. All correct inputs are then that one, which forces
 // every later vote; they are sent for those who did not hear from everyone.
 func (b *byz3) takeFastPath(out *effects) {
-	if !b.unanimous() {
+	if b.equalInputs < len(b.weights) {
 		return
 	}
 	b.sendOnce(Echo2, b.firstInput, out)

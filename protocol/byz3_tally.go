@@ -158,13 +158,7 @@ func (t *echoTallies) countLevel(from int, v Vote) bool {
 	return true
 }
 
-// unanimous reports whether every member has sent the same Input.
-func (t *echoTallies) unanimous() bool { return t.equalInputs == len(t.weights) }
-
 func (t *echoTallies) lockedValue() (Value, bool) {
-	if t.unanimous() && t.firstInput != bottomRow {
-		return t.values.value(t.firstInput), true
-	}
 	if t.locked == noRow {
 		return Bottom, false
 	}

@@ -112,10 +112,9 @@ func (m *Machine) Decision() (Decision, bool) {
 	return m.effects.decision, m.effects.decided
 }
 
-// Locked returns the value that f+1 Echo3 votes name, or every member's Input, in
-// Byz3 and Byz3Reduced. No other value can be decided, and if a correct
-// validator decides this one, every correct validator comes to see it here,
-// whatever it decided itself.
+// Locked returns the value that f+1 Echo3 votes name, in Byz3 and Byz3Reduced.
+// No other value can be decided, and if a correct validator decides this one,
+// every correct validator comes to see it here, whatever it decided itself.
 func (m *Machine) Locked() (Value, bool) {
 	switch r := m.rules.(type) {
 	case *byz3:
