@@ -82,7 +82,7 @@ func (n *Node) Outcome(op Op, id ID) (Outcome, error) {
 }
 
 // Await waits for an instance's outcome without giving an input, as an observer
-// must. To follow many instances at once, [Node.Outcomes] is cheaper.
+// must.
 func (n *Node) Await(ctx context.Context, op Op, id ID) (Outcome, error) {
 	outcome, err := n.manager.Await(ctx, keyOf(op, id))
 	return outcomeOf(outcome), err

@@ -3,6 +3,7 @@ package ccpeer_test
 import (
 	"encoding/json"
 	"errors"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -114,8 +115,10 @@ func TestVotesOfStrangersAndOtherNetworksOrEpochsAreRefused(t *testing.T) {
 		stranger.send(t, stranger.seal(t, network, member, homes[0].Key, done))
 		stranger.send(t, stranger.seal(t, network, 500+member, homes[member].Key, done))
 		stranger.send(t, []byte{0, byte(member)})
+		stranger.number = math.MaxUint64 // the next is numbered 0, as a direct answer is
+		stranger.send(t, stranger.seal(t, network, member, homes[member].Key, done))
 	}
-	testkit.Eventually(t, "all are rejected", func() bool { return victim.Status().Counters.Rejected == 15 })
+	testkit.Eventually(t, "all are rejected", func() bool { return victim.Status().Counters.Rejected == 18 })
 	if got := victim.Status().Counters; got.EnvelopesReceived != 0 {
 		t.Fatalf("something got through: %+v", got)
 	}

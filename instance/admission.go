@@ -19,6 +19,7 @@ import (
 // The lowest undecided instance then gets every validator's vote.
 type admission struct {
 	open           int
+	woken          int // the part of open that peers answer for, and callers do not wait on
 	candidateBytes int
 	waiting        proposals
 	freedAt        time.Duration
@@ -38,11 +39,11 @@ func compareKeys(a, b Key) int {
 }
 
 func (a *admission) hasRoom(maxOpen int, p *proposal) bool {
-	return a.open < maxOpen && (p.key.Lane.Op != wire.OpBlock || a.candidateBytes < maxCandidateBytes)
+	return a.open-a.woken < maxOpen && (p.key.Lane.Op != wire.OpBlock || a.candidateBytes < maxCandidateBytes)
 }
 
 func (a *admission) hasReserve(maxOpen int) bool {
-	return a.open <= maxOpen+maxOpen/4 && a.candidateBytes < maxCandidateBytes+maxCandidateBytes/4
+	return a.open-a.woken <= maxOpen+maxOpen/4 && a.candidateBytes < maxCandidateBytes+maxCandidateBytes/4
 }
 
 func (m *Manager) waitForRoom(ctx context.Context, p proposal) error {

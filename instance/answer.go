@@ -41,40 +41,6 @@ func (e *epoch) serveMember(from *member, request *wire.Request) {
 	signal(e.m.flushDue)
 }
 
-// Answer serves an observer's request with sealed envelopes.
-func (m *Manager) Answer(encoded []byte) ([][]byte, error) {
-	number, request, err := wire.DecodeDirect(encoded)
-	if err != nil {
-		return nil, err
-	}
-	e, reply := m.answerVisitor(number, &request)
-	if reply.Empty() {
-		return nil, nil
-	}
-	var all [][]byte
-	for _, envelope := range wire.Pack(&reply) {
-		sealed, err := e.seal(envelope)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, sealed)
-	}
-	return all, nil
-}
-
-func (m *Manager) answerVisitor(number uint64, request *wire.Request) (*epoch, wire.Envelope) {
-	m.lock()
-	defer m.mu.Unlock()
-	e := m.epochs[number]
-	if e == nil || !e.votes() || m.stopped() != nil {
-		return nil, wire.Envelope{}
-	}
-	reply := wire.Envelope{Epoch: number, Sender: e.self}
-	a := answer{epoch: e, allowance: &m.visitors, into: &reply}
-	a.serve(request)
-	return e, reply
-}
-
 func (a *answer) mayGoOn() bool {
 	pending := len(a.into.Votes) + len(a.into.Attestations)*unitsToSign + len(a.into.Parts)*wire.PartSize/bytesPerUnit
 	return pending < maxPendingAnswers && a.allowance.left(a.m.now) && a.m.stopped() == nil
@@ -164,7 +130,6 @@ func (a *answer) lacks(sentAt uint64, need wire.Need) bool {
 func (a *answer) resendOpen(in *instance, need wire.Need) {
 	if need == wire.NeedAwake && in.decided && in.op != nil {
 		in.needed = true
-		in.moved()
 	}
 	if sentAt := in.record.SentAt; sentAt != 0 && !in.resend && a.lacks(sentAt, need) {
 		a.charge(in.record.Ballots)
@@ -187,6 +152,7 @@ func (a *answer) resendStored(ref wire.Ref, need wire.Need) {
 		in := a.resume(ref, record)
 		in.needed, in.waker = true, a.asker
 		a.asker.woken++
+		a.m.admission.woken++
 		in.advance()
 	}
 }

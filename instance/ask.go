@@ -1,6 +1,7 @@
 package instance
 
 import (
+	"slices"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -93,6 +94,8 @@ func (w *wantList) wants() (wants []wire.Want) {
 	for group, seqs := range w.groups {
 		wants = append(wants, wire.Want{Lane: group.lane, Need: group.need, Seqs: seqs.runs})
 	}
+	// In a fixed order, peers that can wake only some instances wake the same ones.
+	slices.SortFunc(wants, func(a, b wire.Want) int { return a.Lane.Compare(b.Lane) })
 	return wants
 }
 

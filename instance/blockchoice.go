@@ -115,7 +115,9 @@ func (c *blockChoice) seekInput() {
 	switch {
 	case c.latest().started:
 		c.stopFetching()
-	case e.m.now >= c.deadline:
+	// Once we have adopted the outcome, the instance may sleep at any time, and
+	// only a stored vote lets peers that still need us wake it.
+	case e.m.now >= c.deadline, c.in.decided && !hasVoted(c.in.record):
 		c.latest().input(skip)
 	case c.checking:
 	case c.proposer() == e.self && c.candidate != nil:

@@ -7,13 +7,14 @@ import (
 )
 
 // catchUp asks in bulk for outcomes that a member says it holds and we lack.
-// One request is out at a time. A member whose word leads nowhere costs one
-// wait, and then the next member has its turn.
+// One request is out at a time, and members take turns, so one whose word leads
+// nowhere costs a wait and no more.
 type catchUp struct {
 	source  int
 	awaited map[wire.Ref]struct{}
-	earlyAt time.Duration // the next request leaves no sooner
-	movedAt time.Duration
+	// The next request leaves between these times: once this one is answered.
+	earliest, latest time.Duration
+	steps            int // numbers that may yet be looked at in this tick
 }
 
 // offer is the part of a member's holdings that we have not looked through.
@@ -33,36 +34,22 @@ func (e *epoch) noteHoldings(from int, holdings []wire.Holding) {
 	}
 }
 
-func (c *catchUp) adopted(ref wire.Ref, now time.Duration) {
-	if _, ok := c.awaited[ref]; ok {
-		delete(c.awaited, ref)
-		c.movedAt = now
-	}
-}
-
 func (e *epoch) requestMissed(wanted *wantList) {
 	c, now := &e.catchUp, e.m.now
-	if now < c.earlyAt {
+	if now < c.earliest || len(c.awaited) > 0 && now < c.latest {
 		return
 	}
-	if len(c.awaited) > 0 {
-		if now-c.movedAt < max(time.Second, 2*e.repair.patience()) {
-			return
-		}
-		c.awaited, c.source = nil, (c.source+1)%len(e.peers)
-	}
-	for range e.peers {
+	c.awaited, c.steps = nil, 2*wire.MaxWanted
+	for turns := len(e.peers); turns > 0 && len(c.awaited) == 0 && c.steps > 0; turns-- {
+		c.source = (c.source + 1) % len(e.peers)
 		// An offer rests for a while, as what it lists may be about to arrive.
 		if o := &e.peers[c.source].offered; now-o.heardAt >= e.repair.patience() {
 			e.lookThrough(o, wanted)
 		}
-		if len(c.awaited) > 0 {
-			// No faster than peers' allowances for us fill up again.
-			c.movedAt, c.earlyAt = now, now+time.Duration(len(c.awaited))*time.Second/repairPerSecond
-			return
-		}
-		c.source = (c.source + 1) % len(e.peers)
 	}
+	// No faster than peers' allowances for us fill up again.
+	c.earliest = now + time.Duration(len(c.awaited))*time.Second/repairPerSecond
+	c.latest = now + max(time.Second, 2*e.repair.patience())
 }
 
 // lookThrough uses up an offer until the request is full.
@@ -77,8 +64,8 @@ func (e *epoch) lookThrough(o *offer, wanted *wantList) {
 	}
 }
 
-// wantMissing wants what we lack of r. If the request fills up, it leaves the
-// rest in r and returns false.
+// wantMissing wants what we lack of r. If the request fills up or the tick's
+// steps run out, it leaves the rest in r and returns false.
 func (e *epoch) wantMissing(name wire.Lane, r *wire.Range, wanted *wantList) bool {
 	l := e.lanes[name]
 	if l == nil {
@@ -88,6 +75,10 @@ func (e *epoch) wantMissing(name wire.Lane, r *wire.Range, wanted *wantList) boo
 		return true
 	}
 	for seq := range l.decided.missing(*r) {
+		if e.catchUp.steps--; e.catchUp.steps < 0 {
+			r.First = seq
+			return false
+		}
 		ref := wire.Ref{Lane: name, Seq: seq}
 		if l.instance(seq) != nil || l.pruned(seq) {
 			continue

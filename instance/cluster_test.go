@@ -251,7 +251,7 @@ func (p port) Publish(_ context.Context, sealed []byte) error {
 func (p port) Ask(request []byte) {
 	for to := range p.signers {
 		p.carry(p.node, to, func(m *Manager) {
-			answer, _ := m.Answer(request)
+			answer, _ := m.Answer("observer", request)
 			for _, sealed := range answer {
 				p.send(to, p.node, sealed)
 			}

@@ -15,28 +15,31 @@ import (
 
 // transit measures the queueing of one member's envelopes. The difference
 // between its clock and ours is unknown but steady, so whatever an envelope
-// takes beyond the quickest so far was spent waiting.
+// takes beyond the quickest of late was spent waiting.
 type transit struct {
 	known    bool
-	quickest time.Duration
+	quickest [2]time.Duration // in this period and the one before
+	period   time.Duration    // when this one began
 	queued   time.Duration
 	at       time.Duration
 }
 
 const (
 	maxQueueing = 10 * time.Second
-	// The quickest transit is let rise by one part in this many of the time that
-	// passes, to follow clocks that drift and routes that change.
-	transitDrift = 1000
+	// Old transits are forgotten, since clocks drift or pause and routes change.
+	transitPeriod = 30 * time.Second
 )
 
 func (t *transit) observe(v *wire.Verified, restarted bool, now time.Duration) {
 	took := now - v.Uptime
-	if restarted || !t.known {
-		t.known, t.quickest = true, took
+	switch age := now - t.period; {
+	case restarted || !t.known || age > 2*transitPeriod:
+		t.known, t.quickest, t.period = true, [2]time.Duration{took, took}, now
+	case age > transitPeriod:
+		t.quickest, t.period = [2]time.Duration{took, t.quickest[0]}, now
 	}
-	t.quickest = min(t.quickest+(now-t.at)/transitDrift, took)
-	t.queued, t.at = min(max(took-t.quickest, 0), maxQueueing), now
+	t.quickest[0] = min(t.quickest[0], took)
+	t.queued, t.at = min(took-min(t.quickest[0], t.quickest[1]), maxQueueing), now
 }
 
 // queueing returns the longest queueing that more than f weight has met of

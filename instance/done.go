@@ -71,5 +71,5 @@ func (e *epoch) adoptIfVouched(ref wire.Ref, done wire.Ballot) {
 	in.decide(done.Detached().Value, done.Grade)
 	in.advance()
 	in.leaving = in.leaving || crowded
-	e.catchUp.adopted(ref, e.m.now)
+	delete(e.catchUp.awaited, ref)
 }

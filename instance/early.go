@@ -34,8 +34,11 @@ func (e *epoch) keepEarly(ref wire.Ref, from int, b wire.Ballot) {
 	}
 	before := len(held.item.ballots)
 	if before >= e.maxEarlyBallots() {
-		e.drop(from, b.Kinds)
-		return
+		// There is always room for the one Done, which needs no input of ours.
+		e.drop(from, b.Kinds&^wire.KindsOf(wire.Done))
+		if b.Kinds &= wire.KindsOf(wire.Done); b.Kinds == 0 {
+			return
+		}
 	}
 	if held.item.ballots = wire.Merge(held.item.ballots, b); len(held.item.ballots) > before {
 		held.item.ballots[before] = b.Detached()

@@ -29,6 +29,7 @@ type epoch struct {
 	blocks   blockInbox
 	fetches  map[blockKey]*fetch
 	gathers  map[wire.Ref]*gathering
+	watches  map[wire.Ref]*watch
 	evidence []Evidence
 	rotation rotation
 
@@ -57,8 +58,14 @@ type member struct {
 func (m *Manager) Install(committee Committee) error {
 	m.installing.Lock()
 	defer m.installing.Unlock()
-	if known := m.Committee(committee.Epoch); known != nil {
-		return sameCommittee(committee.Epoch, known.Hash[:], committee.Hash[:])
+	m.lock()
+	known := m.epochs[committee.Epoch]
+	m.mu.Unlock()
+	if known != nil && known.Coin == nil && committee.Coin != nil {
+		return fmt.Errorf("%w: epoch %d is running without a coin share; restart the node to add one", ErrInvalidInput, known.Epoch)
+	}
+	if known != nil {
+		return sameCommittee(known.Epoch, known.Hash[:], committee.Hash[:])
 	}
 	e := m.newEpoch(committee)
 	stored, err := e.load()
@@ -139,6 +146,7 @@ func (m *Manager) newEpoch(committee Committee) *epoch {
 		blocks:    newBlockInbox(),
 		fetches:   map[blockKey]*fetch{},
 		gathers:   map[wire.Ref]*gathering{},
+		watches:   map[wire.Ref]*watch{},
 		rotation:  newRotation(committee.Weights),
 		retired:   make(chan struct{}),
 	}

@@ -68,34 +68,6 @@ func (m *Manager) fetchBlock(ctx context.Context, number uint64, key blockKey) (
 	return f.block, err
 }
 
-// awaitPeers waits, with the lock released, for something that peers can give
-// only while they and we still hold the instance.
-func (e *epoch) awaitPeers(ctx context.Context, ref wire.Ref, done <-chan struct{}) error {
-	m, l := e.m, e.lane(ref.Lane)
-	for {
-		m.mu.Unlock()
-		finished, err := false, error(nil)
-		select {
-		case <-done:
-			finished = true
-		case <-ctx.Done():
-			err = ctx.Err()
-		case <-m.running.Done():
-			err = m.stopped()
-		case <-e.retired:
-			err = retiredError(e.Epoch)
-		case <-m.config.Clock.After(abandonAfter):
-		}
-		m.lock()
-		if finished || err != nil {
-			return err
-		}
-		if l.pruned(ref.Seq) || e.prunedByPeers(l, ref.Seq) {
-			return l.prunedError(ref.Seq)
-		}
-	}
-}
-
 // startFetch joins or begins a fetch. The block is given time to come unasked.
 func (e *epoch) startFetch(key blockKey, likelyHolder int) *fetch {
 	f := e.fetches[key]

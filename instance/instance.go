@@ -223,6 +223,7 @@ func (in *instance) release() {
 	in.ledger.refund(e.peers)
 	if in.waker != nil {
 		in.waker.woken--
+		e.m.admission.woken--
 	}
 	if choice, ok := in.op.(*blockChoice); ok {
 		choice.release()

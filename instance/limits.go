@@ -39,7 +39,7 @@ const (
 )
 
 // Work that a member's requests can make us do, in units of one instance or
-// 256 bytes answered. All observers share one such allowance.
+// 256 bytes answered.
 const (
 	repairPerSecond = 16_384
 	repairBurst     = 24_576

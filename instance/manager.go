@@ -43,7 +43,7 @@ type Manager struct {
 	writes      []wire.Write // for the next commit, beside the records
 	loopback    []wire.Ballot
 	subscribers map[*Subscription]struct{}
-	visitors    allowance
+	visitors    visitors
 	counters    Counters
 }
 
@@ -79,6 +79,7 @@ func New(config Config) (*Manager, error) {
 		flushDue:    make(chan struct{}, 1),
 		epochs:      map[uint64]*epoch{},
 		subscribers: map[*Subscription]struct{}{},
+		visitors:    visitors{each: map[string]allowance{}},
 	}
 	var err error
 	if m.boot, err = nextBoot(config.Store, m.started); err != nil {

@@ -235,6 +235,7 @@ func (in *instance) reportOutcome() {
 	}
 	in.readable = true
 	in.wakeCallers()
+	in.epoch.endWatch(in.ref)
 	if in.announced {
 		return
 	}

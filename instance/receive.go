@@ -6,37 +6,45 @@ import (
 )
 
 // Deliver takes in an envelope from the network. Our own publications must not
-// come back through it, except by way of another peer.
-func (m *Manager) Deliver(v *wire.Verified) {
+// come back through it, except by way of another peer. It reports whether the
+// envelope is news, and so worth forwarding; anyone can replay an old one.
+func (m *Manager) Deliver(v *wire.Verified) (fresh bool) {
 	m.lock()
 	defer m.mu.Unlock()
 	e := m.epochs[v.Epoch]
 	if e == nil || m.stopped() != nil {
-		return
+		return true // a halted node still relays
 	}
 	m.counters.EnvelopesReceived++
 	m.counters.BytesReceived += uint64(len(v.Sealed))
 	if v.Sender == e.self {
-		e.checkOwn(v)
-		return
+		if replays := &e.peers[e.self].allowance; replays.left(m.now) {
+			replays.spend(len(v.Votes))
+			e.checkOwn(v)
+		}
+		return false
 	}
-	e.deliver(v)
+	fresh = e.deliver(v)
 	m.admitWaiting()
+	return fresh
 }
 
-func (e *epoch) deliver(v *wire.Verified) {
+func (e *epoch) deliver(v *wire.Verified) (fresh bool) {
 	from := &e.peers[v.Sender]
 	if latest := from.window.latest; v.Number > latest {
 		restarted := v.Number-latest > restartLeap
 		from.quote.note(v, restarted)
 		from.transit.observe(v, restarted, e.m.now)
 	}
-	fresh := from.window.admit(v.Number)
+	fresh = from.window.admit(v.Number)
 	if len(v.Votes) > 0 {
 		from.recent.keep(v.Sealed, e.m.quota(evidenceBudget))
 	}
 	for _, part := range v.Parts {
-		e.receivePart(v.Sender, part)
+		// Replayed parts would push the sender's current block out of its quota.
+		if fresh || e.fetches[blockKey{part.Ref, part.Digest}] != nil {
+			e.receivePart(v.Sender, part)
+		}
 	}
 	var l *lane
 	for i := range v.Votes {
@@ -49,8 +57,7 @@ func (e *epoch) deliver(v *wire.Verified) {
 	for i := range v.Attestations {
 		e.receiveAttestation(v.Sender, &v.Attestations[i])
 	}
-	// Votes are good at any age, but anyone could replay an old request to
-	// spend its sender's allowance.
+	// Votes are good at any age, but a replayed request would spend its sender's allowance.
 	switch {
 	case fresh:
 		e.checkQuotes(from, v.Quotes)
@@ -59,6 +66,7 @@ func (e *epoch) deliver(v *wire.Verified) {
 	case v.Number != 0:
 		e.m.counters.Stale++
 	}
+	return fresh
 }
 
 func (e *epoch) receiveVote(from int, l *lane, v *wire.Vote) {

@@ -31,20 +31,6 @@ func (m *Manager) Subscribe() *Subscription {
 	return s
 }
 
-// Await waits for an outcome without giving an input.
-func (m *Manager) Await(ctx context.Context, key Key) (Outcome, error) {
-	s := m.Subscribe()
-	defer s.Cancel()
-	for {
-		if outcome, err := m.Outcome(key); !errors.Is(err, ErrUndecided) {
-			return outcome, err
-		}
-		if _, err := s.Next(ctx); err != nil {
-			return Outcome{}, err
-		}
-	}
-}
-
 // Cancel ends the subscription.
 func (s *Subscription) Cancel() {
 	s.m.lock()

@@ -55,17 +55,13 @@ func (e *epoch) tick() {
 // scan does for each open instance what a timer of its own would.
 func (e *epoch) scan() {
 	mayAsk := e.m.now-e.repair.askedAt >= e.repair.patience()
-	sleepy := sleepAfter
-	if e.m.admission.open > e.m.config.MaxOpen/2 {
-		sleepy = e.repair.patience()
-	}
 	for in := range e.instances {
 		if in.ref.Lane.Op == wire.OpBlock {
 			in.advance() // its timer may have run out
 		}
 		switch {
 		case !in.active():
-		case in.decided && !in.needed && in.idle() >= sleepy:
+		case in.decided && in.idle() >= in.idleLimit():
 			in.leaving = true
 			in.leaveIfDone()
 		case !in.decided && in.idle() >= abandonAfter && !in.queued && !in.writing && e.prunedByPeers(in.lane, in.ref.Seq):
@@ -75,4 +71,14 @@ func (e *epoch) scan() {
 			in.requestIfStuck(&e.repair.wanted)
 		}
 	}
+}
+
+// idleLimit is how long a decided instance stays in memory without a new vote.
+// Requests do not extend it, or one member could pin instances for ever.
+func (in *instance) idleLimit() time.Duration {
+	m, patience := in.epoch.m, in.epoch.repair.patience()
+	if in.waker == nil && m.admission.open > m.config.MaxOpen/2 {
+		return patience
+	}
+	return max(sleepAfter, 3*patience)
 }

@@ -48,8 +48,9 @@ type quote struct {
 }
 
 const (
-	quoteRepeats  = 3
-	quoteInterval = time.Second
+	quoteRepeats = 3
+	// A member that only pretends to restart gets no more out of us than this.
+	quoteBytesPerSecond = 16 << 10
 )
 
 func (q *quote) note(v *wire.Verified, restarted bool) {
@@ -68,7 +69,7 @@ func (e *epoch) sendQuotes() {
 			continue
 		}
 		e.outbox.extra.Quotes = append(e.outbox.extra.Quotes, q.owed)
-		q.left, q.dueAt = q.left-1, e.m.now+quoteInterval
+		q.left, q.dueAt = q.left-1, e.m.now+time.Duration(1+len(q.owed)/quoteBytesPerSecond)*time.Second
 		signal(e.m.flushDue)
 	}
 }

@@ -23,6 +23,7 @@ const (
 	maxAskStreams        = 64
 	maxAskStreamsPerPeer = 4
 	maxAnswerEnvelopes   = 64
+	requestTimeout       = 3 * time.Second
 	askTimeout           = 15 * time.Second
 )
 
@@ -146,7 +147,7 @@ func (a *asker) readAnswer(s network.Stream) error {
 		if err != nil {
 			return err
 		}
-		if a.topic.receive(sealed) == pubsub.ValidationReject {
+		if a.topic.receive(sealed, true) == pubsub.ValidationReject {
 			return wire.ErrSignature
 		}
 	}
@@ -154,11 +155,14 @@ func (a *asker) readAnswer(s network.Stream) error {
 }
 
 func (a *asker) answer(s network.Stream) error {
+	if err := s.SetReadDeadline(time.Now().Add(requestTimeout)); err != nil {
+		return err
+	}
 	request, err := msgio.NewVarintReaderSize(s, wire.MaxEnvelopeSize).ReadMsg()
 	if err != nil {
 		return err
 	}
-	envelopes, err := a.topic.receiver.Answer(request)
+	envelopes, err := a.topic.receiver.Answer(string(s.Conn().RemotePeer()), request)
 	messages := msgio.NewVarintWriter(s)
 	for i := 0; i < len(envelopes) && err == nil; i++ {
 		err = messages.WriteMsg(envelopes[i])

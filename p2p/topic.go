@@ -27,10 +27,10 @@ const (
 type Receiver interface {
 	// Committee returns the committee of an epoch, or nil if it is not known.
 	Committee(epoch uint64) *wire.Committee
-	// Deliver takes in a member's envelope.
-	Deliver(*wire.Verified)
+	// Deliver takes in a member's envelope, and reports whether it is news.
+	Deliver(*wire.Verified) bool
 	// Answer serves an observer's request with sealed envelopes.
-	Answer(request []byte) ([][]byte, error)
+	Answer(observer string, request []byte) ([][]byte, error)
 }
 
 // Topic is a peer's place in one network's gossip.
@@ -46,6 +46,9 @@ type Topic struct {
 	fromMembers [wire.MaxMembers]atomic.Int32 // envelopes being delivered
 	rejected    atomic.Uint64
 }
+
+// Anyone can get a member to sign any number of direct answers.
+var errAnswerOnTopic = errors.New("a direct answer was published")
 
 // published marks our own messages for the validator. Unlike a sender's ID, it
 // cannot come from the network.
@@ -133,13 +136,13 @@ func (t *Topic) validate(_ context.Context, _ peer.ID, msg *pubsub.Message) pubs
 	if _, own := msg.ValidatorData.(published); own {
 		return pubsub.ValidationAccept
 	}
-	return t.receive(msg.GetData())
+	return t.receive(msg.GetData(), false)
 }
 
 // receive checks and delivers an envelope. Rejecting punishes whoever forwarded
 // it, so we reject only what every honest peer would, and ignore what may be
 // our own ignorance or load.
-func (t *Topic) receive(sealed []byte) pubsub.ValidationResult {
+func (t *Topic) receive(sealed []byte, direct bool) pubsub.ValidationResult {
 	epoch, _, err := wire.Header(sealed)
 	if errors.Is(err, wire.ErrVersion) {
 		return pubsub.ValidationIgnore
@@ -155,12 +158,14 @@ func (t *Topic) receive(sealed []byte) pubsub.ValidationResult {
 	if err != nil {
 		return t.reject(err)
 	}
+	if !direct && verified.Number == 0 {
+		return t.reject(errAnswerOnTopic)
+	}
 	busy := &t.fromMembers[verified.Sender]
 	defer busy.Add(-1)
-	if busy.Add(1) > maxValidatingPerMember {
+	if busy.Add(1) > maxValidatingPerMember || !t.receiver.Deliver(verified) {
 		return pubsub.ValidationIgnore
 	}
-	t.receiver.Deliver(verified)
 	return pubsub.ValidationAccept
 }
 
