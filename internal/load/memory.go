@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"sync"
+	"time"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/daemon"
@@ -31,7 +32,7 @@ func BytesPerOpenInstance(ctx context.Context, cfg Config) (_ float64, err error
 	}
 	defer func() { err = cmp.Or(err, peers.close()) }()
 
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, errors.New("the inputs did not reach every validator"))
+	ctx, cancel := context.WithTimeoutCause(ctx, patience+2*cfg.Duration, errors.New("the inputs did not reach every validator"))
 	defer cancel()
 	work := workload{op: cfg.Op, inputs: cfg.Inputs, members: peers.network.Members, seed: rand.Uint64()}
 	var heap [2]float64
@@ -39,9 +40,27 @@ func BytesPerOpenInstance(ctx context.Context, cfg Config) (_ float64, err error
 		if err := openInstances(ctx, peers.all, work, half*count+1, (half+1)*count); err != nil {
 			return 0, err
 		}
-		heap[half] = float64(liveHeap())
+		if heap[half], err = lowestHeap(ctx, cfg.Duration); err != nil {
+			return 0, err
+		}
 	}
 	return (heap[1] - heap[0]) / float64(count) / float64(running), nil
+}
+
+// lowestHeap samples the live heap for a while, since envelopes on their way
+// and in gossip's caches add to it for a few seconds.
+func lowestHeap(ctx context.Context, watch time.Duration) (float64, error) {
+	const samples = 8
+	lowest := liveHeap()
+	for range samples {
+		select {
+		case <-ctx.Done():
+			return 0, context.Cause(ctx)
+		case <-time.After(watch / samples):
+			lowest = min(lowest, liveHeap())
+		}
+	}
+	return float64(lowest), nil
 }
 
 // openInstances proposes first to last everywhere, and waits until each peer has every input.
