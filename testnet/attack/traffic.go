@@ -79,7 +79,8 @@ func (a *Adversary) forge(group int, sealed []byte) [][]byte {
 // sealAll signs e, in pieces if it has outgrown one envelope.
 func (a *Adversary) sealAll(e *wire.Envelope) [][]byte {
 	pieces := wire.Pack(e)
-	pieces[len(pieces)-1].Number = e.Number
+	last := pieces[len(pieces)-1]
+	last.Number, last.Uptime = e.Number, e.Uptime
 	sealed := make([][]byte, len(pieces))
 	for i, piece := range pieces {
 		sealed[i] = a.seal(&a.committee, piece)
