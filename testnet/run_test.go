@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"log"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -28,12 +29,19 @@ var flipFlop = attack.Behaviour{
 			a.Count("votes tailored", len(votes))
 			return votes
 		})
+		a.Repeat(20, func(random *rand.Rand) {
+			id := ccpeer.ID{Lane: "own", Seq: random.Uint64()}
+			if a.Cast([]attack.Vote{{Op: ccpeer.OpGraded, ID: id, Kind: protocol.Input, Value: "extra"}}) {
+				a.Count("votes added", 1)
+			}
+		})
 	},
 	Answer: func(d attack.Defence) string {
 		if d.Proofs == 0 {
 			return ""
 		}
-		return "caught it"
+		// A well-signed lie must reach the voting rules, or the attack tests nothing.
+		return fmt.Sprintf("caught it, with %d rejected", d.Rejected)
 	},
 }
 
@@ -127,7 +135,7 @@ func TestEachAlgorithmOnRealPeers(t *testing.T) {
 
 func TestAUsersOwnBehaviour(t *testing.T) {
 	result := mustPass(t, testnet.Scenario{Validators: 4, Byzantine: attackers(t, "flip-flop"), Workload: testnet.Workload{Instances: 50, Rate: 100}})
-	if a := result.Attacks[0]; a.Validator != 3 || a.Deeds["votes tailored"] == 0 || a.Answer != "caught it" {
+	if a := result.Attacks[0]; a.Validator != 3 || a.Deeds["votes tailored"] == 0 || a.Deeds["votes added"] == 0 || a.Answer != "caught it, with 0 rejected" {
 		t.Errorf("the record of the attack is %+v", a)
 	}
 }

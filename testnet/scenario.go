@@ -40,7 +40,7 @@ type Scenario struct {
 	Loss     float64
 	Timeline []Step
 	// Timeout is how long the run may go without a decision before termination
-	// counts as broken. The default is 30 seconds, or one for each peer if that is more.
+	// counts as broken. The default is 30 seconds, and more beyond 27 peers.
 	Timeout time.Duration
 }
 
@@ -152,7 +152,8 @@ func (s Scenario) withDefaults() Scenario {
 	// Enough to bear two faults, or one, with binding, where two would take 27.
 	roomier := map[protocol.Algorithm]int{protocol.CrashOneRound: 9, protocol.Byz5: 11, protocol.ByzOneRound: 14}
 	s.Validators = cmp.Or(s.Validators, len(s.Weights), roomier[s.Algorithm], 7)
-	s.Timeout = cmp.Or(s.Timeout, time.Duration(max(30, s.Validators+s.Relays))*time.Second)
+	peers := min(max(s.Validators+s.Relays, 0), maxPeers) // gossip costs their square
+	s.Timeout = cmp.Or(s.Timeout, time.Duration(max(30, peers*peers/25))*time.Second)
 
 	w := &s.Workload
 	w.Op = cmp.Or(w.Op, opUnderAttack(s.Byzantine), ccpeer.OpGraded)

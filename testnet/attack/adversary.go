@@ -51,6 +51,7 @@ type Adversary struct {
 	self      int
 	committee wire.Committee
 	topic     string
+	series    series
 	header    []byte // how each of its envelopes begins
 
 	// Set by Wrap and Arm, before any traffic.
@@ -103,6 +104,7 @@ func (a *Adversary) Wrap(h host.Host) host.Host {
 	a.link = link.Wrap(h, a.config.Seed)
 	a.link.Rewrite(a.outgoing)
 	a.link.Filter(a.incoming)
+	a.rewrite(everyone, func(int, *wire.Envelope) bool { return true })
 	a.behaviour.Arm(a)
 	return a.link
 }

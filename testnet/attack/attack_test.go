@@ -102,3 +102,21 @@ func TestRegisterRefusesBadBehaviours(t *testing.T) {
 		}
 	}
 }
+
+func TestAddedEnvelopesKeepTheSeriesUnbroken(t *testing.T) {
+	a, _ := armed(t, "instance-flood")
+	var numbers []uint64
+	for own := uint64(1); own <= 2; own++ {
+		sent := a.outgoing(evenPeer, a.seal(&a.committee, &wire.Envelope{Number: own}))
+		for _, sealed := range append(sent, a.sealAll(&wire.Envelope{Votes: slices.Repeat([]wire.Vote{input}, wire.MaxVotes+1)})...) {
+			opened, err := a.committee.Open(sealed)
+			if err != nil {
+				t.Fatal(err)
+			}
+			numbers = append(numbers, opened.Number)
+		}
+	}
+	if want := []uint64{1, 2, 3, 4, 5, 6}; !slices.Equal(numbers, want) {
+		t.Errorf("the envelopes are numbered %v, want %v", numbers, want)
+	}
+}

@@ -48,9 +48,6 @@ func (a *Adversary) outgoing(to peer.ID, sealed []byte) [][]byte {
 		return [][]byte{sealed}
 	}
 	f := &a.forgery
-	if f.edit == nil {
-		return [][]byte{sealed}
-	}
 	key := forgeryKey{string(sealed), f.audience(a.rank(to))}
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -70,6 +67,7 @@ func (a *Adversary) forge(group int, sealed []byte) [][]byte {
 	if err != nil {
 		return [][]byte{sealed}
 	}
+	a.series.note(&opened.Envelope)
 	if !a.forgery.edit(group, &opened.Envelope) {
 		return nil
 	}
@@ -79,8 +77,7 @@ func (a *Adversary) forge(group int, sealed []byte) [][]byte {
 // sealAll signs e, in pieces if it has outgrown one envelope.
 func (a *Adversary) sealAll(e *wire.Envelope) [][]byte {
 	pieces := wire.Pack(e)
-	last := pieces[len(pieces)-1]
-	last.Number, last.Uptime = e.Number, e.Uptime
+	a.series.stamp(pieces, e.Number)
 	sealed := make([][]byte, len(pieces))
 	for i, piece := range pieces {
 		sealed[i] = a.seal(&a.committee, piece)
@@ -94,7 +91,7 @@ func (a *Adversary) seal(c *wire.Committee, e *wire.Envelope) []byte {
 	return sealed
 }
 
-// envelope returns an empty one without a number, which leaves the node's own series whole.
+// envelope returns an empty one in the validator's name.
 func (a *Adversary) envelope() *wire.Envelope {
 	return &wire.Envelope{Epoch: a.committee.Epoch, Sender: a.self}
 }
