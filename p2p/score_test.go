@@ -143,7 +143,6 @@ func TestQuietPeersOnOneAddressLoseNothing(t *testing.T) {
 	judge := startScorer(t, startHost(t, HostConfig{}), false)
 	var quiet []*scorer
 	for range 8 {
-		// gossipsub counts peers by IP address, but skips loopback; see the check on the weight below.
 		s := startScorer(t, startHost(t, HostConfig{}), false)
 		mustDial(t, s, addrOf(judge))
 		quiet = append(quiet, s)
@@ -155,6 +154,7 @@ func TestQuietPeersOnOneAddressLoseNothing(t *testing.T) {
 			}
 		}
 	}
+	// gossipsub leaves loopback out of its count of peers on one address.
 	if weight := peerScoreParams().IPColocationFactorWeight; weight != 0 {
 		t.Errorf("sharing an address has weight %v", weight)
 	}

@@ -68,7 +68,10 @@ func describeProgress(p api.Progress) string {
 	if p.Outcome != nil {
 		return oneLine(fmt.Sprintf("%s %s: %s", p.Op, p.Instance, describeAnswer(*p.Outcome)))
 	}
-	age := time.Duration(p.AgeSeconds * float64(time.Second)).Round(100 * time.Millisecond)
+	state := "undecided"
+	if age := time.Duration(p.AgeSeconds * float64(time.Second)).Round(100 * time.Millisecond); age > 0 {
+		state += " for " + age.String()
+	}
 	missing := cmp.Or(strings.Join(p.Missing, ", "), "nobody")
-	return oneLine(fmt.Sprintf("%s %s: undecided for %v; step: %s; missing: %s", p.Op, p.Instance, age, p.Step, missing))
+	return oneLine(fmt.Sprintf("%s %s: %s; step: %s; missing: %s", p.Op, p.Instance, state, p.Step, missing))
 }

@@ -53,7 +53,7 @@ func (c *proposeCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	client, err := c.flags.Client(os.Getenv)
+	client, err := c.flags.Connect(cmd.Context(), os.Getenv)
 	if err != nil {
 		return err
 	}

@@ -37,7 +37,7 @@ whose votes are missing. The exit status is 1 if the peer has halted.`,
 }
 
 func (c *statusCommand) run(cmd *cobra.Command, args []string) error {
-	client, err := c.flags.Client(os.Getenv)
+	client, err := c.flags.Connect(cmd.Context(), os.Getenv)
 	if err != nil {
 		return err
 	}

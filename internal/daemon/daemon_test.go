@@ -3,6 +3,8 @@ package daemon
 import (
 	"context"
 	"errors"
+	"io"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -17,6 +19,7 @@ import (
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/api"
 	"github.com/ccpeer/ccpeer/internal/localnet"
+	"github.com/ccpeer/ccpeer/internal/proof"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 )
 
@@ -120,7 +123,8 @@ func TestRelayingAnEquivocatorCostsNothing(t *testing.T) {
 		}
 	}
 	relay := start(t, Options{Home: homes[1]})
-	judge := start(t, Options{Home: homes[0], Settings: through(relay), PubSub: []pubsub.Option{
+	withAPI := through(relay).Overlay(config.Settings{API: anyLoopbackPort})
+	judge := start(t, Options{Home: homes[0], Settings: withAPI, PubSub: []pubsub.Option{
 		pubsub.WithPeerScoreInspect(offerScores, 20*time.Millisecond),
 	}})
 	// Two copies of one member, which only the relay hears and which hear nothing.
@@ -145,4 +149,21 @@ func TestRelayingAnEquivocatorCostsNothing(t *testing.T) {
 	if score, scored := (<-scores)[relay.Host.ID()]; !scored || score < 0 {
 		t.Errorf("the relay scores %v (scored: %v)", score, scored)
 	}
+	findings, err := proof.Verify(judge.Network, get(t, judge, "/v1/evidence"))
+	if err != nil || len(findings) != 1 || !strings.Contains(findings[0], "node3") {
+		t.Errorf("the evidence that the API serves gives %q, %v; want it to convict node3", findings, err)
+	}
+}
+
+func get(t *testing.T, d *Daemon, route string) []byte {
+	t.Helper()
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+d.Banner().API+route, nil)
+	check(t, err)
+	request.Header.Set("Authorization", "Bearer "+d.home.Token)
+	response, err := http.DefaultClient.Do(request)
+	check(t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	check(t, err)
+	return body
 }

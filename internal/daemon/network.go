@@ -4,19 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/p2p"
-)
-
-// An observer may have been started at the same moment as its bootstrap peer,
-// so it keeps asking for a short while.
-const (
-	fetchRetryFor   = 3 * time.Second
-	fetchRetryPause = 200 * time.Millisecond
 )
 
 // errWrongNetwork marks an answer that asking again will not change.
@@ -41,26 +33,24 @@ func (d *Daemon) fetchNetwork(ctx context.Context, pinned *config.NetworkID) (*c
 	if len(d.bootstrap) == 0 {
 		return nil, errors.New("nothing to join: give --home to run a validator, or --bootstrap to observe a network")
 	}
-	for start := time.Now(); ; {
-		var failures error
-		worthRetrying := false
+	var n *config.Network
+	var failures error
+	retryBriefly(ctx, func() (again bool) {
+		failures = nil
 		for _, from := range d.bootstrap {
-			n, err := d.fetchFrom(ctx, from, pinned)
-			if err == nil {
-				return n, nil
+			var err error
+			if n, err = d.fetchFrom(ctx, from, pinned); err == nil {
+				return false
 			}
 			failures = errors.Join(failures, fmt.Errorf("bootstrap %w", err))
-			worthRetrying = worthRetrying || !errors.Is(err, errWrongNetwork)
+			again = again || !errors.Is(err, errWrongNetwork)
 		}
-		if !worthRetrying || time.Since(start) > fetchRetryFor {
-			return nil, fmt.Errorf("an observer without a home needs the network file from a running peer: %w", failures)
-		}
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-time.After(fetchRetryPause):
-		}
+		return again
+	})
+	if n == nil {
+		return nil, fmt.Errorf("an observer without a home needs the network file from a running peer: %w", failures)
 	}
+	return n, nil
 }
 
 func (d *Daemon) fetchFrom(ctx context.Context, from peer.AddrInfo, pinned *config.NetworkID) (*config.Network, error) {

@@ -34,6 +34,25 @@ func TestFlagsOverrideEnvironmentOverFile(t *testing.T) {
 	}
 }
 
+func TestConnectWaitsForAPeerThatIsStarting(t *testing.T) {
+	home := newHomes(t, 1)[0]
+	attempts := 0
+	var started *Daemon
+	client, err := Flags{Home: home.Dir}.Connect(t.Context(), func(name string) string {
+		// Each attempt reads the variable once.
+		if name == tokenVariable {
+			if attempts++; attempts == 2 {
+				started = start(t, Options{Home: home, Settings: config.Settings{API: anyLoopbackPort}})
+			}
+		}
+		return ""
+	})
+	check(t, err)
+	if client.Addr != started.Banner().API {
+		t.Errorf("found %s, want %s", client.Addr, started.Banner().API)
+	}
+}
+
 func TestClientFindsTheRunningPeer(t *testing.T) {
 	home := newHomes(t, 1)[0]
 	home.Settings.API = "file:1"

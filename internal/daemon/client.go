@@ -1,0 +1,71 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/api"
+)
+
+var errNotRunning = errors.New("no peer is running")
+
+// Connect is [Flags.Client], but gives a peer that was started a moment ago,
+// as by the line above in a script, a little time to open its API.
+func (f Flags) Connect(ctx context.Context, getenv func(string) string) (client api.Client, err error) {
+	retryBriefly(ctx, func() (again bool) {
+		client, err = f.Client(getenv)
+		return errors.Is(err, errNotRunning) || err == nil && refuses(ctx, client.Addr)
+	})
+	return client, err
+}
+
+func refuses(ctx context.Context, addr string) bool {
+	conn, err := (&net.Dialer{Timeout: time.Second}).DialContext(ctx, "tcp", addr)
+	if err == nil {
+		_ = conn.Close()
+	}
+	return errors.Is(err, syscall.ECONNREFUSED)
+}
+
+// Client finds the API of a running peer. An address that was asked for wins
+// over the one that the peer left in its home, and that over the file's.
+func (f Flags) Client(getenv func(string) string) (api.Client, error) {
+	client := api.Client{
+		Addr:  cmp.Or(f.Settings.API, strings.TrimSpace(getenv("CCPEER_API"))),
+		Token: strings.TrimSpace(getenv(tokenVariable)),
+	}
+	dir := cmp.Or(f.Home, getenv(homeVariable))
+	if dir == "" {
+		if client.Addr == "" || client.Token == "" {
+			return api.Client{}, errors.New("which peer? Give its --home, or else --api and the token in " + tokenVariable)
+		}
+		return client, nil
+	}
+	home, err := config.LoadHome(dir)
+	if err != nil {
+		return api.Client{}, err
+	}
+	// Port 0 says only that the peer chose the port.
+	usable := func(addr string) string {
+		if strings.HasSuffix(addr, ":0") {
+			return ""
+		}
+		return addr
+	}
+	client.Addr = cmp.Or(usable(client.Addr), publishedAPIAddr(dir), usable(home.Settings.API))
+	client.Token = cmp.Or(client.Token, home.Token)
+	if client.Addr == "" {
+		return api.Client{}, fmt.Errorf("%w in %s: start one with 'ccpeer join'", errNotRunning, dir)
+	}
+	if client.Token == "" {
+		return api.Client{}, fmt.Errorf("%s has no api.token: put the token that the peer printed in %s", dir, tokenVariable)
+	}
+	return client, nil
+}
