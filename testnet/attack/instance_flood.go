@@ -13,7 +13,7 @@ var instanceFlood = Behaviour{
 	Name:    "instance-flood",
 	Summary: "votes in endless instances and lanes that nobody else has opened",
 	Params: []Param{
-		{Name: "rate", Meaning: "instances a second", Default: 50_000, Max: 10_000_000},
+		{Name: "rate", Meaning: "instances a second", Default: 20_000, Max: 10_000_000},
 		{Name: "size", Meaning: "bytes in each value", Default: 32, Max: wire.MaxValueSize},
 	},
 	Arm: func(a *Adversary) {
