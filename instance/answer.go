@@ -134,6 +134,7 @@ func (a *answer) resendOpen(in *instance, need wire.Need) {
 	if sentAt := in.record.SentAt; sentAt != 0 && !in.resend && a.lacks(sentAt, need) {
 		a.charge(in.record.Ballots)
 		in.resend = true
+		in.setPressing(true)
 		in.enqueue()
 	}
 }

@@ -31,7 +31,7 @@ func (p *repairPace) observe(openedAt, now time.Duration) {
 
 // patience allows for a request and its answer each to be held back and queued.
 func (p *repairPace) patience() time.Duration {
-	return min(max(2*p.latency, minPatience), maxPatience) + 4*p.queueing
+	return min(max(2*p.latency, minPatience), maxPatience) + 6*p.queueing
 }
 
 func (p *repairPace) backoff(tries int) time.Duration {

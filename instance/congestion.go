@@ -10,7 +10,7 @@ import (
 
 // Gossip has no back-pressure: when its queues are full it drops, and repair
 // would then add to the load. So we watch how long envelopes spend in queues,
-// and space our own out by as much. They get fewer and larger, the queues stay
+// and space our own out by twice that. They get fewer and larger, the queues stay
 // short, and on a network that is only distant nothing is held back.
 
 // transit measures the queueing of one member's envelopes. The difference
@@ -69,5 +69,25 @@ type transitSample struct {
 
 // holdFor returns how much longer the next envelope should wait.
 func (e *epoch) holdFor() time.Duration {
-	return max(0, e.outbox.sentAt+e.queueing()-e.m.now)
+	o, spacing := &e.outbox, 2*e.queueing()
+	switch {
+	case o.opening > 0 && o.opening == e.undecided:
+		// All that we began before has ended, so the network has kept up with us.
+		return 0
+	case o.pressing == 0 && !o.beat && o.extra.Empty():
+		// Nobody is likely to be waiting, so try to share the next instance's envelope.
+		spacing *= 4
+	}
+	return max(0, o.sentAt+min(spacing, maxQueueing)-e.m.now)
+}
+
+// setPressing notes whether peers are likely to be waiting for the instance's
+// unsent votes. They are not for a Done, nor for what the fast path casts.
+func (in *instance) setPressing(pressing bool) {
+	if pressing && !in.pressing {
+		in.epoch.outbox.pressing++
+	} else if !pressing && in.pressing {
+		in.epoch.outbox.pressing--
+	}
+	in.pressing = pressing
 }

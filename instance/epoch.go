@@ -19,8 +19,9 @@ type epoch struct {
 	total uint64
 	peers []member
 
-	lanes map[wire.Lane]*lane
-	early map[wire.Ref][]*entry[earlyVotes]
+	undecided int // open instances without an outcome
+	lanes     map[wire.Lane]*lane
+	early     map[wire.Ref][]*entry[earlyVotes]
 
 	outbox   outbox
 	repair   repairPace

@@ -28,10 +28,11 @@ type instance struct {
 	leaving   bool // it leaves memory once its record is on disk
 	gone      bool
 
-	dirty   bool // the record has changed since it was last given to the store
-	resend  bool // the next envelope carries all our votes
-	queued  bool // in the outbox
-	writing bool // in the batch that is being committed
+	dirty    bool // the record has changed since it was last given to the store
+	resend   bool // the next envelope carries all our votes
+	pressing bool // see setPressing
+	queued   bool // in the outbox
+	writing  bool // in the batch that is being committed
 
 	needed bool    // a stuck peer asked for it since we last asked ourselves
 	waker  *member // who had it woken from the store
@@ -74,6 +75,7 @@ func (e *epoch) openInstance(ref wire.Ref) *instance {
 	in.ledger.pages = in.first.page[:]
 	l.open[ref.Seq] = in
 	e.m.admission.open++
+	e.undecided++
 	return in
 }
 
@@ -84,6 +86,7 @@ func (e *epoch) resume(ref wire.Ref, record wire.Record) *instance {
 	in.record = record
 	if _, in.decided = record.Outcome(); in.decided {
 		in.announced, in.readable = true, true
+		e.undecided--
 	}
 	e.m.loopback = append(e.m.loopback, record.Ballots...)
 	if hasVoted(record) {
@@ -126,6 +129,7 @@ func (in *instance) moved() { in.movedAt, in.tries = in.epoch.m.now, 0 }
 // cast queues one of our votes for the disk, the network and ourselves.
 func (in *instance) cast(stage wire.Stage, vote protocol.Vote) {
 	in.castBallot(wire.Ballot{Stage: stage, Kinds: wire.KindsOf(vote.Kind), Value: vote.Value})
+	in.setPressing(true)
 }
 
 func (in *instance) castBallot(b wire.Ballot) {
@@ -182,6 +186,10 @@ func (in *instance) decide(value protocol.Value, grade uint8) {
 	}
 	e := in.epoch
 	in.decided = true
+	e.undecided--
+	if in.record.SentAt != 0 && !in.resend && in.ledger.unanimous() {
+		in.setPressing(false)
+	}
 	if in.op != nil {
 		e.repair.observe(in.openedAt, e.m.now)
 	}
@@ -218,6 +226,9 @@ func (in *instance) fail(err error) {
 func (in *instance) release() {
 	e := in.epoch
 	in.gone = true
+	if !in.decided {
+		e.undecided--
+	}
 	delete(in.lane.open, in.ref.Seq)
 	e.takeEarly(in.ref)
 	in.ledger.refund(e.peers)

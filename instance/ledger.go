@@ -62,6 +62,13 @@ func (l *ledger) hasCast(member int, stage wire.Stage, kind protocol.Kind) bool 
 	return p != nil && p.rows[member].choice[column(kind)] != 0
 }
 
+// unanimous reports whether every member has the same Input in the latest stage.
+func (l *ledger) unanimous() bool {
+	rows, input := l.pages[len(l.pages)-1].rows, column(protocol.Input)
+	first := rows[0].choice[input]
+	return first != 0 && !slices.ContainsFunc(rows, func(r row) bool { return r.choice[input] != first })
+}
+
 func (l *ledger) refund(members []member) {
 	for _, c := range l.charges {
 		members[c.member].novelty -= c.bytes

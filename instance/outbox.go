@@ -14,6 +14,8 @@ type outbox struct {
 	decided   []*instance   // their outcomes go to disk even while envelopes are held back
 	extra     wire.Envelope // all that is not an open instance's own vote
 	beat      bool          // publish even if there is nothing to say
+	opening   int           // instances that have yet to send their first vote
+	pressing  int           // see setPressing
 	next      uint64        // the number of the next envelope
 	sentAt    time.Duration
 }
@@ -41,6 +43,9 @@ type addressed struct {
 func (in *instance) enqueue() {
 	if !in.queued {
 		in.queued = true
+		if !in.decided && in.record.SentAt == 0 {
+			in.epoch.outbox.opening++
+		}
 		in.epoch.outbox.instances = append(in.epoch.outbox.instances, in)
 		signal(in.epoch.m.flushDue)
 	}
@@ -140,12 +145,12 @@ func (e *epoch) drain(b *batch) {
 		o.sentAt = e.m.now
 	}
 	clear(o.instances)
-	o.instances, o.extra, o.beat = o.instances[:0], wire.Envelope{}, false
+	o.instances, o.extra, o.beat, o.opening = o.instances[:0], wire.Envelope{}, false, 0
 }
 
 // takeVotes appends what an instance has to send.
 func (in *instance) takeVotes(votes []wire.Vote) []wire.Vote {
-	if in.gone {
+	if in.setPressing(false); in.gone {
 		return votes
 	}
 	ballots := in.unsent

@@ -8,7 +8,7 @@ import (
 
 // scanCost spaces out the scans of many open instances, to keep them near one
 // percent of a core.
-const scanCost = 10 * time.Microsecond
+const scanCost = 25 * time.Microsecond
 
 // tickLoop is the only timer, shared by all instances.
 func (m *Manager) tickLoop() {
@@ -40,7 +40,7 @@ func (e *epoch) tick() {
 			e.repair.lossAt = now
 		}
 	}
-	if now-e.scannedAt >= time.Duration(e.m.admission.open)*scanCost {
+	if now-e.scannedAt >= max(time.Duration(e.m.admission.open)*scanCost, min(e.repair.patience(), e.m.config.BlockTimeout)/4) {
 		e.scannedAt = now
 		e.scan()
 	}
