@@ -35,7 +35,7 @@ func TestOfferOfOpenInstancesIsLookedThroughALittleAtATime(t *testing.T) {
 		c.say(3, wire.Envelope{Holdings: []wire.Holding{again}}, 0)
 		var left int
 		c.eventually("the node starts on the offer", func() bool {
-			c.inspect(0, func(e *epoch) {
+			c.inspect(func(e *epoch) {
 				if left = 0; len(e.peers[3].offered.holdings) > 0 {
 					left = len(e.peers[3].offered.holdings[0].Decided)
 				}
@@ -104,7 +104,7 @@ func TestReplayedPartsDoNotPushOutTheirSendersBlock(t *testing.T) {
 		c.numbers[1] = 0
 		c.say(1, old, 0)
 		time.Sleep(time.Second)
-		c.inspect(0, func(e *epoch) {
+		c.inspect(func(e *epoch) {
 			if e.blocks.get(current) == nil {
 				t.Error("the current block is gone")
 			}

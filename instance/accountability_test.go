@@ -155,7 +155,7 @@ func TestEpochIsTiedToItsCommitteeAndRetiresForGood(t *testing.T) {
 		}
 		waited := make(chan error)
 		go func() { _, err := m.Decide(t.Context(), keyAt(wire.OpGraded, 0), "v"); waited <- err }()
-		c.eventually("the vote is stored", func() bool { return c.storedKeys(0, recordTable) == 1 })
+		c.eventually("the vote is stored", func() bool { return c.storedKeys(recordTable) == 1 })
 
 		must(t, m.Retire(0))
 		for _, err := range []error{<-waited, m.Install(c.committee)} {
@@ -163,7 +163,7 @@ func TestEpochIsTiedToItsCommitteeAndRetiresForGood(t *testing.T) {
 				t.Errorf("got %v", err)
 			}
 		}
-		if left := c.storedKeys(0, recordTable); left != 0 {
+		if left := c.storedKeys(recordTable); left != 0 {
 			t.Errorf("%d records are left", left)
 		}
 	})

@@ -71,7 +71,9 @@ func (a *agreement) receive(from int, stage wire.Stage, vote protocol.Vote) {
 		a.cast(a.machine.Receive(from, agree.Vote{Round: int(stage.Round), Vote: vote}))
 		return
 	}
-	a.flip(int(stage.Round)).receive(from, vote.Value)
+	if !a.in.epoch.peers[from].badCoin {
+		a.flip(int(stage.Round)).receive(from, vote.Value)
+	}
 }
 
 func (a *agreement) advance() (protocol.Decision, bool) {

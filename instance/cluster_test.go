@@ -220,9 +220,9 @@ func (c *cluster) counters(node int) Counters {
 	return counters
 }
 
-// inspect looks inside a node.
-func (c *cluster) inspect(node int, look func(*epoch)) {
-	m := c.nodes[node]
+// inspect looks inside node 0.
+func (c *cluster) inspect(look func(*epoch)) {
+	m := c.nodes[0]
 	m.lock()
 	defer m.mu.Unlock()
 	look(m.epochs[0])

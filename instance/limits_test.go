@@ -32,7 +32,7 @@ func TestFloodOfInstancesAndLanesPushesOutOnlyTheFlooder(t *testing.T) {
 		c.say(3, flood, 0)
 		c.eventually("the flood overflows", func() bool { return c.counters(0).VotesReceived >= 25_200 })
 
-		c.inspect(0, func(e *epoch) {
+		c.inspect(func(e *epoch) {
 			if cost := e.peers[3].early.cost; cost > earlyBudget/4 || e.m.counters.VotesDropped == 0 || len(e.lanes) > 0 {
 				t.Errorf("the flooder holds %d bytes and %d lanes after %d drops", cost, len(e.lanes), e.m.counters.VotesDropped)
 			}
@@ -58,7 +58,7 @@ func TestFloodOfValuesIsBoundedAndChangesNoOutcome(t *testing.T) {
 		}
 		c.say(3, flood, 0)
 		c.eventually("the flood arrives", func() bool { return c.counters(0).VotesReceived >= 8*count })
-		c.inspect(0, func(e *epoch) {
+		c.inspect(func(e *epoch) {
 			values := 0
 			for in := range e.instances {
 				values += len(in.ledger.pages[0].values) - 1
@@ -75,7 +75,7 @@ func TestFloodOfValuesIsBoundedAndChangesNoOutcome(t *testing.T) {
 			}
 		}
 		c.drained(0)
-		c.inspect(0, func(e *epoch) {
+		c.inspect(func(e *epoch) {
 			if left := e.peers[3].novelty; left != 0 {
 				t.Errorf("%d bytes are still charged", left)
 			}
@@ -97,7 +97,7 @@ func TestFloodOfRoundsAndBlockPartsIsBounded(t *testing.T) {
 		}
 		c.say(3, flood, 0)
 		time.Sleep(50 * time.Millisecond)
-		c.inspect(0, func(e *epoch) {
+		c.inspect(func(e *epoch) {
 			if pages, cost := len(e.instance(key.Ref).ledger.pages), e.peers[3].blocks.cost; pages > 1 || cost == 0 || cost > blockBudget/4 {
 				t.Errorf("the flooder has opened %d stages and holds %d bytes of blocks", pages, cost)
 			}
@@ -200,8 +200,9 @@ func TestBadInputsAreRefusedWithTheirCause(t *testing.T) {
 	})
 }
 
-func (c *cluster) storedKeys(node int, table byte) (count int) {
-	must(c.t, c.stores[node].Scan(tableKey(0, table), func(_, _ []byte) error { count++; return nil }))
+// storedKeys counts the entries of a table in node 0's store.
+func (c *cluster) storedKeys(table byte) (count int) {
+	must(c.t, c.stores[0].Scan(tableKey(0, table), func(_, _ []byte) error { count++; return nil }))
 	return count
 }
 
@@ -213,7 +214,7 @@ func TestPrunedInstanceCanNeverBeVotedInAgain(t *testing.T) {
 		c.start(0, 1, 2, 3)
 		c.propose(wire.OpBlock, 100, sameInput, 0, 1, 2, 3)
 		c.eventually("all are decided and most pruned", func() bool {
-			return c.counters(0).Decided == 100 && c.storedKeys(0, recordTable) <= 18 && c.storedKeys(0, blockTable) <= 18
+			return c.counters(0).Decided == 100 && c.storedKeys(recordTable) <= 18 && c.storedKeys(blockTable) <= 18
 		})
 		c.stop(0)
 		c.start(0)

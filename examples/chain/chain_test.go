@@ -96,7 +96,7 @@ func newMachines(t *testing.T, handover uint64) (machines []*machine) {
 		m := &machine{home: home, host: link.Wrap(h, seed)}
 		t.Cleanup(func() { must(t, errors.Join(m.node.Close(), h.Close())) })
 		m.router, err = pubsub.NewGossipSub(t.Context(), m.host, pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign),
-			pubsub.WithNoAuthor(), pubsub.WithMessageIdFn(func(m *pb.Message) string { return string(m.GetData()) }))
+			pubsub.WithFloodPublish(true), pubsub.WithNoAuthor(), pubsub.WithMessageIdFn(func(m *pb.Message) string { return string(m.GetData()) }))
 		must(t, err)
 		for _, other := range machines {
 			must(t, h.Connect(t.Context(), peer.AddrInfo{ID: other.host.ID(), Addrs: other.host.Addrs()}))

@@ -74,9 +74,11 @@ var wrongShareForB = on(deal, func(c *ceremony, m *message) {
 	copy(m.body[c.parcelOffset(1):c.parcelOffset(2)], anotherDeal(c)[c.parcelOffset(1):])
 })
 
+// twoDeals never confirms. If it did, and everyone had seen the same deal first,
+// they would rightly keep that coin.
 func twoDeals(c *ceremony, m message) []message {
 	if m.kind != deal {
-		return []message{m}
+		return without(confirm)(c, m)
 	}
 	other := m
 	other.body = anotherDeal(c)

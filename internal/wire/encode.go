@@ -57,8 +57,8 @@ func (r Ref) append(b []byte) []byte {
 	return putNumber(putMessage(b, 1, r.Lane.append), 2, r.Seq)
 }
 
-// appendRanges writes packed pairs: the first number, and how many follow it.
-func appendRanges(b []byte, ranges []Range) []byte {
+// packRanges writes packed pairs: the first number, and how many follow it.
+func packRanges(ranges []Range) (b []byte) {
 	for _, r := range ranges {
 		b = protowire.AppendVarint(protowire.AppendVarint(b, r.First), r.Last-r.First)
 	}
@@ -66,7 +66,7 @@ func appendRanges(b []byte, ranges []Range) []byte {
 }
 
 func appendRequest(b []byte, r *Request) []byte {
-	b = putBytes(b, 1, appendRanges(nil, r.Seen))
+	b = putBytes(b, 1, packRanges(r.Seen))
 	for _, w := range r.Wants {
 		b = putMessage(b, 2, w.append)
 	}
@@ -82,7 +82,7 @@ func appendRequest(b []byte, r *Request) []byte {
 func (w Want) append(b []byte) []byte {
 	b = putMessage(b, 1, w.Lane.append)
 	b = putNumber(b, 2, uint64(w.Need))
-	return putBytes(b, 3, appendRanges(nil, w.Seqs))
+	return putBytes(b, 3, packRanges(w.Seqs))
 }
 
 func (w BlockWant) append(b []byte) []byte {
@@ -95,7 +95,7 @@ func (w BlockWant) append(b []byte) []byte {
 func (h Holding) append(b []byte) []byte {
 	b = putMessage(b, 1, h.Lane.append)
 	b = putNumber(b, 2, h.Floor)
-	return putBytes(b, 3, appendRanges(nil, h.Decided))
+	return putBytes(b, 3, packRanges(h.Decided))
 }
 
 func (p Part) append(b []byte) []byte {

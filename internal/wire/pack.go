@@ -32,7 +32,7 @@ func Pack(e *Envelope) []*Envelope {
 		p.room(len(appendRequest(nil, &e.Request)), true).Request = e.Request
 	}
 	for _, h := range e.Holdings {
-		into := p.room(len(appendRanges(nil, h.Decided)), len(p.last.Holdings) < MaxHoldings)
+		into := p.room(len(packRanges(h.Decided)), len(p.last.Holdings) < MaxHoldings)
 		into.Holdings = append(into.Holdings, h)
 	}
 	for _, quote := range e.Quotes {
