@@ -21,6 +21,8 @@ const (
 	blockBudget    = 48 << 20 // parts of blocks
 	evidenceBudget = 16 << 20 // recent envelopes, in case their sender equivocates
 
+	// minShares keeps a small committee's members from getting more than they need.
+	minShares = 8
 	// minBlockQuota lets each member send one largest block, however many share.
 	minBlockQuota = wire.MaxBlockSize + wire.MaxBlockSize/8
 	// entryOverhead is what bookkeeping adds to a value that we hold.

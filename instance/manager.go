@@ -184,7 +184,7 @@ func (m *Manager) await(ctx context.Context, done <-chan struct{}) error {
 }
 
 // quota returns one member's part of a memory budget.
-func (m *Manager) quota(budget int) int { return budget / m.members }
+func (m *Manager) quota(budget int) int { return budget / max(m.members, minShares) }
 
 // signal leaves a token in a channel with room for one.
 func signal(c chan<- struct{}) {
