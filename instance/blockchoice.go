@@ -111,75 +111,75 @@ func (c *blockChoice) advance() (protocol.Decision, bool) {
 
 // seekInput moves the latest attempt towards our input: a digest or skip.
 func (c *blockChoice) seekInput() {
-	e := c.in.epoch
+	e, attempt := c.in.epoch, c.latest()
 	switch {
-	case c.latest().started:
+	case attempt.started:
 		c.stopFetching()
 	// Once we have adopted the outcome, the instance may sleep at any time, and
 	// only a stored vote lets peers that still need us wake it.
 	case e.m.now >= c.deadline, c.in.decided && !hasVoted(c.in.record):
-		c.latest().input(skip)
+		attempt.input(skip)
 	case c.checking:
 	case c.proposer() == e.self && c.candidate != nil:
 		c.checking = true
-		e.m.blockWork.add(c.in, c.proposeJob(c.latest()))
+		e.m.blockWork.add(c.in, func() slowStep { return c.checkCandidate(attempt) })
 	case c.proposal == nil:
 	case e.blocks.whole[*c.proposal] != nil:
 		c.checking = true
 		c.stopFetching()
-		e.m.blockWork.add(c.in, c.checkJob(c.latest(), *c.proposal))
+		key := *c.proposal
+		e.m.blockWork.add(c.in, func() slowStep { return c.checkProposal(attempt, key) })
 	case !c.fetching:
 		c.fetching = true
 		e.startFetch(*c.proposal, c.proposer())
 	}
 }
 
-// proposeJob publishes our candidate. If the application refuses it, we propose
-// nothing, so that the others need not wait for their timers.
-func (c *blockChoice) proposeJob(attempt *agreement) job {
-	e, stage := c.in.epoch, wire.Stage{Attempt: attempt.attempt}
-	return func() func() func() {
-		block := c.candidate
-		return func() func() {
-			key := blockKey{c.in.ref, sha256.Sum256(block)}
-			accepted := e.acceptBlock(key, block)
-			return func() {
-				switch {
-				case attempt.started:
-				case accepted:
-					e.outbox.extra.Parts = appendParts(e.outbox.extra.Parts, key, block, 0)
-					c.in.cast(stage, protocol.Vote{Kind: wire.Propose, Value: key.digest.Value()})
-					attempt.input(key.digest.Value())
-				default:
-					c.in.cast(stage, protocol.Vote{Kind: wire.Propose})
-					attempt.input(skip)
-				}
-			}
-		}
+// checkCandidate is the proposer's job.
+func (c *blockChoice) checkCandidate(attempt *agreement) slowStep {
+	block := c.candidate
+	return func() lastStep {
+		key := blockKey{c.in.ref, sha256.Sum256(block)}
+		accepted := c.in.epoch.acceptBlock(key, block)
+		return func() { c.propose(attempt, key, accepted) }
 	}
 }
 
-// checkJob votes for another's block once it is accepted and on disk.
-func (c *blockChoice) checkJob(attempt *agreement, key blockKey) job {
+// propose publishes our candidate. If the application has refused it, we propose
+// nothing, so that the others need not wait for their timers.
+func (c *blockChoice) propose(attempt *agreement, key blockKey, accepted bool) {
+	extra, stage := &c.in.epoch.outbox.extra, wire.Stage{Attempt: attempt.attempt}
+	switch {
+	case attempt.started:
+	case accepted:
+		extra.Parts = appendParts(extra.Parts, key, c.candidate, 0)
+		c.in.cast(stage, protocol.Vote{Kind: wire.Propose, Value: key.digest.Value()})
+		attempt.input(key.digest.Value())
+	default:
+		c.in.cast(stage, protocol.Vote{Kind: wire.Propose})
+		attempt.input(skip)
+	}
+}
+
+// checkProposal is the others' job: to vote for a block once it is accepted and on disk.
+func (c *blockChoice) checkProposal(attempt *agreement, key blockKey) slowStep {
 	e := c.in.epoch
-	return func() func() func() {
-		block := e.blocks.get(key)
-		if attempt.started {
-			return nil
+	if attempt.started {
+		return nil
+	}
+	block := e.blocks.get(key)
+	if block == nil { // pushed out of the inbox while it waited
+		c.checking = false
+		return nil
+	}
+	return func() lastStep {
+		input := skip
+		if e.acceptBlock(key, block) {
+			input = key.digest.Value()
 		}
-		if block == nil { // pushed out of the inbox while it waited
-			c.checking = false
-			return func() func() { return func() {} }
-		}
-		return func() func() {
-			input := skip
-			if e.acceptBlock(key, block) {
-				input = key.digest.Value()
-			}
-			return func() {
-				e.discardBlock(key)
-				attempt.input(input)
-			}
+		return func() {
+			e.discardBlock(key)
+			attempt.input(input)
 		}
 	}
 }

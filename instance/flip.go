@@ -40,9 +40,9 @@ func (f *flip) name() []byte {
 	return append(binary.BigEndian.AppendUint32(name, f.stage.Attempt), f.stage.Round)
 }
 
-func (f *flip) release() func() func() {
+func (f *flip) release() slowStep {
 	e := f.in.epoch
-	return func() func() {
+	return func() lastStep {
 		share, err := e.Coin.Share(f.name())
 		return func() {
 			if err != nil {
@@ -79,11 +79,11 @@ func (f *flip) result() (value [32]byte, ok bool) {
 	return f.value, f.known
 }
 
-func (f *flip) combine() func() func() {
+func (f *flip) combine() slowStep {
 	e := f.in.epoch
 	maps.DeleteFunc(f.shares, func(member int, _ []byte) bool { return e.peers[member].badCoin })
 	shares := maps.Clone(f.shares)
-	return func() func() {
+	return func() lastStep {
 		value, bad, ok := e.Coin.Combine(f.name(), shares)
 		return func() {
 			f.value, f.known, f.combining = value, ok, false

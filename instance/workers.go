@@ -1,9 +1,15 @@
 package instance
 
-// A job is slow work for an instance. It is called under the manager's lock to
-// gather what it needs, and returns what to run outside the lock; that in turn
-// returns what to apply under the lock again. Either result may be nil.
-type job func() (work func() (apply func()))
+// Slow work for an instance takes three steps, each of which returns the next.
+type (
+	// A job gathers what it needs under the manager's lock. It returns nil if
+	// there is nothing left to do.
+	job func() slowStep
+	// A slowStep runs outside the lock.
+	slowStep func() lastStep
+	// A lastStep applies the result under the lock, if the instance is still active.
+	lastStep func()
+)
 
 // workers run jobs in order. An instance queues only a few for each of its
 // stages, which bounds the queue.
@@ -51,15 +57,14 @@ func (j queuedJob) run(m *Manager) {
 	if !j.instance.active() {
 		return
 	}
-	work := j.prepare()
-	if work == nil {
-		return
-	}
-	m.mu.Unlock()
-	apply := work()
-	m.lock()
-	if apply != nil && j.instance.active() && m.stopped() == nil {
+	if work := j.prepare(); work != nil {
+		m.mu.Unlock()
+		apply := work()
+		m.lock()
+		if !j.instance.active() || m.stopped() != nil {
+			return
+		}
 		apply()
-		j.instance.advance()
 	}
+	j.instance.advance()
 }
