@@ -32,8 +32,6 @@ const (
 type asker struct {
 	topic    *Topic
 	protocol protocol.ID
-	ctx      context.Context
-	cancel   context.CancelFunc
 	tasks    sync.WaitGroup
 
 	mu      sync.Mutex
@@ -49,7 +47,6 @@ type streamCount struct {
 func newAsker(t *Topic, id config.NetworkID) *asker {
 	a := &asker{topic: t, protocol: protocol.ID(TopicName(id) + "/ask")}
 	a.in.byPeer, a.out.byPeer = map[peer.ID]int{}, map[peer.ID]int{}
-	a.ctx, a.cancel = context.WithCancel(context.Background())
 	return a
 }
 
@@ -64,9 +61,9 @@ func (a *asker) serve() {
 	})
 }
 
+// close waits for the exchanges, which the closing of the topic has cancelled.
 func (a *asker) close() {
 	a.mu.Lock()
-	a.cancel()
 	if a.serving {
 		a.topic.host.RemoveStreamHandler(a.protocol)
 	}
@@ -78,12 +75,12 @@ func (a *asker) close() {
 func (a *asker) spawn(count *streamCount, p peer.ID, task func(context.Context)) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if !a.serving || a.ctx.Err() != nil || count.total >= maxAskStreams || count.byPeer[p] >= maxAskStreamsPerPeer {
+	if !a.serving || a.topic.open.Err() != nil || count.total >= maxAskStreams || count.byPeer[p] >= maxAskStreamsPerPeer {
 		return false
 	}
 	count.add(p, 1)
 	a.tasks.Go(func() {
-		ctx, cancel := context.WithTimeout(a.ctx, askTimeout)
+		ctx, cancel := context.WithTimeout(a.topic.open, askTimeout)
 		defer cancel()
 		task(ctx)
 		a.mu.Lock()

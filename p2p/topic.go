@@ -39,12 +39,16 @@ type Topic struct {
 	router *pubsub.PubSub
 	topic  *pubsub.Topic
 	asker  *asker
+	open   context.Context // ends with Close
+	leave  context.CancelFunc
 
 	receiver    Receiver
 	stopRelay   pubsub.RelayCancelFunc
 	validates   bool
 	fromMembers [wire.MaxMembers]atomic.Int32 // envelopes being delivered
 	rejected    atomic.Uint64
+	publishes   atomic.Bool // observers and relays never do
+	brake       forwardBrake
 }
 
 // Anyone can get a member to sign any number of direct answers.
@@ -64,6 +68,7 @@ func Join(h host.Host, router *pubsub.PubSub, network config.NetworkID) (*Topic,
 		return nil, fmt.Errorf("joining the network's topic (a PubSub can serve one node for each network): %w", err)
 	}
 	t := &Topic{host: h, router: router, topic: topic}
+	t.open, t.leave = context.WithCancel(context.Background())
 	t.asker = newAsker(t, network)
 	return t, nil
 }
@@ -102,6 +107,7 @@ func (t *Topic) Listen(receiver Receiver) (err error) {
 
 // Publish offers an envelope to the topic. Success does not mean that it arrives.
 func (t *Topic) Publish(ctx context.Context, sealed []byte) error {
+	t.publishes.Store(true)
 	return t.topic.Publish(ctx, sealed, pubsub.WithValidatorData(published{}))
 }
 
@@ -117,6 +123,7 @@ func (t *Topic) Rejected() uint64 { return t.rejected.Load() }
 // Close leaves the topic. The host and the router keep running, or may have
 // stopped already.
 func (t *Topic) Close() error {
+	t.leave()
 	t.asker.close()
 	if t.stopRelay != nil {
 		t.stopRelay()
@@ -132,11 +139,17 @@ func (t *Topic) Close() error {
 	return err
 }
 
-func (t *Topic) validate(_ context.Context, _ peer.ID, msg *pubsub.Message) pubsub.ValidationResult {
+func (t *Topic) validate(_ context.Context, from peer.ID, msg *pubsub.Message) pubsub.ValidationResult {
 	if _, own := msg.ValidatorData.(published); own {
 		return pubsub.ValidationAccept
 	}
-	return t.receive(msg.GetData(), false)
+	result := t.receive(msg.GetData(), false)
+	// A relay never waits: it may be the only path between validators.
+	if result == pubsub.ValidationAccept && t.publishes.Load() {
+		_, member, _ := wire.Header(msg.GetData())
+		t.brake.wait(t.open, from, member, len(msg.GetData()))
+	}
+	return result
 }
 
 // receive checks and delivers an envelope. Rejecting punishes whoever forwarded
