@@ -150,5 +150,3 @@ require (
 	gonum.org/v1/gonum v0.17.0 // indirect
 	lukechampine.com/blake3 v1.5.1 // indirect
 )
-
-tool github.com/ccpeer/ccpeer/cmd/ccpeer

@@ -23,18 +23,19 @@ func voteAt(seq uint64, kind protocol.Kind, value protocol.Value) wire.Vote {
 }
 
 // verifyOffline runs the command on a proof, with only the network file beside it.
-func verifyOffline[Proof any](t *testing.T, network *config.Network, proof Proof) (string, error) {
+func verifyOffline[Proof any](t *testing.T, command string, network *config.Network, proof Proof) (string, error) {
 	t.Helper()
 	dir := t.TempDir()
 	encoded, err := json.Marshal(proof)
 	must(t, errors.Join(err, network.Save(filepath.Join(dir, "network.toml")), os.WriteFile(filepath.Join(dir, "proof.json"), encoded, 0o600)))
-	verify := exec.Command(testkit.Binary(t), "verify", "proof.json")
+	verify := exec.Command(command, "verify", "proof.json")
 	verify.Dir = dir
 	out, err := verify.CombinedOutput()
 	return string(out), err
 }
 
 func TestCertificateHoldsOfflineAndNoAlteredOneDoes(t *testing.T) {
+	command := testkit.Binary(t)
 	homes := newHomes(t, 4)
 	network, validators, ctx := homes[0].Network, startValidators(t, homes[:3]), patient(t)
 	connectAll(t, validators...)
@@ -44,10 +45,10 @@ func TestCertificateHoldsOfflineAndNoAlteredOneDoes(t *testing.T) {
 		must(t, err)
 		return c
 	}
-	if out, err := verifyOffline(t, network, gather()); err != nil || !strings.Contains(out, "at grade 2") {
+	if out, err := verifyOffline(t, command, network, gather()); err != nil || !strings.Contains(out, "at grade 2") {
 		t.Fatalf("verify said %q, %v", out, err)
 	}
-	if out, err := verifyOffline(t, newHomes(t, 4)[0].Network, gather()); err == nil {
+	if out, err := verifyOffline(t, command, newHomes(t, 4)[0].Network, gather()); err == nil {
 		t.Fatalf("with another network's file, verify said %q", out)
 	}
 	for name, alter := range map[string]func(*ccpeer.Certificate){
@@ -76,6 +77,7 @@ func TestCertificateHoldsOfflineAndNoAlteredOneDoes(t *testing.T) {
 }
 
 func TestEvidenceReachesTheEmbedderAndHoldsOffline(t *testing.T) {
+	command := testkit.Binary(t)
 	homes := newHomes(t, 4)
 	network, victim, told := homes[0].Network, newEmbedder(t, 0, strictNoSign...), make(chan ccpeer.Evidence, 1)
 	victim.embed(t, network, asValidator(homes[0], ccpeer.WithEvidenceHandler(func(ev ccpeer.Evidence) { told <- ev }))...)
@@ -84,12 +86,12 @@ func TestEvidenceReachesTheEmbedderAndHoldsOffline(t *testing.T) {
 	liar.send(t, liar.seal(t, network, 3, homes[3].Key, voteAt(0, protocol.Input, "b")))
 	testkit.Eventually(t, "the embedder is told", func() bool { return len(told) == 1 })
 
-	if out, err := verifyOffline(t, network, victim.Evidence()); err != nil || !strings.Contains(out, `"node3" signed conflicting votes`) {
+	if out, err := verifyOffline(t, command, network, victim.Evidence()); err != nil || !strings.Contains(out, `"node3" signed conflicting votes`) {
 		t.Fatalf("verify said %q, %v", out, err)
 	}
 	framed := <-told
 	framed.Member = "node2"
-	if out, err := verifyOffline(t, network, framed); err == nil {
+	if out, err := verifyOffline(t, command, network, framed); err == nil {
 		t.Fatalf("of a framed member, verify said %q", out)
 	}
 	if rejected := victim.Status().Counters.Rejected; rejected != 0 {
