@@ -144,8 +144,9 @@ func (a *answer) resendStored(ref wire.Ref, need wire.Need) {
 	if err != nil {
 		return
 	}
-	if a.lacks(record.SentAt, need) {
+	if a.lacks(max(record.SentAt, a.resends.latest(ref)), need) {
 		a.send(ref, record.Ballots...)
+		a.resends.note(ref, a.outbox.next)
 	} else {
 		a.allowance.spend(1)
 	}

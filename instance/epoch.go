@@ -25,6 +25,7 @@ type epoch struct {
 
 	outbox   outbox
 	repair   repairPace
+	resends  resends
 	catchUp  catchUp
 	gossip   holdingsPace
 	blocks   blockInbox

@@ -31,6 +31,8 @@ const (
 	maxNovelValues     = 4   // for each member in each stage of an instance
 	maxRecentEnvelopes = 256 // for each member
 	maxWoken           = 256 // stored instances that one member keeps awake
+
+	maxResends = 32_768 // remembered in each epoch, for all members
 )
 
 // Memory that callers can make us hold, beside Config.MaxOpen.

@@ -135,6 +135,30 @@ func TestRepairRequestsAreRationedAndReplaysIgnored(t *testing.T) {
 	})
 }
 
+func TestOneResendServesEveryoneWhoAskedBeforeItArrived(t *testing.T) {
+	inBubble(t, 4, func(t *testing.T, c *cluster) {
+		c.start(0, 1, 2)
+		c.propose(wire.OpGraded, 100, sameInput, 0, 1, 2)
+		c.drained(0, 1, 2)
+		resentAfterLosing := func(number uint64) uint64 {
+			before := c.counters(0).VotesResent
+			seen := wire.Range{First: number, Last: number}
+			c.say(3, wire.Envelope{Request: wire.Request{
+				Seen:  slices.Repeat([]wire.Range{seen}, 4),
+				Wants: []wire.Want{{Lane: keyAt(wire.OpGraded, 0).Lane, Need: wire.NeedLost, Seqs: []wire.Range{{Last: 99}}}},
+			}}, 0)
+			time.Sleep(time.Second)
+			return c.counters(0).VotesResent - before
+		}
+		var answer uint64
+		c.inspect(func(e *epoch) { answer = e.outbox.next })
+		first, repeat, lostAgain := resentAfterLosing(answer-1), resentAfterLosing(answer-1), resentAfterLosing(answer+10)
+		if first == 0 || repeat != 0 || lostAgain != first {
+			t.Fatalf("resent %d votes, %d for the same loss, and %d for the loss of the answer", first, repeat, lostAgain)
+		}
+	})
+}
+
 func TestCallersPastTheLimitWait(t *testing.T) {
 	inBubble(t, 4, func(t *testing.T, c *cluster) {
 		c.tune = func(_ int, config *Config) { config.MaxOpen = 8 }
