@@ -75,12 +75,12 @@ func (a *asker) close() {
 func (a *asker) spawn(count *streamCount, p peer.ID, task func(context.Context)) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if !a.serving || a.topic.open.Err() != nil || count.total >= maxAskStreams || count.byPeer[p] >= maxAskStreamsPerPeer {
+	if !a.serving || a.topic.joined.Err() != nil || count.total >= maxAskStreams || count.byPeer[p] >= maxAskStreamsPerPeer {
 		return false
 	}
 	count.add(p, 1)
 	a.tasks.Go(func() {
-		ctx, cancel := context.WithTimeout(a.topic.open, askTimeout)
+		ctx, cancel := context.WithTimeout(a.topic.joined, askTimeout)
 		defer cancel()
 		task(ctx)
 		a.mu.Lock()
@@ -144,7 +144,9 @@ func (a *asker) readAnswer(s network.Stream) error {
 		if err != nil {
 			return err
 		}
-		if a.topic.receive(sealed, true) == pubsub.ValidationReject {
+		if verified, result := a.topic.open(sealed); verified != nil {
+			a.topic.deliver(verified)
+		} else if result == pubsub.ValidationReject {
 			return wire.ErrSignature
 		}
 	}

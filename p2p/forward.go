@@ -7,16 +7,17 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
 const (
-	// largeEnvelope is the size from which a duplicate costs more than a short wait.
-	largeEnvelope = 4 << 10
-	// Envelopes grow with the load, and so does the time that IDONTWANT spends in queues.
-	delayPerByte = 4 * time.Microsecond
-	maxDelay     = 250 * time.Millisecond
-	// maxDelayed keeps most of the validator's room free.
-	maxDelayed = maxValidating / 2
+	// largeBatch is the number of ballots from which a duplicate costs more than a wait.
+	largeBatch = 100
+	// Batches grow with the load, and so does the time that IDONTWANT spends in queues.
+	delayPerBallot = 200 * time.Microsecond
+	// maxDelayed is the room in the validator for envelopes that only wait.
+	maxDelayed = 64
 )
 
 // forwardBrake cuts gossip's duplicates. An envelope that came straight from its
@@ -30,28 +31,29 @@ type forwardBrake struct {
 	delayed int
 }
 
-// wait returns when it is time to forward a member's envelope.
-func (b *forwardBrake) wait(ctx context.Context, from peer.ID, member, size int) {
-	if !b.engage(from, member, size) {
+// wait returns when it is time to forward an envelope.
+func (b *forwardBrake) wait(ctx context.Context, from peer.ID, e *wire.Envelope) {
+	// A block races its proposer's timer.
+	if !b.engage(from, e.Sender, len(e.Votes) >= largeBatch && len(e.Parts) == 0) {
 		return
 	}
 	defer b.release()
 	select {
-	case <-time.After(min(time.Duration(size)*delayPerByte, maxDelay)):
+	case <-time.After(time.Duration(len(e.Votes)) * delayPerBallot):
 	case <-ctx.Done():
 	}
 }
 
 // engage takes a peer for the signer if it brings no other member's envelopes.
 // Under StrictNoSign, a message does not say who published it.
-func (b *forwardBrake) engage(from peer.ID, member, size int) bool {
+func (b *forwardBrake) engage(from peer.ID, member int, worthWaiting bool) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for len(b.sources) <= member {
 		b.sources = append(b.sources, "")
 	}
 	b.sources[member] = ""
-	engaged := size >= largeEnvelope && b.delayed < maxDelayed && !slices.Contains(b.sources, from)
+	engaged := worthWaiting && b.delayed < maxDelayed && !slices.Contains(b.sources, from)
 	b.sources[member] = from
 	if engaged {
 		b.delayed++

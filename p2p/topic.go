@@ -39,7 +39,7 @@ type Topic struct {
 	router *pubsub.PubSub
 	topic  *pubsub.Topic
 	asker  *asker
-	open   context.Context // ends with Close
+	joined context.Context // ends with Close
 	leave  context.CancelFunc
 
 	receiver    Receiver
@@ -68,7 +68,7 @@ func Join(h host.Host, router *pubsub.PubSub, network config.NetworkID) (*Topic,
 		return nil, fmt.Errorf("joining the network's topic (a PubSub can serve one node for each network): %w", err)
 	}
 	t := &Topic{host: h, router: router, topic: topic}
-	t.open, t.leave = context.WithCancel(context.Background())
+	t.joined, t.leave = context.WithCancel(context.Background())
 	t.asker = newAsker(t, network)
 	return t, nil
 }
@@ -91,7 +91,7 @@ func (t *Topic) Score() error {
 // Listen starts handing envelopes and observers' requests to receiver.
 func (t *Topic) Listen(receiver Receiver) (err error) {
 	t.receiver = receiver
-	err = t.router.RegisterTopicValidator(t.topic.String(), t.validate, pubsub.WithValidatorConcurrency(maxValidating))
+	err = t.router.RegisterTopicValidator(t.topic.String(), t.validate, pubsub.WithValidatorConcurrency(maxValidating+maxDelayed))
 	if err != nil {
 		return fmt.Errorf("validating the network's topic: %w", err)
 	}
@@ -143,43 +143,47 @@ func (t *Topic) validate(_ context.Context, from peer.ID, msg *pubsub.Message) p
 	if _, own := msg.ValidatorData.(published); own {
 		return pubsub.ValidationAccept
 	}
-	result := t.receive(msg.GetData(), false)
-	// A relay never waits: it may be the only path between validators.
-	if result == pubsub.ValidationAccept && t.publishes.Load() {
-		_, member, _ := wire.Header(msg.GetData())
-		t.brake.wait(t.open, from, member, len(msg.GetData()))
+	verified, result := t.open(msg.GetData())
+	switch {
+	case verified == nil:
+		return result
+	case verified.Number == 0:
+		return t.reject(errAnswerOnTopic)
+	case !t.deliver(verified):
+		return pubsub.ValidationIgnore
+	case t.publishes.Load(): // a relay never waits: it may be the only path
+		t.brake.wait(t.joined, from, &verified.Envelope)
 	}
-	return result
+	return pubsub.ValidationAccept
 }
 
-// receive checks and delivers an envelope. Rejecting punishes whoever forwarded
-// it, so we reject only what every honest peer would, and ignore what may be
-// our own ignorance or load.
-func (t *Topic) receive(sealed []byte, direct bool) pubsub.ValidationResult {
+// open checks an envelope, or says what to do with one that does not open.
+// Rejecting punishes whoever forwarded it, so we reject only what every honest
+// peer would, and ignore what may be our own ignorance.
+func (t *Topic) open(sealed []byte) (*wire.Verified, pubsub.ValidationResult) {
 	epoch, _, err := wire.Header(sealed)
 	if errors.Is(err, wire.ErrVersion) {
-		return pubsub.ValidationIgnore
+		return nil, pubsub.ValidationIgnore
 	}
 	if err != nil {
-		return t.reject(err)
+		return nil, t.reject(err)
 	}
 	committee := t.receiver.Committee(epoch)
 	if committee == nil {
-		return pubsub.ValidationIgnore
+		return nil, pubsub.ValidationIgnore
 	}
 	verified, err := committee.Open(sealed)
 	if err != nil {
-		return t.reject(err)
+		return nil, t.reject(err)
 	}
-	if !direct && verified.Number == 0 {
-		return t.reject(errAnswerOnTopic)
-	}
+	return verified, pubsub.ValidationAccept
+}
+
+// deliver reports whether the envelope was taken in, and is news.
+func (t *Topic) deliver(verified *wire.Verified) bool {
 	busy := &t.fromMembers[verified.Sender]
 	defer busy.Add(-1)
-	if busy.Add(1) > maxValidatingPerMember || !t.receiver.Deliver(verified) {
-		return pubsub.ValidationIgnore
-	}
-	return pubsub.ValidationAccept
+	return busy.Add(1) <= maxValidatingPerMember && t.receiver.Deliver(verified)
 }
 
 func (t *Topic) reject(why error) pubsub.ValidationResult {
