@@ -127,6 +127,18 @@ func TestWipedValidatorIsShownItsVotesAndStaysHalted(t *testing.T) {
 	})
 }
 
+func TestQuotesPassOverOutcomesThatAWipedValidatorCouldLearnAgain(t *testing.T) {
+	key := keyAt(wire.OpGraded, 0)
+	var q quote
+	for _, kind := range []protocol.Kind{protocol.Input, wire.Done} {
+		votes := []wire.Vote{voteAt(key, kind, "a")}
+		q.note(&wire.Verified{Envelope: wire.Envelope{Votes: votes}, Sealed: []byte{byte(kind)}}, false)
+	}
+	if q.note(&wire.Verified{}, true); !slices.Equal(q.owed, []byte{byte(protocol.Input)}) {
+		t.Fatalf("a restart is shown envelope %v, not the one with the input", q.owed)
+	}
+}
+
 func TestTwinHaltsTheValidatorUntilTheOperatorClearsIt(t *testing.T) {
 	inBubble(t, 4, func(t *testing.T, c *cluster) {
 		key := keyAt(wire.OpGraded, 0)
@@ -142,6 +154,42 @@ func TestTwinHaltsTheValidatorUntilTheOperatorClearsIt(t *testing.T) {
 		c.tune = func(_ int, config *Config) { config.ClearTwin = true }
 		c.start(0)
 		must(t, c.nodes[0].Err())
+	})
+}
+
+func TestClearedValidatorIgnoresTheTwinsPastButNotItsReturn(t *testing.T) {
+	inBubble(t, 4, func(t *testing.T, c *cluster) {
+		c.start(0, 1, 2)
+		twinStarted := time.Now()
+		twinVotes := func(seq int) *wire.Verified {
+			sealed, err := c.committee.Seal(&wire.Envelope{
+				Number: uint64(twinStarted.Add(time.Hour).UnixNano()) + uint64(seq), // its clock is ahead
+				Uptime: time.Since(twinStarted),
+				Votes:  []wire.Vote{voteAt(keyAt(wire.OpAgree, seq), protocol.Input, "twin")},
+			}, c.signers[0])
+			must(t, err)
+			return c.open(sealed)
+		}
+		time.Sleep(time.Minute)
+		past := twinVotes(0)
+		for _, node := range c.nodes[:3] {
+			node.Deliver(past)
+		}
+		c.haltsAsTwin(0)
+
+		for _, flag := range []bool{true, false} {
+			c.stop(0)
+			c.tune = func(_ int, config *Config) { config.ClearTwin = flag }
+			c.start(0)
+			c.nodes[0].Deliver(past)
+			time.Sleep(5 * time.Second) // the others quote the twin's envelope
+			must(t, c.nodes[0].Err())
+		}
+		c.propose(wire.OpGraded, 3, sameInput, 0, 1, 2)
+		c.drained(0, 1, 2)
+
+		c.nodes[0].Deliver(twinVotes(1))
+		c.haltsAsTwin(0)
 	})
 }
 

@@ -61,7 +61,7 @@ type Config struct {
 	CheckBlock func(ctx context.Context, key Key, block []byte) error
 	// OnEvidence, if set, hears of each member that is caught equivocating.
 	OnEvidence func(Evidence)
-	// ClearTwin forgets that this store has met its own key's unknown votes.
+	// ClearTwin lifts a stored halt for unknown votes of our own key, and overlooks all earlier ones.
 	ClearTwin bool
 }
 

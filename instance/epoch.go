@@ -79,6 +79,7 @@ func (m *Manager) Install(committee Committee) error {
 	defer m.mu.Unlock()
 	m.epochs[e.Epoch] = e
 	m.publishCommittees()
+	m.pardonedUntil = stored.pardonedUntil
 	if stored.twin != nil {
 		m.halt(stored.twin)
 	}

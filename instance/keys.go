@@ -17,6 +17,7 @@ import (
 //	'e' epoch 'r' lane seq         an instance's record
 //	'e' epoch 't'                  why the validator halted as a twin
 //	'e' epoch 'v' lane seq member  evidence against a member
+//	'p'                            the first envelope number of the run that cleared a twin
 //
 // Numbers are big-endian. A lane is its operation, a length and its name.
 const (
@@ -33,6 +34,8 @@ const (
 var errBadKey = errors.New("a stored entry has the wrong size")
 
 func bootKey() []byte { return []byte{'b'} }
+
+func pardonKey() []byte { return []byte{'p'} }
 
 func committeeKey(epoch uint64) []byte { return binary.BigEndian.AppendUint64([]byte{'c'}, epoch) }
 

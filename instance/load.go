@@ -15,11 +15,7 @@ const bootLeap = 1 << 32
 // nextBoot picks this run's first envelope number. The stored one keeps it
 // rising if the clock has gone back, and the clock does if the store is new.
 func nextBoot(store Store, now time.Time) (uint64, error) {
-	var previous uint64
-	stored, err := store.Get(bootKey())
-	if stored != nil {
-		previous, err = decodeNumber(stored)
-	}
+	previous, err := readNumber(store, bootKey())
 	if err != nil {
 		return 0, fmt.Errorf("reading the store: %w", err)
 	}
@@ -27,10 +23,20 @@ func nextBoot(store Store, now time.Time) (uint64, error) {
 	return boot, store.Commit([]wire.Write{{Key: bootKey(), Value: encodeNumber(boot)}})
 }
 
+// readNumber returns 0 if the key is not there.
+func readNumber(store Store, key []byte) (uint64, error) {
+	stored, err := store.Get(key)
+	if stored == nil {
+		return 0, err
+	}
+	return decodeNumber(stored)
+}
+
 // storedEpoch is what loading leaves for [Manager.Install] to act on.
 type storedEpoch struct {
-	undecided []storedInstance
-	twin      error
+	undecided     []storedInstance
+	twin          error
+	pardonedUntil uint64
 }
 
 type storedInstance struct {
@@ -55,10 +61,7 @@ func (e *epoch) load() (stored storedEpoch, err error) {
 		scan(floorTable, e.loadFloor),
 		scan(recordTable, func(key, value []byte) error { return e.loadRecord(key, value, &stored) }),
 		scan(evidenceTable, e.loadEvidence),
-		scan(twinTable, func(_, why []byte) error {
-			stored.twin = errors.New(string(why))
-			return nil
-		}),
+		e.loadTwin(&stored),
 	)
 	if err != nil {
 		return stored, fmt.Errorf("reading epoch %d from the store: %w", e.Epoch, err)
@@ -79,10 +82,7 @@ func (e *epoch) claim() error {
 	case string(hash) == retiredMark:
 		return retiredError(e.Epoch)
 	}
-	if err := sameCommittee(e.Epoch, hash, e.Hash[:]); err != nil || !e.m.config.ClearTwin {
-		return err
-	}
-	return store.Commit([]wire.Write{{Key: tableKey(e.Epoch, twinTable), End: tableKey(e.Epoch, twinTable+1)}})
+	return sameCommittee(e.Epoch, hash, e.Hash[:])
 }
 
 func sameCommittee(epoch uint64, known, given []byte) error {

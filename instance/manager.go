@@ -45,6 +45,8 @@ type Manager struct {
 	subscribers map[*Subscription]struct{}
 	visitors    visitors
 	counters    Counters
+
+	pardonedUntil uint64 // what our key signed earlier is not taken for a twin
 }
 
 // Counters are totals since the manager started.

@@ -1,7 +1,9 @@
 package instance
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -11,6 +13,9 @@ import (
 // that it does not remember. Anyone can replay our old envelopes, so a vote in
 // a pruned instance proves nothing.
 func (e *epoch) checkOwn(v *wire.Verified) {
+	if signedAt(v) < e.m.pardonedUntil {
+		return
+	}
 	for _, vote := range v.Votes {
 		if l := e.lanes[vote.Ref.Lane]; l != nil && vote.Ref.Seq < l.floor {
 			continue
@@ -20,28 +25,58 @@ func (e *epoch) checkOwn(v *wire.Verified) {
 			return
 		}
 		if !wire.Covers(record.Ballots, vote.Ballot) {
-			e.haltAsTwin(vote.Ref)
+			e.haltAsTwin(vote.Ref, signedAt(v))
 			return
 		}
 	}
 }
 
-// haltAsTwin also marks the store, or a supervisor's restart would undo it.
-func (e *epoch) haltAsTwin(ref wire.Ref) {
+// signedAt is about the signer's clock, in nanoseconds: a run numbers its
+// envelopes from the time of its start.
+func signedAt(v *wire.Verified) uint64 { return v.Number + uint64(v.Uptime) }
+
+// haltAsTwin also marks the store, or a supervisor's restart would undo it. Our
+// next run starts above the twin's numbers, or peers would take it for a replay.
+func (e *epoch) haltAsTwin(ref wire.Ref, twinClock uint64) {
 	why := fmt.Errorf("this validator's key has signed a vote in %s (epoch %d) that its store does not know: "+
 		"either the data directory was lost or replaced, or a twin runs with the same key; "+
-		"stop the twin or restore the directory, or move to a new key in the next epoch", ref, e.Epoch)
-	if err := e.m.config.Store.Commit([]wire.Write{{Key: tableKey(e.Epoch, twinTable), Value: []byte(why.Error())}}); err != nil {
+		"after a loss, move to a new key in the next epoch; after a twin, stop it and start once with --clear-twin", ref, e.Epoch)
+	err := e.m.config.Store.Commit([]wire.Write{
+		{Key: tableKey(e.Epoch, twinTable), Value: []byte(why.Error())},
+		{Key: bootKey(), Value: encodeNumber(max(e.m.boot, twinClock))},
+	})
+	if err != nil {
 		why = fmt.Errorf("%w (and storing this failed: %w)", why, err)
 	}
 	e.m.halt(why)
+}
+
+// loadTwin finds a stored halt, or lifts it if the operator says so. That
+// pardons what our key signed before this run: peers still hold the twin's
+// envelopes, and will show them to us.
+func (e *epoch) loadTwin(stored *storedEpoch) error {
+	store, mark := e.m.config.Store, tableKey(e.Epoch, twinTable)
+	why, err := store.Get(mark)
+	switch {
+	case why != nil && e.m.config.ClearTwin:
+		err = store.Commit([]wire.Write{
+			{Key: mark, End: tableKey(e.Epoch, twinTable+1)},
+			{Key: pardonKey(), Value: encodeNumber(e.m.boot)},
+		})
+	case why != nil:
+		stored.twin = errors.New(string(why))
+	}
+	if err == nil {
+		stored.pardonedUntil, err = readNumber(store, pardonKey())
+	}
+	return err
 }
 
 // quote shows a member that has restarted its last envelope from before.
 // Gossip never hands a node its own messages, so one that has lost its disk
 // would otherwise not find out.
 type quote struct {
-	latest []byte // the member's latest envelope with votes
+	latest []byte // the member's latest envelope with a vote other than Done
 	owed   []byte
 	left   int // times that owed is still to be sent
 	dueAt  time.Duration
@@ -57,7 +92,9 @@ func (q *quote) note(v *wire.Verified, restarted bool) {
 	if restarted && q.latest != nil {
 		q.owed, q.left = q.latest, quoteRepeats
 	}
-	if len(v.Votes) > 0 && len(v.Sealed) <= wire.MaxQuoteSize {
+	// A Done would prove nothing: catching up may teach it the same one first.
+	telling := func(vote wire.Vote) bool { return vote.Kinds != wire.KindsOf(wire.Done) }
+	if len(v.Sealed) <= wire.MaxQuoteSize && slices.ContainsFunc(v.Votes, telling) {
 		q.latest = v.Sealed
 	}
 }
