@@ -33,11 +33,6 @@ func (c Client) Decide(ctx context.Context, in Instance, input []byte) (Answer, 
 	return call[Answer](ctx, c, http.MethodPost, in.route(""), input)
 }
 
-// Outcome returns the outcome of a decided instance.
-func (c Client) Outcome(ctx context.Context, in Instance) (Answer, error) {
-	return call[Answer](ctx, c, http.MethodGet, in.route(""), nil)
-}
-
 // Progress says what an instance is waiting for.
 func (c Client) Progress(ctx context.Context, in Instance) (Progress, error) {
 	return call[Progress](ctx, c, http.MethodGet, in.route("/progress"), nil)

@@ -21,15 +21,6 @@ type File struct {
 	entries []entry
 }
 
-// Decode parses data and decodes it into the struct that v points to.
-func Decode(name string, data []byte, v any) error {
-	file, err := Parse(name, data)
-	if err != nil {
-		return err
-	}
-	return file.Decode(v)
-}
-
 // Parse checks the encoding and the syntax of data. The name is for errors.
 func Parse(name string, data []byte) (*File, error) {
 	text, err := Text(name, data)

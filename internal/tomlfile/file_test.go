@@ -51,9 +51,17 @@ var mistakes = map[string]string{
 	strings.Repeat("#", 3<<20):           `larger than 2 MiB`,
 }
 
+func decode(data []byte, into *document) error {
+	file, err := tomlfile.Parse("f", data)
+	if err != nil {
+		return err
+	}
+	return file.Decode(into)
+}
+
 func TestErrorsGiveTheLineAndAWayOut(t *testing.T) {
 	for text, want := range mistakes {
-		if err := tomlfile.Decode("f", []byte(text), new(document)); err == nil || !strings.Contains(err.Error(), want) {
+		if err := decode([]byte(text), new(document)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q: got %v, want %q", text, err, want)
 		}
 	}
@@ -80,7 +88,7 @@ func TestWhatIsWrittenIsReadBack(t *testing.T) {
 		w.String("title", title)
 		w.Uint64("big", big)
 		var d document
-		if err := tomlfile.Decode("f", w.Bytes(), &d); err != nil || d.Title != title || d.Big.Value != big {
+		if err := decode(w.Bytes(), &d); err != nil || d.Title != title || d.Big.Value != big {
 			t.Fatalf("%s: got %+v, error %v", w.Bytes(), d, err)
 		}
 	})
@@ -92,7 +100,7 @@ func FuzzDecode(f *testing.F) {
 	}
 	f.Add([]byte("\xff\xfeb\x00i\x00g\x00=\x001\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		err := tomlfile.Decode("f", data, new(document))
+		err := decode(data, new(document))
 		if err != nil && (!strings.HasPrefix(err.Error(), "f:") || strings.ContainsFunc(err.Error(), unicode.IsControl)) {
 			t.Errorf("the error %q lacks the file, or is not plain text", err)
 		}
