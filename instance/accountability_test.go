@@ -100,10 +100,10 @@ func TestEvidenceMustBeOneMembersConflictInOneInstance(t *testing.T) {
 	must(t, Evidence{key, 0, [2][]byte{first, seal(0, voteAt(key, protocol.Input, "b"))}}.Check(&c.committee.Committee))
 }
 
-func (c *cluster) haltsAsTwin(node int) {
+func (c *cluster) firstHaltsAsTwin() {
 	c.t.Helper()
-	c.eventually("the validator halts", func() bool { return c.nodes[node].Err() != nil })
-	err := c.nodes[node].Propose(c.t.Context(), keyAt(wire.OpGraded, 77), "v")
+	c.eventually("the validator halts", func() bool { return c.nodes[0].Err() != nil })
+	err := c.nodes[0].Propose(c.t.Context(), keyAt(wire.OpGraded, 77), "v")
 	if !errors.Is(err, ErrHalted) || !strings.Contains(err.Error(), "twin") {
 		c.t.Fatalf("proposing gave %v", err)
 	}
@@ -118,12 +118,12 @@ func TestWipedValidatorIsShownItsVotesAndStaysHalted(t *testing.T) {
 		time.Sleep(time.Second)
 		c.stores[0] = nil
 		c.start(0)
-		c.haltsAsTwin(0)
+		c.firstHaltsAsTwin()
 
 		c.stop(0)
 		c.loseWhen(func(int, int) bool { return true })
 		c.start(0)
-		c.haltsAsTwin(0)
+		c.firstHaltsAsTwin()
 	})
 }
 
@@ -149,7 +149,7 @@ func TestTwinHaltsTheValidatorUntilTheOperatorClearsIt(t *testing.T) {
 		must(t, c.nodes[0].Err())
 
 		c.say(0, wire.Envelope{Votes: []wire.Vote{voteAt(key, protocol.Input, "b")}}, 0)
-		c.haltsAsTwin(0)
+		c.firstHaltsAsTwin()
 		c.stop(0)
 		c.tune = func(_ int, config *Config) { config.ClearTwin = true }
 		c.start(0)
@@ -175,7 +175,7 @@ func TestClearedValidatorIgnoresTheTwinsPastButNotItsReturn(t *testing.T) {
 		for _, node := range c.nodes[:3] {
 			node.Deliver(past)
 		}
-		c.haltsAsTwin(0)
+		c.firstHaltsAsTwin()
 
 		for _, flag := range []bool{true, false} {
 			c.stop(0)
@@ -189,7 +189,7 @@ func TestClearedValidatorIgnoresTheTwinsPastButNotItsReturn(t *testing.T) {
 		c.drained(0, 1, 2)
 
 		c.nodes[0].Deliver(twinVotes(1))
-		c.haltsAsTwin(0)
+		c.firstHaltsAsTwin()
 	})
 }
 
