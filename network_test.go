@@ -91,7 +91,7 @@ func startValidators(t testing.TB, homes []*config.Home, options ...pubsub.Optio
 
 func connect(t testing.TB, a, b host.Host) {
 	t.Helper()
-	must(t, a.Connect(patient(t), peer.AddrInfo{ID: b.ID(), Addrs: b.Addrs()}))
+	must(t, a.Connect(testkit.Patient(t), peer.AddrInfo{ID: b.ID(), Addrs: b.Addrs()}))
 }
 
 func connectAll(t testing.TB, all ...*embedder) {
@@ -132,7 +132,7 @@ func valueOf(seq uint64) []byte { return fmt.Appendf(nil, "%032d", seq) }
 func commitMany(t testing.TB, validators []*embedder, from, to uint64) {
 	t.Helper()
 	onEach(t, validators, func(_ int, node *ccpeer.Node) (struct{}, error) {
-		ctx := patient(t)
+		ctx := testkit.Patient(t)
 		for seq := from; seq < to; seq++ {
 			if err := node.Propose(ctx, ccpeer.OpGraded, idAt(seq), valueOf(seq)); err != nil {
 				return struct{}{}, err
@@ -178,12 +178,6 @@ func (i *impostor) send(t testing.TB, data []byte) {
 }
 
 func idAt(seq uint64) ccpeer.ID { return ccpeer.ID{Lane: "test", Seq: seq} }
-
-func patient(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
-	t.Cleanup(cancel)
-	return ctx
-}
 
 func must(t testing.TB, err error) {
 	t.Helper()

@@ -30,7 +30,7 @@ func TestEveryOperationOnTheCallersOwnHost(t *testing.T) {
 }
 
 func checkGradedOperations(t *testing.T, validators []*embedder) {
-	ctx := patient(t)
+	ctx := testkit.Patient(t)
 	for i, got := range onEach(t, validators, func(i int, n *ccpeer.Node) ([4]ccpeer.Decision, error) {
 		crusader, err1 := n.Crusader(ctx, idAt(0), []byte("a"))
 		commit, err2 := n.Graded(ctx, idAt(0), []byte("b"))
@@ -46,7 +46,7 @@ func checkGradedOperations(t *testing.T, validators []*embedder) {
 }
 
 func checkExactOperations(t *testing.T, validators []*embedder) {
-	ctx := patient(t)
+	ctx := testkit.Patient(t)
 	same := func(call func(int, *ccpeer.Node) ([]byte, error)) []byte {
 		return allEqual(t, onEach(t, validators, call))
 	}
@@ -79,7 +79,7 @@ func TestCancelledWaitKeepsVotingAndARestartKeepsTheOutcome(t *testing.T) {
 	if _, err := first.Graded(impatient, idAt(0), valueOf(0)); !errors.Is(err, context.DeadlineExceeded) {
 		t.Fatalf("waiting alone gave %v", err)
 	}
-	outcomes := first.Outcomes(patient(t))
+	outcomes := first.Outcomes(testkit.Patient(t))
 	connectAll(t, validators...)
 	commitMany(t, validators[1:], 0, 1)
 	if got := <-outcomes; got.ID != idAt(0) || got.Op != ccpeer.OpGraded || got.Grade != 2 {
@@ -91,7 +91,7 @@ func TestCancelledWaitKeepsVotingAndARestartKeepsTheOutcome(t *testing.T) {
 		t.Fatalf("a closed node gave %v", err)
 	}
 	first.embed(t, homes[0].Network, asValidator(homes[0])...)
-	if got, err := first.Graded(patient(t), idAt(0), []byte("other")); !bytes.Equal(got.Value, valueOf(0)) {
+	if got, err := first.Graded(testkit.Patient(t), idAt(0), []byte("other")); !bytes.Equal(got.Value, valueOf(0)) {
 		t.Fatalf("after a restart it gave %+v, %v", got, err)
 	}
 	commitMany(t, validators, 1, 2)
@@ -211,7 +211,7 @@ func TestOldEpochFinishesUnderItsOwnCommittee(t *testing.T) {
 	for _, v := range validators {
 		must(t, v.InstallEpoch(next, nil))
 	}
-	id, ctx := ccpeer.ID{Epoch: 1, Lane: "test"}, patient(t)
+	id, ctx := ccpeer.ID{Epoch: 1, Lane: "test"}, testkit.Patient(t)
 	if err := validators[3].Propose(ctx, ccpeer.OpGraded, id, []byte("new")); !errors.Is(err, ccpeer.ErrObserver) {
 		t.Fatalf("a former member's proposal gave %v", err)
 	}

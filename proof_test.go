@@ -37,7 +37,7 @@ func verifyOffline[Proof any](t *testing.T, command string, network *config.Netw
 func TestCertificateHoldsOfflineAndNoAlteredOneDoes(t *testing.T) {
 	command := testkit.Binary(t)
 	homes := newHomes(t, 4)
-	network, validators, ctx := homes[0].Network, startValidators(t, homes[:3]), patient(t)
+	network, validators, ctx := homes[0].Network, startValidators(t, homes[:3]), testkit.Patient(t)
 	connectAll(t, validators...)
 	commitMany(t, validators, 0, 1)
 	gather := func() *ccpeer.Certificate {
@@ -128,7 +128,7 @@ func TestVotesOfStrangersAndOtherNetworksOrEpochsAreRefused(t *testing.T) {
 	for member := 1; member < 3; member++ {
 		stranger.send(t, stranger.seal(t, network, member, homes[member].Key, done))
 	}
-	if _, err := victim.Await(patient(t), ccpeer.OpGraded, idAt(0)); err != nil {
+	if _, err := victim.Await(testkit.Patient(t), ccpeer.OpGraded, idAt(0)); err != nil {
 		t.Fatalf("the same votes, properly signed, gave %v", err)
 	}
 }

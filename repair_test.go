@@ -57,7 +57,7 @@ func TestRepairBlocksAndCertificatesThroughALossyRelay(t *testing.T) {
 	}
 	commitMany(t, validators, 0, 200)
 
-	ctx := patient(t)
+	ctx := testkit.Patient(t)
 	allEqual(t, onEach(t, validators, func(i int, n *ccpeer.Node) ([]byte, error) {
 		return n.NextBlock(ctx, idAt(0), bytes.Repeat([]byte{byte(i)}, 1<<20+1))
 	}))

@@ -73,8 +73,7 @@ func (s *scorer) publish(t *testing.T, prefix string) {
 // await reads messages until one starts with prefix.
 func (s *scorer) await(t *testing.T, prefix string) *pubsub.Message {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
-	defer cancel()
+	ctx := testkit.Patient(t)
 	for {
 		msg, err := s.sub.Next(ctx)
 		if err != nil {

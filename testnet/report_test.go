@@ -2,7 +2,6 @@ package testnet
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"os"
 	"os/exec"
@@ -97,8 +96,7 @@ func renderInChromium(t *testing.T, page []byte) string {
 	if os.Geteuid() == 0 {
 		args = append(args, "--no-sandbox") // it will not start as root otherwise
 	}
-	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
-	defer cancel()
+	ctx := testkit.Patient(t)
 	dom, err := exec.CommandContext(ctx, browser, append(args, "file://"+path)...).Output()
 	if err != nil {
 		t.Fatalf("chromium: %v", err)

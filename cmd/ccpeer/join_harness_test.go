@@ -170,7 +170,5 @@ func gradedInstance(lane string, seq int) api.Instance {
 
 func patientContext(t *testing.T) context.Context {
 	testkit.Binary(t) // built before the clock starts
-	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
-	t.Cleanup(cancel)
-	return ctx
+	return testkit.Patient(t)
 }

@@ -2,7 +2,6 @@ package api
 
 import (
 	"bufio"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -62,8 +61,7 @@ func serve(t *testing.T, validators int, patience time.Duration) fixture {
 
 // send makes a request such as "GET /v1/status" and returns the answer, unread.
 func (f fixture) send(authorization, request, body string) (status int, answer io.Reader) {
-	ctx, cancel := context.WithTimeout(f.t.Context(), testkit.Patience)
-	f.t.Cleanup(cancel)
+	ctx := testkit.Patient(f.t)
 	method, route, _ := strings.Cut(request, " ")
 	r := must(http.NewRequestWithContext(ctx, method, "http://"+f.Addr()+route, strings.NewReader(body)))
 	r.Header.Set("Authorization", authorization)

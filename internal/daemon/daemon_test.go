@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"context"
 	"errors"
 	"io"
 	"net/http"
@@ -70,8 +69,7 @@ func TestLaterEpochsAreInstalledWhileRunningAndAtStart(t *testing.T) {
 	})
 	check(t, d.Close())
 
-	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
-	defer cancel()
+	ctx := testkit.Patient(t)
 	_, err = start(t, Options{Home: home}).Node.ElectLeader(ctx, ccpeer.ID{Epoch: 1, Lane: "l"}, "")
 	check(t, err)
 }

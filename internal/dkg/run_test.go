@@ -1,7 +1,6 @@
 package dkg
 
 import (
-	"context"
 	"errors"
 	"io"
 	"sync"
@@ -32,8 +31,7 @@ func hostsInALine(t *testing.T, count int) []host.Host {
 
 // runOn runs the first members, one on each host.
 func (g *gathering) runOn(t *testing.T, hosts []host.Host) ([]*Result, []error) {
-	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
-	defer cancel()
+	ctx := testkit.Patient(t)
 	results, errs := make([]*Result, len(hosts)), make([]error, len(hosts))
 	var running sync.WaitGroup
 	for i, h := range hosts {

@@ -2,6 +2,7 @@
 package testkit
 
 import (
+	"context"
 	"math/rand/v2"
 	"os"
 	"strconv"
@@ -12,6 +13,13 @@ import (
 // Patience is how long a test waits for something that should happen. It is
 // long because running out of it must mean a hang, not a busy machine.
 const Patience = 3 * time.Minute
+
+// Patient returns a context that ends with the test, or when Patience runs out.
+func Patient(t testing.TB) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), Patience)
+	t.Cleanup(cancel)
+	return ctx
+}
 
 // Seed returns the seed in CCPEER_TEST_SEED, or a new one, and logs it.
 func Seed(t testing.TB) uint64 {
