@@ -16,8 +16,8 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/link"
-	"github.com/ccpeer/ccpeer/internal/localnet"
+	"github.com/ccpeer/ccpeer/internal/lab/link"
+	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/p2p"

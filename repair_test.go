@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/link"
+	"github.com/ccpeer/ccpeer/internal/lab/link"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 )
 

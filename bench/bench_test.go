@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/load"
+	"github.com/ccpeer/ccpeer/internal/lab/load"
 )
 
 // TestMain lets the test binary stand in for the command as the child of a trial.

@@ -18,7 +18,7 @@ import (
 	"github.com/cometbft/cometbft/privval"
 	"github.com/cometbft/cometbft/types"
 
-	"github.com/ccpeer/ccpeer/internal/load"
+	"github.com/ccpeer/ccpeer/internal/lab/load"
 )
 
 // cometBlocksPerSecond runs a CometBFT chain of empty blocks. A block counts

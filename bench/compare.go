@@ -7,7 +7,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/load"
+	"github.com/ccpeer/ccpeer/internal/lab/load"
 )
 
 var comparedSizes = []int{4, 16}

@@ -12,7 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ccpeer/ccpeer/internal/load"
+	"github.com/ccpeer/ccpeer/internal/lab/load"
 	"github.com/ccpeer/ccpeer/p2p"
 )
 

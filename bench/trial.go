@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/load"
+	"github.com/ccpeer/ccpeer/internal/lab/load"
 )
 
 // trialVariable carries a trial, as JSON, to the process that runs it.

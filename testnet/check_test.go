@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/localnet"
+	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 )

@@ -12,7 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/localnet"
+	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 )
 
 // workDir returns an empty directory: the one asked for, or a temporary one.

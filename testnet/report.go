@@ -10,7 +10,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/ccpeer/ccpeer/internal/report"
+	"github.com/ccpeer/ccpeer/internal/lab/report"
 )
 
 // WriteReport writes the result as one self-contained HTML page.

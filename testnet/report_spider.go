@@ -2,7 +2,7 @@ package testnet
 
 import (
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/report"
+	"github.com/ccpeer/ccpeer/internal/lab/report"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/report"
+	"github.com/ccpeer/ccpeer/internal/lab/report"
 )
 
 func (r *Result) timeline() report.Timeline {

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/load"
+	"github.com/ccpeer/ccpeer/internal/lab/load"
 )
 
 func newBenchCommand() *cobra.Command {

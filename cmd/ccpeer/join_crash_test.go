@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/api"
+	"github.com/ccpeer/ccpeer/internal/peer/api"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 )
 

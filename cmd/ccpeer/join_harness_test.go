@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/api"
-	"github.com/ccpeer/ccpeer/internal/daemon"
-	"github.com/ccpeer/ccpeer/internal/localnet"
+	"github.com/ccpeer/ccpeer/internal/peer/api"
+	"github.com/ccpeer/ccpeer/internal/peer/daemon"
+	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 )
 

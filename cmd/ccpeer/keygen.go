@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer/internal/homefile"
-	"github.com/ccpeer/ccpeer/internal/setup"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 )
 
 func newKeygenCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/coin"
-	"github.com/ccpeer/ccpeer/internal/setup"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 )
 
 func newNetworkCommand() *cobra.Command {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ccpeer/ccpeer/internal/daemon"
+	"github.com/ccpeer/ccpeer/internal/peer/daemon"
 )
 
 // peerFlags are those of the commands that talk to a running peer.

@@ -10,7 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/ccpeer/ccpeer/internal/api"
+	"github.com/ccpeer/ccpeer/internal/peer/api"
 )
 
 func printField(out io.Writer, name, value string) {

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/api"
+	"github.com/ccpeer/ccpeer/internal/peer/api"
 )
 
 type proposeCommand struct {

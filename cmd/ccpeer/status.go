@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ccpeer/ccpeer/internal/api"
+	"github.com/ccpeer/ccpeer/internal/peer/api"
 )
 
 const statusTimeout = 10 * time.Second

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/proof"
+	"github.com/ccpeer/ccpeer/internal/peer/proof"
 )
 
 func newVerifyCommand() *cobra.Command {

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/link"
+	"github.com/ccpeer/ccpeer/internal/lab/link"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 

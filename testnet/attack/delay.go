@@ -3,7 +3,7 @@ package attack
 import (
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/link"
+	"github.com/ccpeer/ccpeer/internal/lab/link"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 

@@ -3,7 +3,7 @@ package attack
 import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ccpeer/ccpeer/internal/link"
+	"github.com/ccpeer/ccpeer/internal/lab/link"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 

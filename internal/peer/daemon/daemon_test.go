@@ -16,9 +16,9 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/api"
-	"github.com/ccpeer/ccpeer/internal/localnet"
-	"github.com/ccpeer/ccpeer/internal/proof"
+	"github.com/ccpeer/ccpeer/internal/peer/api"
+	"github.com/ccpeer/ccpeer/internal/peer/localnet"
+	"github.com/ccpeer/ccpeer/internal/peer/proof"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 )
 

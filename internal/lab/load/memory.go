@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/daemon"
+	"github.com/ccpeer/ccpeer/internal/peer/daemon"
 )
 
 // BytesPerOpenInstance measures the heap that one validator needs for an

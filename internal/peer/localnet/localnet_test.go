@@ -7,8 +7,8 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/coin"
-	"github.com/ccpeer/ccpeer/internal/localnet"
-	"github.com/ccpeer/ccpeer/internal/setup"
+	"github.com/ccpeer/ccpeer/internal/peer/localnet"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 

@@ -8,7 +8,7 @@ import (
 	"os"
 
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/setup"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 )
 
 // maxBootstrap is how many of the peers before it each peer is told about.

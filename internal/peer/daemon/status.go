@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/api"
+	"github.com/ccpeer/ccpeer/internal/peer/api"
 )
 
 // maxWaitingShown is how many undecided instances the status lists.

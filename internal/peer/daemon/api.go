@@ -8,7 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
-	"github.com/ccpeer/ccpeer/internal/api"
+	"github.com/ccpeer/ccpeer/internal/peer/api"
 )
 
 func (d *Daemon) reserveAPI(_ context.Context, o Options) (err error) {

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/api"
+	"github.com/ccpeer/ccpeer/internal/peer/api"
 )
 
 var errNotRunning = errors.New("no peer is running")

@@ -16,7 +16,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/api"
+	"github.com/ccpeer/ccpeer/internal/peer/api"
 	"github.com/ccpeer/ccpeer/p2p"
 )
 

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/setup"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 

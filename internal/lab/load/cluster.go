@@ -14,9 +14,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/daemon"
-	"github.com/ccpeer/ccpeer/internal/link"
-	"github.com/ccpeer/ccpeer/internal/localnet"
+	"github.com/ccpeer/ccpeer/internal/lab/link"
+	"github.com/ccpeer/ccpeer/internal/peer/daemon"
+	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/testnet/attack"
 )
 

@@ -17,8 +17,8 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/coin"
-	"github.com/ccpeer/ccpeer/internal/dkg"
 	"github.com/ccpeer/ccpeer/internal/homefile"
+	"github.com/ccpeer/ccpeer/internal/peer/dkg"
 	"github.com/ccpeer/ccpeer/p2p"
 )
 
