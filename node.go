@@ -13,8 +13,8 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/instance"
+	"github.com/ccpeer/ccpeer/internal/gossip"
 	"github.com/ccpeer/ccpeer/internal/store"
-	"github.com/ccpeer/ccpeer/p2p"
 )
 
 var log = logging.Logger("ccpeer")
@@ -23,7 +23,7 @@ var log = logging.Logger("ccpeer")
 type Node struct {
 	id      config.NetworkID
 	options options
-	topic   *p2p.Topic
+	topic   *gossip.Topic
 	manager *instance.Manager
 
 	mu      sync.Mutex
@@ -64,7 +64,7 @@ func (n *Node) start(h host.Host, router *pubsub.PubSub, network *config.Network
 	}
 	n.cleanups = append(n.cleanups, disk.Close)
 
-	if n.topic, err = p2p.Join(h, router, n.id); err != nil {
+	if n.topic, err = gossip.Join(h, router, n.id); err != nil {
 		return err
 	}
 	n.cleanups = append(n.cleanups, n.topic.Close)

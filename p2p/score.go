@@ -2,17 +2,15 @@ package p2p
 
 import (
 	"slices"
-	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ccpeer/ccpeer/internal/gossip"
 )
 
 const (
-	// penaltyLife is how long a forwarded invalid message counts against a peer.
-	penaltyLife = 10 * time.Minute
-
 	gossipThreshold   = -100  // 4 invalid messages: no more gossip with the peer
 	publishThreshold  = -500  // 8: we stop publishing to it
 	graylistThreshold = -1000 // 11: all that it sends is dropped unread
@@ -22,22 +20,7 @@ const (
 // penalty is for forwarding what every honest peer would have rejected: k such
 // messages cost 10k², fading over ten minutes. Nothing is expected of a peer,
 // so a quiet topic or a restart is free.
-func TopicScoreParams() *pubsub.TopicScoreParams {
-	return &pubsub.TopicScoreParams{
-		TopicWeight: 1,
-
-		// A small reward keeps peers that deliver first in the mesh. Its cap is
-		// below the cost of one invalid message.
-		FirstMessageDeliveriesWeight: 0.05,
-		FirstMessageDeliveriesCap:    100,
-		FirstMessageDeliveriesDecay:  pubsub.ScoreParameterDecay(time.Minute),
-
-		InvalidMessageDeliveriesWeight: -10,
-		InvalidMessageDeliveriesDecay:  pubsub.ScoreParameterDecay(penaltyLife),
-
-		TimeInMeshQuantum: time.Second, // unused, but gossipsub divides by it
-	}
-}
+func TopicScoreParams() *pubsub.TopicScoreParams { return gossip.ScoreParams() }
 
 func peerScoring() pubsub.Option {
 	return pubsub.WithPeerScore(peerScoreParams(), &pubsub.PeerScoreThresholds{
@@ -56,7 +39,7 @@ func peerScoreParams() *pubsub.PeerScoreParams {
 		AppSpecificScore: func(peer.ID) float64 { return 0 },
 		DecayInterval:    pubsub.DefaultDecayInterval,
 		DecayToZero:      pubsub.DefaultDecayToZero,
-		RetainScore:      penaltyLife,
+		RetainScore:      gossip.PenaltyLife,
 		SeenMsgTTL:       seenTTL,
 	}
 }
