@@ -13,6 +13,10 @@ import (
 
 // Unknown fields, kinds, needs and operations decode without fault, so that a
 // later version can add some.
+//
+// Fields may come in any order, and the last value of a scalar wins. So each
+// function here gathers a whole message before it checks any value. Only the
+// lengths of lists are checked on the way, since they can only grow.
 
 // maxUptime, about 35 years in microseconds, keeps sums of durations from overflowing.
 const maxUptime = 1 << 50
@@ -22,35 +26,37 @@ func decodeBody(body []byte, e *Envelope) (err error) {
 	if count := countVotes(r); count > 0 && r.require(count <= MaxVotes, "too many votes") {
 		e.Votes = make([]Vote, 0, count)
 	}
+	var request requestDraft
 	for r.next() {
-		switch r.field {
-		case 1:
+		switch r.key {
+		case varint | 1:
 			e.Number = r.number
-		case 2:
+		case delimited | 2:
 			e.Votes = readVotes(r.nested(), e.Votes)
-		case 3:
-			e.Request = readRequest(r.nested())
-		case 4:
+		case delimited | 3:
+			request.merge(r.nested())
+		case delimited | 4:
 			e.Holdings = add(&r, e.Holdings, readHolding(r.nested()), MaxHoldings, "too many holdings")
-		case 5:
+		case delimited | 5:
 			e.Parts = add(&r, e.Parts, readPart(r.nested()), MaxParts, "too many block parts")
-		case 6:
+		case delimited | 6:
 			e.Attestations = add(&r, e.Attestations, readAttestation(r.nested()), MaxAttestations, "too many attestations")
-		case 7:
+		case delimited | 7:
 			r.require(len(r.bytes) > 0, "an empty quote")
 			e.Quotes = add(&r, e.Quotes, r.bytes, MaxQuotes, "too many quotes")
-		case 8:
+		case varint | 8:
 			e.Uptime = time.Duration(min(r.number, maxUptime)) * time.Microsecond
 		}
 	}
+	e.Request = request.finish(&r)
 	return err
 }
 
 // countVotes lets the list of votes be allocated once.
 func countVotes(r reader) (count int) {
 	for r.next() {
-		for group := r.nested(); r.field == 2 && group.next(); {
-			if group.field == 2 {
+		for group := r.nested(); r.key == delimited|2 && group.next(); {
+			if group.key == delimited|2 {
 				count++
 			}
 		}
@@ -60,196 +66,180 @@ func countVotes(r reader) (count int) {
 
 // readVotes cuts all values from one copy of the message.
 func readVotes(r reader, votes []Vote) []Vote {
-	var ref Ref
+	var (
+		draft laneDraft
+		seq   uint64
+	)
+	first := len(votes)
 	for text := copyOf(r.rest); r.next(); {
-		switch r.field {
-		case 1:
-			ref.Lane = readLane(r.nested())
-		case 2:
+		switch r.key {
+		case delimited | 1:
+			draft.merge(r.nested())
+		case delimited | 2:
 			ballot, step := readBallot(r.nested(), text)
-			ref.Seq += uint64(step)
-			r.requireLane(ref.Lane)
-			votes = append(votes, Vote{ref, ballot})
+			seq += uint64(step)
+			votes = append(votes, Vote{Ref{Seq: seq}, ballot})
+		}
+	}
+	if len(votes) > first || len(draft.name) > 0 {
+		lane := draft.finish(&r)
+		for i := first; i < len(votes); i++ {
+			votes[i].Ref.Lane = lane
 		}
 	}
 	return votes
 }
 
 func readBallot(r reader, text textCopy) (b Ballot, step int64) {
+	var grade, round uint32
 	for r.next() {
-		switch r.field {
-		case 1:
+		switch r.key {
+		case varint | 1:
 			step = protowire.DecodeZigZag(r.number)
-		case 2:
+		case varint | 2:
 			b.Kinds = Kinds(r.number) & knownKinds
-		case 3:
+		case delimited | 3:
 			b.Value = protocol.Value(text.of(r.bytes))
-		case 4:
-			b.Grade = r.grade()
-		case 5:
-			b.Stage.Round = uint8(r.numberUpTo(math.MaxUint8, "a round is over 255"))
-		case 6:
-			b.Stage.Attempt = uint32(r.numberUpTo(math.MaxUint32, "an attempt is too high"))
+		case varint | 4:
+			grade = r.uint32()
+		case varint | 5:
+			round = r.uint32()
+		case varint | 6:
+			b.Stage.Attempt = r.uint32()
 		}
 	}
+	r.require(round <= math.MaxUint8, "a round is over 255")
+	b.Grade, b.Stage.Round = r.grade(grade), uint8(round)
 	isShare := b.Kinds == KindsOf(Share)
 	r.require(len(b.Value) <= MaxValueSize || isShare && len(b.Value) <= MaxShareSize, "a value is too long")
 	return b, step
 }
 
-func (r *reader) grade() uint8 { return uint8(r.numberUpTo(2, "a grade is over 2")) }
-
-func (r *reader) requireLane(l Lane) { r.require(l.Name != "", "a lane is missing") }
-
-func readLane(r reader) (l Lane) {
-	for r.next() {
-		switch r.field {
-		case 1:
-			l.Op = Op(r.numberUpTo(math.MaxUint8, "an operation is over 255"))
-		case 2:
-			l.Name = string(r.bytes)
-		}
-	}
-	r.require(CheckLaneName(l.Name) == nil, "a lane has a bad name")
-	return l
-}
-
-func readRef(r reader) (ref Ref) {
-	for r.next() {
-		switch r.field {
-		case 1:
-			ref.Lane = readLane(r.nested())
-		case 2:
-			ref.Seq = r.number
-		}
-	}
-	r.requireLane(ref.Lane)
-	return ref
-}
-
-func (r *reader) ranges(limit int) (ranges []Range) {
-	take := func() uint64 {
-		number, n := protowire.ConsumeVarint(r.bytes)
-		if r.require(n > 0, "a range is cut short") {
-			r.bytes = r.bytes[n:]
-		}
-		return number
-	}
-	for len(r.bytes) > 0 && *r.err == nil {
-		first, more := take(), take()
-		r.require(more <= math.MaxUint64-first, "a range overflows")
-		ranges = add(r, ranges, Range{first, first + more}, limit, "too many ranges")
-	}
-	return ranges
-}
-
-func readRequest(r reader) (q Request) {
-	allowance := uint64(MaxWanted)
-	for r.next() {
-		switch r.field {
-		case 1:
-			q.Seen = r.ranges(MaxMembers)
-		case 2:
-			want := readWant(r.nested())
-			for _, seqs := range want.Seqs {
-				r.require(seqs.Last-seqs.First < allowance, "too many instances are wanted")
-				allowance -= seqs.Last - seqs.First + 1
-			}
-			q.Wants = add(&r, q.Wants, want, MaxWants, "too many wants")
-		case 3:
-			q.Blocks = add(&r, q.Blocks, readBlockWant(r.nested()), MaxBlockWants, "too many blocks are wanted")
-		case 4:
-			q.Attest = add(&r, q.Attest, readRef(r.nested()), MaxAttestations, "too many attestations are wanted")
-		}
-	}
-	if q.Empty() {
-		return Request{}
-	}
-	return q
+func readRef(r reader) Ref {
+	var draft refDraft
+	draft.merge(r)
+	return draft.finish(&r)
 }
 
 func readWant(r reader) (w Want) {
+	var (
+		lane laneDraft
+		seqs rangesDraft
+	)
 	for r.next() {
-		switch r.field {
-		case 1:
-			w.Lane = readLane(r.nested())
-		case 2:
-			w.Need = Need(min(r.number, uint64(NeedAll)))
-		case 3:
-			w.Seqs = r.ranges(MaxWanted)
+		switch r.key {
+		case delimited | 1:
+			lane.merge(r.nested())
+		case varint | 2:
+			w.Need = Need(min(r.uint32(), uint32(NeedAll)))
+		case delimited | 3, varint | 3:
+			seqs.merge(&r, MaxWanted)
 		}
 	}
-	r.requireLane(w.Lane)
+	w.Lane, w.Seqs = lane.finish(&r), seqs.finish(&r)
 	return w
 }
 
 func readBlockWant(r reader) (w BlockWant) {
+	var (
+		ref    refDraft
+		digest []byte
+		holder uint32
+	)
 	for r.next() {
-		switch r.field {
-		case 1:
-			w.Ref = readRef(r.nested())
-		case 2:
-			w.Digest = r.digest()
-		case 3:
-			w.Holder = int(r.numberUpTo(MaxMembers, "a holder is not a member"))
-		case 4:
-			w.Have = uint32(r.number)
+		switch r.key {
+		case delimited | 1:
+			ref.merge(r.nested())
+		case delimited | 2:
+			digest = r.bytes
+		case varint | 3:
+			holder = r.uint32()
+		case varint | 4:
+			w.Have = r.uint32()
 		}
 	}
-	r.requireLane(w.Ref.Lane)
+	r.require(holder <= MaxMembers, "a holder is not a member")
+	w.Ref, w.Digest, w.Holder = ref.finish(&r), r.digest(digest), int(holder)
 	return w
 }
 
 func readHolding(r reader) (h Holding) {
+	var (
+		lane    laneDraft
+		decided rangesDraft
+	)
 	for r.next() {
-		switch r.field {
-		case 1:
-			h.Lane = readLane(r.nested())
-		case 2:
+		switch r.key {
+		case delimited | 1:
+			lane.merge(r.nested())
+		case varint | 2:
 			h.Floor = r.number
-		case 3:
-			h.Decided = r.ranges(MaxHeldRanges)
+		case delimited | 3, varint | 3:
+			decided.merge(&r, MaxHeldRanges)
 		}
 	}
-	r.requireLane(h.Lane)
+	h.Lane, h.Decided = lane.finish(&r), decided.finish(&r)
 	return h
 }
 
-func readPart(r reader) (p Part) {
+func readPart(r reader) Part {
+	var (
+		ref          refDraft
+		digest, data []byte
+		size, index  uint32
+	)
 	for r.next() {
-		switch r.field {
-		case 1:
-			p.Ref = readRef(r.nested())
-		case 2:
-			p.Digest = r.digest()
-		case 3:
-			p.BlockSize = int(r.numberUpTo(MaxBlockSize, "a block is too large"))
-		case 4:
-			p.Index = int(r.numberUpTo(MaxBlockSize/PartSize, "a part lies outside any block"))
-		case 5:
-			p.Data = r.bytes
+		switch r.key {
+		case delimited | 1:
+			ref.merge(r.nested())
+		case delimited | 2:
+			digest = r.bytes
+		case varint | 3:
+			size = r.uint32()
+		case varint | 4:
+			index = r.uint32()
+		case delimited | 5:
+			data = r.bytes
 		}
 	}
-	r.requireLane(p.Ref.Lane)
+	r.require(size <= MaxBlockSize, "a block is too large")
+	r.require(index <= MaxBlockSize/PartSize, "a part lies outside any block")
+	p := Part{ref.finish(&r), r.digest(digest), int(size), int(index), data}
 	due := min(PartSize, p.BlockSize-p.Index*PartSize)
-	r.require(len(p.Data) > 0 && len(p.Data) == due, "a part has the wrong size")
+	r.require(len(data) > 0 && len(data) == due, "a part has the wrong size")
 	return p
 }
 
-func readAttestation(r reader) (a Attestation) {
+func readAttestation(r reader) Attestation {
+	var (
+		ref              refDraft
+		grade            uint32
+		value, signature []byte
+	)
 	for r.next() {
-		switch r.field {
-		case 1:
-			a.Ref = readRef(r.nested())
-		case 2:
-			a.Grade = r.grade()
-		case 3:
-			a.Value = protocol.Value(r.bytes)
-		case 4:
-			a.Signature = bytes.Clone(r.bytes)
+		switch r.key {
+		case delimited | 1:
+			ref.merge(r.nested())
+		case varint | 2:
+			grade = r.uint32()
+		case delimited | 3:
+			value = r.bytes
+		case delimited | 4:
+			signature = r.bytes
 		}
 	}
-	r.requireLane(a.Ref.Lane)
-	r.require(len(a.Value) <= MaxValueSize && len(a.Signature) == ed25519.SignatureSize, "an attestation has the wrong size")
-	return a
+	r.require(len(value) <= MaxValueSize && len(signature) == ed25519.SignatureSize, "an attestation has the wrong size")
+	return Attestation{ref.finish(&r), r.grade(grade), protocol.Value(value), bytes.Clone(signature)}
+}
+
+func (r *reader) grade(grade uint32) uint8 {
+	r.require(grade <= 2, "a grade is over 2")
+	return uint8(grade)
+}
+
+// digest reads an absent digest, which protobuf cannot tell from an empty one, as zeros.
+func (r *reader) digest(field []byte) (d Digest) {
+	r.require(len(field) == len(d) || len(field) == 0, "a digest is not 32 bytes")
+	copy(d[:], field)
+	return d
 }

@@ -16,6 +16,9 @@ func DecodeDirect(b []byte) (epoch uint64, request Request, err error) {
 	if len(b) < directHeaderSize || len(b) > MaxEnvelopeSize || b[0] != Version {
 		return 0, Request{}, malformed("%d bytes that are not a request", len(b))
 	}
-	request = readRequest(reader{rest: b[directHeaderSize:], err: &err})
+	var draft requestDraft
+	r := reader{rest: b[directHeaderSize:], err: &err}
+	draft.merge(r)
+	request = draft.finish(&r)
 	return binary.BigEndian.Uint64(b[1:]), request, err
 }

@@ -43,15 +43,24 @@ func putMessage(b []byte, field protowire.Number, fill func([]byte) []byte) []by
 	return slices.Replace(b, start-1, start, protowire.AppendVarint(length[:0], uint64(len(b)-start))...)
 }
 
+// A key is a field's wire type and number, as in varint|1. A known number with
+// another type matches no case, and so is skipped like any unknown field.
+type key uint64
+
+const (
+	varint    = key(protowire.VarintType) << 32
+	delimited = key(protowire.BytesType) << 32
+)
+
 // reader steps through the fields of a message. The first fault sticks, and
 // is shared with the readers of nested messages.
 type reader struct {
 	rest []byte
 	err  *error
 
-	field  protowire.Number
+	key    key
 	number uint64 // the current field, if it is a varint
-	bytes  []byte // the current field, if it has a length
+	bytes  []byte // the current field, if it is delimited
 }
 
 func (r *reader) next() bool {
@@ -63,8 +72,8 @@ func (r *reader) next() bool {
 	}
 	field, kind, n := protowire.ConsumeTag(r.rest)
 	if n > 0 {
-		r.field, r.number, r.bytes, r.rest = field, 0, nil, r.rest[n:]
-		n = r.consume(kind)
+		r.key, r.rest = key(kind)<<32|key(field), r.rest[n:]
+		n = r.consume(field, kind)
 	}
 	if r.require(n > 0, "broken protobuf field") {
 		r.rest = r.rest[n:]
@@ -81,27 +90,29 @@ func (r *reader) nextShort() bool {
 	}
 	switch kind, end := protowire.Type(b[0]&7), 2+int(b[1]); {
 	case kind == protowire.VarintType:
-		r.number, r.bytes, r.rest = uint64(b[1]), nil, b[2:]
+		r.key, r.number, r.rest = varint|key(b[0]>>3), uint64(b[1]), b[2:]
 	case kind == protowire.BytesType && end <= len(b):
-		r.number, r.bytes, r.rest = 0, b[2:end], b[end:]
+		r.key, r.bytes, r.rest = delimited|key(b[0]>>3), b[2:end], b[end:]
 	default:
 		return false
 	}
-	r.field = protowire.Number(b[0] >> 3)
 	return true
 }
 
-func (r *reader) consume(kind protowire.Type) (n int) {
+func (r *reader) consume(field protowire.Number, kind protowire.Type) (n int) {
 	switch kind {
 	case protowire.VarintType:
 		r.number, n = protowire.ConsumeVarint(r.rest)
 	case protowire.BytesType:
 		r.bytes, n = protowire.ConsumeBytes(r.rest)
-	case protowire.Fixed32Type, protowire.Fixed64Type:
-		n = protowire.ConsumeFieldValue(r.field, kind, r.rest)
+	default: // groups may nest 10,000 deep
+		n = protowire.ConsumeFieldValue(field, kind, r.rest)
 	}
 	return n
 }
+
+// uint32 reads a field of that type, of which protobuf keeps the low bits.
+func (r *reader) uint32() uint32 { return uint32(r.number) }
 
 func (r *reader) nested() reader { return reader{rest: r.bytes, err: r.err} }
 
@@ -110,17 +121,6 @@ func (r *reader) require(holds bool, fault string) bool {
 		*r.err = malformed("%s", fault)
 	}
 	return holds
-}
-
-func (r *reader) numberUpTo(limit uint64, fault string) uint64 {
-	r.require(r.number <= limit, fault)
-	return r.number
-}
-
-func (r *reader) digest() (d Digest) {
-	r.require(len(r.bytes) == len(d), "a digest is not 32 bytes")
-	copy(d[:], r.bytes)
-	return d
 }
 
 // add appends item to a list that may hold limit items.

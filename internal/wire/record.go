@@ -33,11 +33,11 @@ func (r *Record) Append(b []byte) []byte {
 // DecodeRecord decodes a stored record.
 func DecodeRecord(b []byte) (record Record, err error) {
 	for r := (reader{rest: b, err: &err}); r.next(); {
-		switch r.field {
-		case 1:
+		switch r.key {
+		case delimited | 1:
 			ballot, _ := readBallot(r.nested(), copyOf(r.bytes))
 			record.Ballots = append(record.Ballots, ballot)
-		case 2:
+		case varint | 2:
 			record.SentAt = r.number
 		}
 	}

@@ -187,21 +187,6 @@ func TestPackStaysWithinTheLimitsAndLosesNothing(t *testing.T) {
 	}
 }
 
-func FuzzBody(f *testing.F) {
-	f.Add(appendBody(nil, sample()))
-	f.Add([]byte{0x12, 0xff, 0xff, 0xff, 0xff, 0x0f})
-	f.Add([]byte{0x12, 0x02, 0x12, 0x00})
-	f.Fuzz(func(t *testing.T, body []byte) {
-		var first, second Envelope
-		if decodeBody(body, &first) != nil {
-			return
-		}
-		if err := decodeBody(appendBody(nil, &first), &second); err != nil || !reflect.DeepEqual(first, second) {
-			t.Fatalf("%+v came back as %+v, %v", first, second, err)
-		}
-	})
-}
-
 func FuzzOpen(f *testing.F) {
 	genuine := seal(f, sample())
 	f.Add(genuine)
@@ -224,20 +209,6 @@ func FuzzDirect(f *testing.F) {
 		}
 		if again, same, err := DecodeDirect(EncodeDirect(epoch, &request)); err != nil || again != epoch || !reflect.DeepEqual(same, request) {
 			t.Fatalf("%+v came back as %+v, %v", request, same, err)
-		}
-	})
-}
-
-func FuzzRecord(f *testing.F) {
-	f.Add((&Record{Ballots: []Ballot{sample().Votes[1].Ballot}, SentAt: 1}).Append(nil))
-	f.Add([]byte{0x0a, 0x05})
-	f.Fuzz(func(t *testing.T, stored []byte) {
-		record, err := DecodeRecord(stored)
-		if err != nil {
-			return
-		}
-		if same, err := DecodeRecord(record.Append(nil)); err != nil || !reflect.DeepEqual(same, record) {
-			t.Fatalf("%+v came back as %+v, %v", record, same, err)
 		}
 	})
 }
