@@ -22,15 +22,26 @@ func (b *byz3) recall(v Vote) {
 }
 
 func (b *byz3) count(from int, v Vote) bool {
+	switch {
+	case !belongsToByz3(v, b.refinement):
+		return false
+	case v.Kind == Input:
+		return b.countInput(from, v.Value)
+	case v.Kind == Echo:
+		return b.countEcho(from, v.Value)
+	default:
+		return b.countLevel(from, v)
+	}
+}
+
+func belongsToByz3(v Vote, refinement int) bool {
 	switch v.Kind {
 	case Input:
-		return v.Value != Bottom && b.countInput(from, v.Value)
-	case Echo:
-		return b.countEcho(from, v.Value)
-	case Echo2, Echo3:
-		return b.countLevel(from, v)
+		return v.Value != Bottom
+	case Echo, Echo2, Echo3:
+		return true
 	case Echo4, Echo5:
-		return b.refinement == 2 && b.countLevel(from, v)
+		return refinement == 2
 	default:
 		return false
 	}

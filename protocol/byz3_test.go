@@ -169,7 +169,7 @@ func TestThresholdsHoldAtTheTopOfUint64(t *testing.T) {
 }
 
 func TestLockedNeedsACorrectEcho3(t *testing.T) {
-	for _, a := range []Algorithm{Byz3, Byz3Reduced} {
+	for _, a := range []Algorithm{Byz3, Byz3Reduced, Byz3Express} {
 		v := started(t, a, 2, ones(4))
 		v.hears(Echo3, Bottom, 0, 1).sendsNothing()
 		v.hears(Echo3, "b", 2).sendsNothing()

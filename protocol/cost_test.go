@@ -16,14 +16,14 @@ func TestAVoteThatOnlyChangesATallyAllocatesNothing(t *testing.T) {
 		machines := make([]*Machine, runs+1)
 		for i := range machines {
 			machines[i] = mustNew(t, p)
-			machines[i].Start(digest)
-			for kind := Input; kind <= Support; kind++ {
+			machines[i].Restore([]Vote{{Offer, digest}, {Input, digest}, {Confirm, digest}})
+			for kind := Input; kind <= Confirm; kind++ {
 				machines[i].Receive(0, Vote{kind, digest}) // the value's first vote makes its tally
 			}
 		}
 		allocations := testing.AllocsPerRun(runs, func() {
 			for from := 1; from < members/2; from++ {
-				for kind := Input; kind <= Support; kind++ {
+				for kind := Input; kind <= Confirm; kind++ {
 					machines[0].Receive(from, Vote{kind, digest})
 				}
 			}

@@ -3,7 +3,8 @@ package protocol
 // Machine is one validator's part in one instance. It is not safe for
 // concurrent use. The slices that its methods return belong to the caller.
 //
-// With m members, a sender can make it remember at most 2m+8 values.
+// With m members, a sender can make it remember at most 2m+8 values, and
+// m+8 in Byz3Express.
 type Machine struct {
 	rules   rules
 	members int
@@ -58,6 +59,8 @@ func New(p Params) (*Machine, error) {
 		m.rules = newByz3(c, p.Refinement)
 	case Byz3Reduced:
 		m.rules = newReduced(c, p.Refinement)
+	case Byz3Express:
+		m.rules = newExpress(c, p.Refinement)
 	case Crash, CrashOneRound, Byz5, ByzOneRound:
 		m.rules = newRounds(c, p.Algorithm, p.Refinement)
 	}
@@ -112,7 +115,8 @@ func (m *Machine) Decision() (Decision, bool) {
 	return m.effects.decision, m.effects.decided
 }
 
-// Locked returns the value that f+1 Echo3 votes name, in Byz3 and Byz3Reduced.
+// Locked returns the value that f+1 Echo3 votes name, in Byz3 and the
+// algorithms built on it, or that the prelude of Byz3Express decides.
 // No other value can be decided, and if a correct validator decides this one,
 // every correct validator comes to see it here, whatever it decided itself.
 func (m *Machine) Locked() (Value, bool) {
@@ -121,6 +125,8 @@ func (m *Machine) Locked() (Value, bool) {
 		return r.lockedValue()
 	case *reduced:
 		return r.inner.lockedValue()
+	case *express:
+		return r.lockedValue()
 	}
 	return Bottom, false
 }

@@ -35,7 +35,7 @@ func TestNonsenseIsIgnored(t *testing.T) {
 		v.hears(opening, "a", -1, 1, math.MaxInt, math.MinInt).sendsNothing()
 		v.hears(opening, Bottom, 0).sendsNothing()
 		v.hears(Support, Bottom, 0).sendsNothing()
-		for _, kind := range []Kind{0, Branch, Echo4, Echo5, Support + 1, math.MaxUint8} {
+		for _, kind := range []Kind{0, Branch, Echo4, Echo5, Support + 1, Unsure, Unsure + 1, math.MaxUint8} {
 			v.hears(kind, "a", 0).sendsNothing()
 		}
 		v.isUndecided()
@@ -84,6 +84,7 @@ func TestBadParamsAreExplained(t *testing.T) {
 		"byz5 needs n > 5f":                      {Byz5, 1, ones(5), 1},
 		"byz-one-round needs n > 12f":            {ByzOneRound, 2, ones(12), 1},
 		"byz3-reduced needs n > 3f":              {Byz3Reduced, 2, ones(6), 2},
+		"byz3-express needs n > 3f":              {Byz3Express, 2, ones(6), 2},
 	} {
 		if _, err := New(p); err == nil || !strings.Contains(err.Error(), want) || p.Binding() {
 			t.Errorf("%+v: got %v, want %q", p, err, want)
@@ -107,15 +108,15 @@ func TestOnlyByzOneRoundCanLackBinding(t *testing.T) {
 // FuzzMachine reads three bytes as one call, and checks that no sequence of calls
 // makes a machine panic, vote twice or change its mind.
 func FuzzMachine(f *testing.F) {
-	for algorithm := range uint8(12) {
+	for algorithm := range uint8(2 * len(Algorithms())) {
 		f.Add(algorithm, []byte("\x00\x01\x01\x05\x01\x01\x01\x01\x01\x02\x01\x02\x03\x08\x01\x04\x02\x00\x02\x03\x00\xff\xff\xff"))
 	}
 	f.Fuzz(func(t *testing.T, algorithm uint8, calls []byte) {
 		refinement := 1 + int(algorithm%2)
-		m := mustNew(t, params(Algorithms()[algorithm/2%6], refinement, []uint64{1, 9, 2, 3}))
+		m := mustNew(t, params(Algorithms()[int(algorithm)/2%len(Algorithms())], refinement, []uint64{1, 9, 2, 3}))
 		sent, decisions := map[Vote]bool{}, map[Decision]bool{}
 		for ; len(calls) >= 3; calls = calls[3:] {
-			for _, v := range call(m, calls[0], Vote{Kind(calls[1] % 11), []Value{Bottom, "a", "b", "c"}[calls[2]%4]}) {
+			for _, v := range call(m, calls[0], Vote{Kind(calls[1] % 16), []Value{Bottom, "a", "b", "c"}[calls[2]%4]}) {
 				if v.Kind != Echo && v.Kind != Support {
 					v.Value = Bottom
 				}

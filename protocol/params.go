@@ -19,11 +19,12 @@ const (
 	ByzOneRound   Algorithm = "byz-one-round"   // n > 12f, binding if n > 13f; 1, 1
 	Byz3          Algorithm = "byz3"            // n > 3f; 5, 7
 	Byz3Reduced   Algorithm = "byz3-reduced"    // n > 3f, O(n²) messages; 7, 9
+	Byz3Express   Algorithm = "byz3-express"    // n > 3f; 8, 10, but usually 1 or 2 on equal inputs
 )
 
 // Algorithms lists every algorithm.
 func Algorithms() []Algorithm {
-	return []Algorithm{Crash, CrashOneRound, Byz5, ByzOneRound, Byz3, Byz3Reduced}
+	return []Algorithm{Crash, CrashOneRound, Byz5, ByzOneRound, Byz3, Byz3Reduced, Byz3Express}
 }
 
 // resilience is the k of the algorithm's bound n > kf, or 0 if it is unknown.
@@ -31,7 +32,7 @@ func (a Algorithm) resilience() uint64 {
 	switch a {
 	case Crash:
 		return 2
-	case Byz3, Byz3Reduced:
+	case Byz3, Byz3Reduced, Byz3Express:
 		return 3
 	case CrashOneRound:
 		return 4
@@ -55,7 +56,7 @@ func (a Algorithm) MaxFaulty(totalWeight uint64) uint64 {
 // Byzantine reports whether the algorithm bears validators that lie, and not
 // only validators that stop.
 func (a Algorithm) Byzantine() bool {
-	return a == Byz5 || a == ByzOneRound || a == Byz3 || a == Byz3Reduced
+	return a == Byz5 || a == ByzOneRound || a == Byz3 || a == Byz3Reduced || a == Byz3Express
 }
 
 // Params are what all validators of an instance must have in common.

@@ -29,18 +29,26 @@ const (
 	Echo3                   // correct validators put at most one value in these
 	Echo4                   // what the sender would decide if R were 1
 	Echo5                   // the last step of Byz3 when R is 2
-	Offer                   // the sender's input to Byz3Reduced
+	Offer                   // the sender's input to Byz3Reduced or Byz3Express
 	Support                 // a value that many others offered
+)
+
+// The kinds that Byz3Express adds. Nodes use 10 to 12, and 15, for messages that
+// no machine reads.
+const (
+	Confirm Kind = 13 // a value that n−f offered; ⊥: the sender has stopped waiting for one
+	Unsure  Kind = 14 // n−f Offers allowed no Confirm; its value is always ⊥
 )
 
 var kindNames = [...]string{
 	Input: "Input", Branch: "Branch", Echo: "Echo", Echo2: "Echo2", Echo3: "Echo3",
 	Echo4: "Echo4", Echo5: "Echo5", Offer: "Offer", Support: "Support",
+	Confirm: "Confirm", Unsure: "Unsure",
 }
 
 // String returns the name of the kind's constant.
 func (k Kind) String() string {
-	if k < Input || k > Support {
+	if int(k) >= len(kindNames) || kindNames[k] == "" {
 		return "Kind(" + strconv.Itoa(int(k)) + ")"
 	}
 	return kindNames[k]

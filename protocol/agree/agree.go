@@ -1,7 +1,7 @@
 // Package agree turns graded agreement into exact agreement. All correct
 // validators output the same thing: a correct validator's input, or none, and
-// never none if their inputs were equal. It needs n > 3f and a common coin, but
-// no clock. Like package protocol it is a pure state machine.
+// never none if their inputs were equal. It needs n > 3f and a coin. Like
+// package protocol it is a pure state machine.
 //
 // Round 0 is graded agreement on the inputs. Grade 2 is the output at once, so
 // equal inputs cost one graded instance and no coin. Otherwise at most one value
@@ -14,6 +14,10 @@
 // that bit half of the time, whatever the scheduler does, and the next round is
 // unanimous. That is why a coin share must wait for [Machine.MayRelease].
 //
+// Safety does not depend on the coin. So where there is no threshold coin, each
+// round's [Steward] may announce a bit once it has [Machine.Decided] the round,
+// and a validator that tires of waiting for it may flip a coin of its own.
+//
 // The machine goes quiet by itself. When one validator settles in round r, all
 // do by r+1; so it joins r+1 only if it sees a vote there, and goes no further.
 package agree
@@ -24,8 +28,9 @@ import (
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
-// MaxRound is the last round. It bounds a machine's memory; the chance of
-// needing more rounds is below 2⁻²⁵⁰.
+// MaxRound is the last round. It bounds a machine's memory. With a threshold
+// coin the chance of needing more rounds is below 2⁻²⁵⁰, and with timely
+// stewards below 2⁻¹⁴⁰.
 const MaxRound = 255
 
 // The values of the rounds after round 0.
@@ -60,9 +65,19 @@ type Machine struct {
 	hasOutput bool
 }
 
-// New returns a machine that waits for its input. It does not copy the weights.
+// New returns a machine that waits for its input and runs [protocol.Byz3] in
+// every round. It does not copy the weights.
 func New(weights []uint64, maxFaulty uint64) (*Machine, error) {
-	params := protocol.Params{Algorithm: protocol.Byz3, Refinement: 2, Weights: weights, MaxFaulty: maxFaulty}
+	return NewWith(protocol.Byz3, weights, maxFaulty)
+}
+
+// NewWith is [New] for a network that has the given algorithm. Every round runs
+// [protocol.Byz3Express] if that is the one, and [protocol.Byz3] for any other.
+func NewWith(algorithm protocol.Algorithm, weights []uint64, maxFaulty uint64) (*Machine, error) {
+	if algorithm != protocol.Byz3Express {
+		algorithm = protocol.Byz3
+	}
+	params := protocol.Params{Algorithm: algorithm, Refinement: 2, Weights: weights, MaxFaulty: maxFaulty}
 	first, err := protocol.New(params)
 	if err != nil {
 		return nil, err
@@ -80,14 +95,14 @@ func (m *Machine) Start(input protocol.Value) []Vote {
 func (m *Machine) Restore(sent []Vote) []Vote {
 	var byRound [][]protocol.Vote
 	for _, v := range sent {
-		if !v.wellFormed() {
+		if !m.wellFormed(v) {
 			continue
 		}
 		for len(byRound) <= v.Round {
 			byRound = append(byRound, nil)
 		}
 		byRound[v.Round] = append(byRound[v.Round], v.Vote)
-		if v.Kind == protocol.Input {
+		if v.Kind == protocol.Offer || v.Kind == protocol.Input {
 			m.current = max(m.current, v.Round)
 		}
 	}
@@ -103,7 +118,7 @@ func (m *Machine) Restore(sent []Vote) []Vote {
 // Votes for later rounds are kept, at the cost of a graded machine for each
 // round; a caller that is short of memory holds back those beyond Round.
 func (m *Machine) Receive(from int, v Vote) []Vote {
-	if from < 0 || from >= len(m.params.Weights) || !v.wellFormed() || v.Round > m.lastRound() {
+	if from < 0 || from >= len(m.params.Weights) || !m.wellFormed(v) || v.Round > m.lastRound() {
 		return nil
 	}
 	return m.advance(m.collect(nil, v.Round, m.round(v.Round).Receive(from, v.Vote)))
@@ -116,6 +131,17 @@ func (m *Machine) Round() int {
 		return m.lastRound()
 	}
 	return m.current
+}
+
+// Decided returns a round's graded decision, if there is one yet. A steward
+// makes its Hint from it: the decided bit, or a random one on the centre. After
+// a restart a round decides anew, perhaps the neighbouring vertex, so a stored
+// Hint stands.
+func (m *Machine) Decided(round int) (protocol.Decision, bool) {
+	if round < 0 || round >= len(m.rounds) || m.rounds[round] == nil {
+		return protocol.Decision{}, false
+	}
+	return m.rounds[round].Decision()
 }
 
 // MayRelease reports whether the validator's share of a round's coin may leave:
@@ -138,7 +164,8 @@ func (m *Machine) NeedsCoin() (round int, ok bool) {
 }
 
 // Coin gives the machine the coin that NeedsCoin asks for and returns the votes
-// to broadcast. It ignores any other coin.
+// to broadcast. It ignores any other coin. Validators that are given different
+// bits stay safe, and only need more rounds.
 func (m *Machine) Coin(round int, bit bool) []Vote {
 	if needed, ok := m.NeedsCoin(); !ok || round != needed {
 		return nil
@@ -230,7 +257,8 @@ func (m *Machine) round(r int) *protocol.Machine {
 }
 
 // wellFormed reports whether a correct validator could have sent v.
-func (v Vote) wellFormed() bool {
+func (m *Machine) wellFormed(v Vote) bool {
+	express := m.params.Algorithm == protocol.Byz3Express
 	switch {
 	case v.Round < 0 || v.Round > MaxRound:
 		return false
@@ -238,6 +266,12 @@ func (v Vote) wellFormed() bool {
 		return false
 	case v.Kind == protocol.Input:
 		return v.Value != protocol.Bottom
+	case v.Kind == protocol.Offer:
+		return express && v.Value != protocol.Bottom
+	case v.Kind == protocol.Confirm:
+		return express
+	case v.Kind == protocol.Unsure:
+		return express && v.Value == protocol.Bottom
 	default:
 		return v.Kind >= protocol.Echo && v.Kind <= protocol.Echo5
 	}
