@@ -107,6 +107,8 @@ func delayBound(p protocol.Params) int {
 		return 3 + 2*p.Refinement
 	case protocol.Byz3Reduced:
 		return 5 + 2*p.Refinement
+	case protocol.Byz3Express:
+		return 6 + 2*p.Refinement
 	default:
 		return p.Refinement
 	}

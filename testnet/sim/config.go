@@ -19,7 +19,7 @@ const (
 // Config narrows down the executions to play. Whatever it leaves at zero is
 // drawn afresh from each execution's seed.
 type Config struct {
-	// Exact runs package agree, on Byz3, in place of one connected consensus.
+	// Exact runs package agree, on Byz3 or Byz3Express, in place of one connected consensus.
 	Exact      bool
 	Algorithm  protocol.Algorithm
 	Refinement int
@@ -34,6 +34,8 @@ type Config struct {
 	Inputs, Scheduler, Strategy string
 	// Continuations is how many other futures the binding check plays; 6 if zero.
 	Continuations int
+	// Observer, if there is one, is shown every step of every correct validator.
+	Observer Observer
 }
 
 // InputPatterns lists the ways to give validators their inputs.
@@ -60,8 +62,9 @@ func (c Config) validate() error {
 		return err
 	case c.Faulty < 0 || c.Faulty > 0 && c.Faulty >= c.Validators:
 		return fmt.Errorf("%d faulty validators: give a number of validators, and fewer faulty ones than that", c.Faulty)
-	case c.Exact && (c.Refinement == 1 || c.Algorithm != "" && c.Algorithm != protocol.Byz3):
-		return fmt.Errorf("exact agreement always runs %s with refinement 2: leave both out", protocol.Byz3)
+	case c.Exact && (c.Refinement == 1 || c.Algorithm != "" && !slices.Contains(exactAlgorithms, c.Algorithm)):
+		return fmt.Errorf("exact agreement always runs %s or %s, with refinement 2: choose one, or leave both settings out",
+			protocol.Byz3, protocol.Byz3Express)
 	case !c.Exact && c.Scheduler == coinChaser.name:
 		return fmt.Errorf("scheduler %s works against a coin: use it with exact agreement", c.Scheduler)
 	case c.lies() && c.Algorithm != "" && !c.Algorithm.Byzantine():

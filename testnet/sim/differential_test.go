@@ -46,6 +46,9 @@ func compareWithModel(t *testing.T, rng *rand.Rand, p protocol.Params) (protocol
 		if rng.Float64() < dissent {
 			b.Value = pick(rng, things)
 		}
+		if b.Kind == protocol.Unsure && rng.IntN(4) > 0 {
+			b.Value = protocol.Bottom
+		}
 		call := func(m machine) []protocol.Vote { return m.Receive(b.from, b.Vote) }
 		if step == startAt {
 			call = func(m machine) []protocol.Vote { return m.Start("a") }
@@ -63,6 +66,6 @@ func compareWithModel(t *testing.T, rng *rand.Rand, p protocol.Params) (protocol
 	return product.Decision()
 }
 
-func sameVotes(a, b []protocol.Vote) bool {
-	return len(a) == len(b) && !slices.ContainsFunc(b, func(v protocol.Vote) bool { return !slices.Contains(a, v) })
+func sameVotes[V comparable](a, b []V) bool {
+	return len(a) == len(b) && !slices.ContainsFunc(b, func(v V) bool { return !slices.Contains(a, v) })
 }

@@ -21,7 +21,7 @@ const (
 func (c Config) plan(seed uint64) *plan {
 	rng := rand.New(rand.NewPCG(seed, 0))
 	p := &plan{
-		seed: seed, exact: c.Exact, params: c.drawParams(rng),
+		seed: seed, exact: c.Exact, observer: c.Observer, params: c.drawParams(rng),
 		newProcess: newGradedProcess, continuations: cmp.Or(c.Continuations, defaultContinuations),
 	}
 	p.binding = !c.Exact && p.params.Binding()
@@ -48,7 +48,7 @@ func (c Config) drawParams(rng *rand.Rand) protocol.Params {
 		Refinement: cmp.Or(c.Refinement, 1+rng.IntN(2)),
 	}
 	if c.Exact {
-		p.Algorithm, p.Refinement = protocol.Byz3, 2
+		p.Algorithm, p.Refinement = cmp.Or(c.Algorithm, protocol.Byz3), 2
 	}
 	switch {
 	case c.Validators > 0:

@@ -7,7 +7,8 @@ import (
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
-// fault is a way in which the paper's printed Algorithm 3 fails.
+// fault is a way in which the paper's printed Algorithm 3 fails, or a
+// condition dropped from the prelude of byz3-express.
 type fault int
 
 const (
@@ -17,6 +18,13 @@ const (
 	chainsEchoRules       // the Echo rules are an else-if chain on equality
 	gradesBottom          // n−f Echo3(⊥) decide (⊥,1)
 	stopsOnDeciding       // a validator that has decided falls silent
+
+	decidesOnFewerOffers // (n+3f)/2 equal Offers decide
+	neverUnsure          // there is no Unsure
+	deciderNeverJoins    // whoever the prelude decides never starts byz3
+	ignoresPopularity    // n−f Confirm(⊥) start byz3 with the own input, whatever is popular
+	ignoresOpposition    // any n−f Confirms start byz3
+	startsOnFewOffers    // byz3 starts without n−f Offers
 )
 
 // model is a second implementation of the algorithms, as naive as can be: it
@@ -33,7 +41,7 @@ type model struct {
 	out     []protocol.Vote
 	decided *protocol.Decision
 
-	approved, adoptable, backed []protocol.Value // in the order they became so
+	approved, adoptable, backed, confirmable, popular []protocol.Value // in the order they became so
 }
 
 type ballot struct {
@@ -51,7 +59,7 @@ func modelWith(fault fault) func(*world) process {
 }
 
 func (m *model) opening() protocol.Kind {
-	if m.Algorithm == protocol.Byz3Reduced {
+	if m.Algorithm == protocol.Byz3Reduced || m.Algorithm == protocol.Byz3Express {
 		return protocol.Offer
 	}
 	return protocol.Input
@@ -95,6 +103,9 @@ func (m *model) Receive(from int, v protocol.Vote) []protocol.Vote {
 	}
 	remember(&m.adoptable, x, x != protocol.Bottom && m.votes(protocol.Echo4, x) > m.f && m.votes(protocol.Echo5, x) > 0)
 	remember(&m.backed, x, m.senders(func(b ballot) bool { return b.Kind >= protocol.Offer && b.Value == x }) >= m.n-m.f)
+	if m.Algorithm == protocol.Byz3Express {
+		m.noteOffers(x)
+	}
 	return m.step(v.Kind)
 }
 
@@ -106,13 +117,24 @@ func remember(list *[]protocol.Value, x protocol.Value, holds bool) {
 
 // hear keeps a vote if it counts.
 func (m *model) hear(from int, v protocol.Vote) bool {
-	if v.Kind < protocol.Input || v.Kind > protocol.Support ||
-		v.Value == protocol.Bottom && (v.Kind == m.opening() || v.Kind >= protocol.Offer) ||
-		slices.ContainsFunc(m.heard, func(b ballot) bool { return b.from == from && sameSlot(b.Vote, v) }) {
+	if !m.wellFormed(v) || slices.ContainsFunc(m.heard, func(b ballot) bool { return b.from == from && sameSlot(b.Vote, v) }) {
 		return false
 	}
 	m.heard = append(m.heard, ballot{from, v})
 	return true
+}
+
+func (m *model) wellFormed(v protocol.Vote) bool {
+	switch v.Kind {
+	case protocol.Input:
+		return v.Value != protocol.Bottom || m.Algorithm == protocol.Byz3Reduced
+	case protocol.Offer, protocol.Support:
+		return v.Value != protocol.Bottom
+	case protocol.Unsure:
+		return v.Value == protocol.Bottom
+	default:
+		return true
+	}
 }
 
 // sameSlot reports whether a sender gets only one of two votes.
@@ -161,6 +183,10 @@ func (m *model) senders(matches func(ballot) bool) (weight uint64) {
 	return weight
 }
 
+func (m *model) sendersOf(kinds ...protocol.Kind) uint64 {
+	return m.senders(func(b ballot) bool { return slices.Contains(kinds, b.Kind) })
+}
+
 func (m *model) votes(kind protocol.Kind, x protocol.Value) uint64 {
 	return m.senders(func(b ballot) bool { return b.Kind == kind && b.Value == x })
 }
@@ -180,7 +206,10 @@ func (m *model) step(arrived protocol.Kind) (out []protocol.Vote) {
 		return nil
 	}
 	if m.Algorithm == protocol.Byz3Reduced {
-		m.prelude()
+		m.reducedRules()
+	}
+	if m.Algorithm == protocol.Byz3Express {
+		m.expressRules()
 	}
 	if _, started := m.own(protocol.Input); !echoes(m.Algorithm) {
 		m.rounds()
@@ -192,7 +221,7 @@ func (m *model) step(arrived protocol.Kind) (out []protocol.Vote) {
 	return out
 }
 
-func (m *model) prelude() {
+func (m *model) reducedRules() {
 	for _, x := range m.having(protocol.Offer, m.n-2*m.f) {
 		if x != m.input {
 			m.send(protocol.Support, x)
@@ -244,17 +273,21 @@ func (m *model) echoChain(x protocol.Value) {
 }
 
 func (m *model) inputsDiffer() bool {
-	echoed := m.having(protocol.Echo, 1)
 	if m.fault == countsMessages {
 		var all, most uint64
-		for _, x := range echoed {
+		for _, x := range m.having(protocol.Echo, 1) {
 			all, most = all+m.votes(protocol.Echo, x), max(most, m.votes(protocol.Echo, x))
 		}
 		return all-most > m.f
 	}
-	return !slices.ContainsFunc(append(echoed, "nobody's value"), func(x protocol.Value) bool {
+	return m.differ(protocol.Echo)
+}
+
+// differ reports whether, for every value, f+1 senders have named something else.
+func (m *model) differ(kind protocol.Kind) bool {
+	return !slices.ContainsFunc(append(m.having(kind, 1), "nobody's value"), func(x protocol.Value) bool {
 		return x != protocol.Bottom &&
-			m.senders(func(b ballot) bool { return b.Kind == protocol.Echo && b.Value != x }) <= m.f
+			m.senders(func(b ballot) bool { return b.Kind == kind && b.Value != x }) <= m.f
 	})
 }
 
@@ -270,7 +303,7 @@ func (m *model) levelRules(arrived protocol.Kind) {
 		x, unanimous := protocol.Bottom, m.having(level, m.n-m.f)
 		if len(unanimous) > 0 {
 			x = unanimous[0]
-		} else if !m.mixed() || m.senders(func(b ballot) bool { return b.Kind == level }) < m.n-m.f {
+		} else if !m.mixed() || m.sendersOf(level) < m.n-m.f {
 			continue
 		}
 		switch {

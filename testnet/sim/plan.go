@@ -16,6 +16,7 @@ type plan struct {
 	newProcess    func(*world) process
 	binding       bool // whether to check it
 	continuations int
+	observer      Observer
 
 	values []protocol.Value // the distinct inputs that count for validity
 	total  uint64           // n
@@ -54,23 +55,28 @@ func (p *plan) restarts() bool {
 func (p *plan) kinds() []protocol.Kind {
 	switch p.params.Algorithm {
 	case protocol.Byz3:
-		return reducedKinds[2:]
+		return byz3Kinds
 	case protocol.Byz3Reduced:
 		return reducedKinds
+	case protocol.Byz3Express:
+		return expressKinds
 	default:
 		return roundKinds
 	}
 }
 
-// echoes reports whether an algorithm is byz3, with or without its prelude.
-func echoes(a protocol.Algorithm) bool { return a == protocol.Byz3 || a == protocol.Byz3Reduced }
+// echoes reports whether an algorithm is byz3, with or without a prelude.
+func echoes(a protocol.Algorithm) bool {
+	return a == protocol.Byz3 || a == protocol.Byz3Reduced || a == protocol.Byz3Express
+}
 
 var (
-	roundKinds   = []protocol.Kind{protocol.Input, protocol.Branch}
-	reducedKinds = []protocol.Kind{
-		protocol.Offer, protocol.Support,
+	roundKinds = []protocol.Kind{protocol.Input, protocol.Branch}
+	byz3Kinds  = []protocol.Kind{
 		protocol.Input, protocol.Echo, protocol.Echo2, protocol.Echo3, protocol.Echo4, protocol.Echo5,
 	}
+	reducedKinds = append([]protocol.Kind{protocol.Offer, protocol.Support}, byz3Kinds...)
+	expressKinds = append([]protocol.Kind{protocol.Offer, protocol.Unsure, protocol.Confirm}, byz3Kinds...)
 )
 
 func sum(weights []uint64) (total uint64) {

@@ -12,6 +12,9 @@ import (
 // n−f shares, and the adversary knows it from the first correct one.
 const coinShare protocol.Kind = 0xff
 
+// exactAlgorithms are those that exact agreement can run.
+var exactAlgorithms = []protocol.Algorithm{protocol.Byz3, protocol.Byz3Express}
+
 // bits are the values of the rounds after round 0.
 var bits = []protocol.Value{"\x00", "\x01"}
 
@@ -33,7 +36,7 @@ type exactProcess struct {
 type shareID struct{ round, from int }
 
 func newExactProcess(w *world) process {
-	m, _ := agree.New(w.params.Weights, w.params.MaxFaulty) // Config.plan has validated them
+	m, _ := agree.NewWith(w.params.Algorithm, w.params.Weights, w.params.MaxFaulty) // Config.plan has validated them
 	return &exactProcess{
 		world: w, machine: m, mayRelease: m.MayRelease,
 		shares: map[shareID]bool{}, weights: map[int]uint64{},

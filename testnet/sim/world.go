@@ -67,6 +67,7 @@ func newWorld(p *plan, spent *world) *world {
 	if spent != nil {
 		w.events, w.queue, w.held = spent.events[:0], spent.queue[:0], spent.held[:0]
 	}
+	w.reportBeginning()
 	w.scheduler = p.schedule.build(w)
 	for i, r := range p.roles {
 		if r.correct() {
@@ -138,6 +139,7 @@ func (w *world) play(e event) {
 		out = m.process.receive(e.from, e.vote)
 	}
 	w.log.step(w, e, out)
+	w.reportStep(e, out)
 	if d, ok := m.process.decision(); ok && !m.reported {
 		if !m.decided {
 			w.lastFirst = w.now
