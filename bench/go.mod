@@ -4,8 +4,6 @@ go 1.26.8
 
 require (
 	github.com/cockroachdb/pebble/v2 v2.1.7 // indirect
-	github.com/drand/kyber v1.3.3 // indirect
-	github.com/drand/kyber-bls12381 v0.3.5 // indirect
 	github.com/libp2p/go-libp2p v0.52.0
 	github.com/libp2p/go-libp2p-kad-dht v0.43.1 // indirect
 	github.com/libp2p/go-libp2p-pubsub v0.19.0
@@ -74,7 +72,6 @@ require (
 	github.com/jackpal/go-nat-pmp v1.1.0 // indirect
 	github.com/jbenet/go-temp-err-catcher v0.1.0 // indirect
 	github.com/jmhodges/levigo v1.0.0 // indirect
-	github.com/kilic/bls12-381 v0.1.0 // indirect
 	github.com/klauspost/compress v1.20.1 // indirect
 	github.com/klauspost/cpuid/v2 v2.4.2 // indirect
 	github.com/koron/go-ssdp v0.9.2 // indirect

@@ -6,21 +6,19 @@ package coin
 import (
 	"crypto/sha256"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"sync"
 
-	"github.com/drand/kyber"
-	"github.com/drand/kyber/share"
+	bls "github.com/cloudflare/circl/ecc/bls12381"
 )
 
 // Coin is one member's view of a coin. It is safe for concurrent use.
 type Coin struct {
 	layout    Layout
-	publicKey kyber.Point
-	shareKeys []func() kyber.Point // by share; slow to derive and seldom needed
-	secrets   []kyber.Scalar
+	publicKey *bls.G2
+	shareKeys []func() *bls.G2 // by share; slow to derive and seldom needed
+	secrets   []bls.Scalar
 }
 
 // New opens a coin whose layout has passed Check, for the member with the given
@@ -30,9 +28,9 @@ func New(public Public, self int, secrets [][]byte) (*Coin, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Coin{layout: public.Layout(), publicKey: polynomial.Commit()}
+	c := &Coin{layout: public.Layout(), publicKey: &polynomial[0]}
 	for index := range sum(public.Shares) {
-		c.shareKeys = append(c.shareKeys, sync.OnceValue(func() kyber.Point { return polynomial.Eval(index).V }))
+		c.shareKeys = append(c.shareKeys, sync.OnceValue(func() *bls.G2 { return polynomial.shareKey(index) }))
 	}
 	if self < 0 {
 		return c, nil
@@ -44,19 +42,16 @@ var errForeignShare = errors.New("the coin share is not this member's share of t
 	"use the share and the network file that came from the same ceremony")
 
 func (c *Coin) adopt(self int, secrets [][]byte) error {
-	if self >= len(c.layout.Shares) || len(secrets) != c.layout.Shares[self] {
+	scalars, err := decodeSecrets(secrets)
+	if err != nil || self >= len(c.layout.Shares) || len(secrets) != c.layout.Shares[self] {
 		return errForeignShare
 	}
-	for i, encoded := range secrets {
-		secret := suite.G2().Scalar()
-		if secret.UnmarshalBinary(encoded) != nil {
+	for i := range scalars {
+		if !keyOf(&scalars[i]).IsEqual(c.shareKeys[c.layout.First(self)+i]()) {
 			return errForeignShare
 		}
-		if !suite.G2().Point().Mul(secret, nil).Equal(c.shareKeys[c.layout.First(self)+i]()) {
-			return errForeignShare
-		}
-		c.secrets = append(c.secrets, secret)
 	}
+	c.secrets = scalars
 	return nil
 }
 
@@ -65,12 +60,8 @@ func (c *Coin) adopt(self int, secrets [][]byte) error {
 func (c *Coin) Share(name []byte) ([]byte, error) {
 	message := hashToCurve(name)
 	shares := make([]byte, 0, len(c.secrets)*signatureSize)
-	for _, secret := range c.secrets {
-		encoded, err := suite.G1().Point().Mul(secret, message).MarshalBinary()
-		if err != nil {
-			return nil, fmt.Errorf("encoding a coin share: %w", err)
-		}
-		shares = append(shares, encoded...)
+	for i := range c.secrets {
+		shares = append(shares, sign(&c.secrets[i], message)...)
 	}
 	return shares, nil
 }
@@ -100,7 +91,7 @@ func (c *Coin) count(member int) int {
 func (c *Coin) Combine(name []byte, shares map[int][]byte) (value [32]byte, bad []int, ok bool) {
 	message := hashToCurve(name)
 	for _, checkEach := range []bool{false, true} {
-		var points []*share.PubShare
+		var points []signatureShare
 		bad = nil
 		for _, member := range slices.Sorted(maps.Keys(shares)) {
 			if !checkEach && len(points) >= c.layout.Threshold {
@@ -116,46 +107,27 @@ func (c *Coin) Combine(name []byte, shares map[int][]byte) (value [32]byte, bad 
 		if len(points) < c.layout.Threshold {
 			break
 		}
-		if value, ok = c.interpolate(message, points); ok {
-			break
+		if signature := interpolate(points[:c.layout.Threshold]); verify(c.publicKey, message, signature) {
+			return sha256.Sum256(signature.BytesCompressed()), bad, true
 		}
 	}
-	return value, bad, ok
+	return value, bad, false
 }
 
-func (c *Coin) decode(member int, shares []byte) (points []*share.PubShare, wellFormed bool) {
+func (c *Coin) decode(member int, shares []byte) (points []signatureShare, wellFormed bool) {
 	if len(shares) != c.ShareSize(member) {
 		return nil, false
 	}
 	for encoded := range slices.Chunk(shares, signatureSize) {
-		point := suite.G1().Point()
-		if point.UnmarshalBinary(encoded) != nil {
+		share := signatureShare{index: c.layout.First(member) + len(points)}
+		if share.point.SetBytes(encoded) != nil {
 			return nil, false
 		}
-		points = append(points, &share.PubShare{I: c.layout.First(member) + len(points), V: point})
+		points = append(points, share)
 	}
 	return points, true
 }
 
-func (c *Coin) genuine(message kyber.Point, points []*share.PubShare) bool {
-	return !slices.ContainsFunc(points, func(p *share.PubShare) bool { return !verify(c.shareKeys[p.I](), message, p.V) })
-}
-
-func (c *Coin) interpolate(message kyber.Point, points []*share.PubShare) (value [32]byte, ok bool) {
-	signature, err := share.RecoverCommit(suite.G1(), points, c.layout.Threshold, len(points))
-	if err != nil || !verify(c.publicKey, message, signature) {
-		return value, false
-	}
-	encoded, err := signature.MarshalBinary()
-	return sha256.Sum256(encoded), err == nil
-}
-
-// hashToCurve and verify are the two halves of kyber's BLS scheme. Through the
-// scheme itself, each share would be hashed and decoded again.
-func hashToCurve(name []byte) kyber.Point {
-	return suite.G1().Point().(kyber.HashablePoint).Hash(name)
-}
-
-func verify(key, message, signature kyber.Point) bool {
-	return suite.ValidatePairing(message, key, signature, suite.G2().Point().Base())
+func (c *Coin) genuine(message *bls.G1, points []signatureShare) bool {
+	return !slices.ContainsFunc(points, func(s signatureShare) bool { return !verify(c.shareKeys[s.index](), message, &s.point) })
 }

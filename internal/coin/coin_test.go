@@ -1,6 +1,8 @@
 package coin
 
 import (
+	"bytes"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
@@ -8,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/drand/kyber/sign/bls" //nolint:staticcheck // its weakness is in aggregation, which is not used
+	"github.com/cloudflare/circl/sign/bls"
 )
 
 var flipName = []byte("round 1")
@@ -18,6 +20,13 @@ func must[T any](value T, err error) T {
 		panic(err)
 	}
 	return value
+}
+
+func identity(size int) []byte { return append([]byte{0xC0}, make([]byte, size-1)...) }
+
+// compressed encodes the point of the curve that has a small x.
+func compressed(size int, x byte) []byte {
+	return slices.Concat([]byte{0x80}, make([]byte, size-2), []byte{x})
 }
 
 // dealt is a coin with every member's view of it, and share of flipName.
@@ -65,8 +74,40 @@ func TestEveryQuorumGetsTheSameValueAndTheFaultyGetNone(t *testing.T) {
 
 func TestSharesAreOrdinaryBLSSignatures(t *testing.T) {
 	d := dealTo(t, 1, 1, 1, 1)
-	if err := bls.NewSchemeOnG1(suite).Verify(d.coins[0].shareKeys[2](), flipName, d.shares[2]); err != nil {
-		t.Error(err)
+	var key bls.PrivateKey[bls.KeyG2SigG1]
+	if err := key.UnmarshalBinary(d.secrets[2][0]); err != nil || !bytes.Equal(bls.Sign(&key, flipName), d.shares[2]) {
+		t.Errorf("the share is not its secret's signature: %v", err)
+	}
+}
+
+// The polynomial 1 − x gives share 0 the secret 0, which pairings treat apart.
+func TestAShareOfZeroCounts(t *testing.T) {
+	polynomial := secretPolynomial{*scalarOf(1), *scalarOf(1)}
+	polynomial[1].Neg()
+	c := must(New(Public{[]int{1, 1, 1, 1}, polynomial.commit().encode()}, -1, nil))
+	message, third := hashToCurve(flipName), polynomial.share(2)
+	honest := sign(&third, message)
+	value, bad, ok := c.Combine(flipName, map[int][]byte{0: identity(signatureSize), 1: identity(signatureSize), 2: honest})
+	if !ok || value != sha256.Sum256(message.BytesCompressed()) || !slices.Equal(bad, []int{1}) {
+		t.Errorf("value %x, bad %v, ok %v", value, bad, ok)
+	}
+	if _, bad, ok := c.Combine(flipName, map[int][]byte{0: honest, 2: honest}); ok || !slices.Equal(bad, []int{0}) {
+		t.Errorf("a signature passed for the key 0: bad %v, ok %v", bad, ok)
+	}
+}
+
+func TestOnlyCompressedPointsOfTheGroupAreCommitments(t *testing.T) {
+	key := keyOf(scalarOf(7))
+	for what, commitments := range map[string][][]byte{
+		"none":              nil,
+		"no public key":     {identity(CommitmentSize)},
+		"uncompressed":      {key.Bytes()},
+		"short":             {key.BytesCompressed()[:CommitmentSize-1]},
+		"outside the group": {compressed(CommitmentSize, 2)},
+	} {
+		if _, err := Polynomial(commitments); err == nil {
+			t.Errorf("%s: accepted", what)
+		}
 	}
 }
 
@@ -90,13 +131,14 @@ func TestBadSharesAreFoundAndIgnored(t *testing.T) {
 	own := d.shares[0]
 	var all sync.WaitGroup
 	for lie, forged := range map[string][]byte{
-		"another name":    must(d.coins[0].Share([]byte("round 2"))),
-		"another member":  slices.Concat(own[:signatureSize], d.shares[1]),
-		"swapped":         slices.Concat(own[signatureSize:], own[:signatureSize]),
-		"short":           own[:signatureSize],
-		"empty":           nil,
-		"no point":        make([]byte, len(own)),
-		"point at origin": slices.Repeat(must(suite.G1().Point().Null().MarshalBinary()), 2),
+		"another name":      must(d.coins[0].Share([]byte("round 2"))),
+		"another member":    slices.Concat(own[:signatureSize], d.shares[1]),
+		"swapped":           slices.Concat(own[signatureSize:], own[:signatureSize]),
+		"short":             own[:signatureSize],
+		"empty":             nil,
+		"no point":          make([]byte, len(own)),
+		"point at origin":   slices.Repeat(identity(signatureSize), 2),
+		"outside the group": slices.Repeat(compressed(signatureSize, 4), 2),
 	} {
 		all.Go(func() {
 			shares := maps.Clone(d.shares)
@@ -119,6 +161,7 @@ func TestForeignSecretsAreRefused(t *testing.T) {
 		"another coin's":   other.secrets[0],
 		"nobody's":         nil,
 		"no scalar":        {slices.Repeat([]byte{0xFF}, SecretSize)},
+		"too long":         {append(slices.Clone(d.secrets[0][0]), 0)},
 	} {
 		if _, err := New(d.public, 0, secrets); !errors.Is(err, errForeignShare) {
 			t.Errorf("%s: %v", whose, err)
@@ -138,6 +181,19 @@ func FuzzCombine(f *testing.F) {
 		shares[member] = forged
 		if value, _, ok := d.coins[0].Combine(flipName, shares); !ok || value != want {
 			t.Errorf("one member changed the coin to %x, ok %v", value, ok)
+		}
+	})
+}
+
+// FuzzKeys demands that a key has one encoding only.
+func FuzzKeys(f *testing.F) {
+	d := dealTo(f, 1)
+	f.Add(d.public.Commitments[0], d.secrets[0][0])
+	f.Add(identity(CommitmentSize), make([]byte, SecretSize))
+	f.Fuzz(func(t *testing.T, commitment, secret []byte) {
+		public, secrets, err := Sum(d.public.Layout(), [][][]byte{{commitment}}, [][][]byte{{secret}})
+		if err == nil && (!bytes.Equal(public.Commitments[0], commitment) || !bytes.Equal(secrets[0], secret)) {
+			t.Errorf("they came back as %x and %x", public.Commitments, secrets)
 		}
 	})
 }

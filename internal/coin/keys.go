@@ -1,24 +1,11 @@
 package coin
 
 import (
-	"encoding"
 	"errors"
 	"fmt"
 
-	"github.com/drand/kyber"
-	bls12381 "github.com/drand/kyber-bls12381"
-	"github.com/drand/kyber/share"
-	"github.com/drand/kyber/util/random"
+	bls "github.com/cloudflare/circl/ecc/bls12381"
 )
-
-// Signatures are on G1, where they are short and quick, and keys on G2.
-const (
-	CommitmentSize = 96 // bytes in a compressed point of G2
-	SecretSize     = 32 // bytes in a scalar
-	signatureSize  = 48 // bytes in a compressed point of G1
-)
-
-var suite = bls12381.NewBLS12381Suite()
 
 // Public is what everyone knows of a coin.
 type Public struct {
@@ -33,82 +20,72 @@ func (p Public) Layout() Layout { return Layout{Shares: p.Shares, Threshold: len
 
 // Deal makes a coin and each member's secrets. The caller sees them all.
 func Deal(layout Layout) (Public, [][][]byte, error) {
-	polynomial := share.NewPriPoly(suite.G2(), layout.Threshold, nil, random.New())
-	_, points := polynomial.Commit(nil).Info()
-	commitments, err := encode(points)
+	polynomial, err := randomPolynomial(layout.Threshold)
 	if err != nil {
 		return Public{}, nil, err
 	}
 	secrets := make([][][]byte, len(layout.Shares))
 	for member, count := range layout.Shares {
-		scalars := make([]kyber.Scalar, count)
+		scalars := make([]bls.Scalar, count)
 		for i := range scalars {
-			scalars[i] = polynomial.Eval(layout.First(member) + i).V
+			scalars[i] = polynomial.share(layout.First(member) + i)
 		}
-		if secrets[member], err = encode(scalars); err != nil {
+		if secrets[member], err = encodeSecrets(scalars); err != nil {
 			return Public{}, nil, err
 		}
 	}
-	return Public{Shares: layout.Shares, Commitments: commitments}, secrets, nil
+	return Public{Shares: layout.Shares, Commitments: polynomial.commit().encode()}, secrets, nil
 }
 
 // Sum adds dealt coins of one layout, and one member's secrets of each, into a
 // coin that none of the dealers can predict.
 func Sum(layout Layout, commitments, secrets [][][]byte) (Public, [][]byte, error) {
-	points, err := addUp(commitments, func() kyber.Point { return suite.G2().Point().Null() })
+	points, err := addUp(commitments, decodeCommitments, (*bls.G2).Add)
 	if err != nil {
 		return Public{}, nil, err
 	}
-	scalars, err := addUp(secrets, func() kyber.Scalar { return suite.G2().Scalar().Zero() })
-	return Public{Shares: layout.Shares, Commitments: points}, scalars, err
-}
-
-type element[T any] interface {
-	kyber.Marshaling
-	Add(a, b T) T
+	scalars, err := addUp(secrets, decodeSecrets, (*bls.Scalar).Add)
+	if err != nil {
+		return Public{}, nil, err
+	}
+	encoded, err := encodeSecrets(scalars)
+	return Public{Shares: layout.Shares, Commitments: points.encode()}, encoded, err
 }
 
 // addUp adds encoded vectors, place by place.
-func addUp[T element[T]](vectors [][][]byte, zero func() T) ([][]byte, error) {
-	var totals []T
-	for _, vector := range vectors {
-		for i, encoded := range vector {
-			if i == len(totals) {
-				totals = append(totals, zero())
-			}
-			term := zero()
-			if err := term.UnmarshalBinary(encoded); err != nil {
-				return nil, err
-			}
-			totals[i] = zero().Add(totals[i], term)
+func addUp[V ~[]T, T any](vectors [][][]byte, decode func([][]byte) (V, error), add func(sum, a, b *T)) (totals V, err error) {
+	for _, encoded := range vectors {
+		terms, err := decode(encoded)
+		if err != nil {
+			return nil, err
 		}
+		if len(encoded) != len(vectors[0]) {
+			return nil, errors.New("the deals differ in size")
+		}
+		for i := range totals {
+			add(&terms[i], &terms[i], &totals[i])
+		}
+		totals = terms
 	}
-	return encode(totals)
+	return totals, nil
 }
 
-// encode gives points or scalars the form in which they are stored.
-func encode[T encoding.BinaryMarshaler](values []T) ([][]byte, error) {
-	encoded := make([][]byte, len(values))
-	for i, value := range values {
-		var err error
-		if encoded[i], err = value.MarshalBinary(); err != nil {
+func decodeSecrets(secrets [][]byte) ([]bls.Scalar, error) {
+	scalars := make([]bls.Scalar, len(secrets))
+	for i, encoded := range secrets {
+		if len(encoded) != SecretSize || scalars[i].UnmarshalBinary(encoded) != nil {
+			return nil, fmt.Errorf("coin secret %d is not a scalar of BLS12-381", i+1)
+		}
+	}
+	return scalars, nil
+}
+
+func encodeSecrets(scalars []bls.Scalar) (secrets [][]byte, err error) {
+	secrets = make([][]byte, len(scalars))
+	for i := range scalars {
+		if secrets[i], err = scalars[i].MarshalBinary(); err != nil {
 			return nil, err
 		}
 	}
-	return encoded, nil
-}
-
-// Polynomial decodes commitments, and checks that they are points of the group.
-func Polynomial(commitments [][]byte) (*share.PubPoly, error) {
-	points := make([]kyber.Point, len(commitments))
-	for i, encoded := range commitments {
-		points[i] = suite.G2().Point()
-		if err := points[i].UnmarshalBinary(encoded); err != nil {
-			return nil, fmt.Errorf("coin commitment %d is not a point of BLS12-381 (%w)", i+1, err)
-		}
-	}
-	if len(points) == 0 || points[0].Equal(suite.G2().Point().Null()) {
-		return nil, errors.New("the coin has no public key")
-	}
-	return share.NewPubPoly(suite.G2(), nil, points), nil
+	return secrets, nil
 }

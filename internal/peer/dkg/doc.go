@@ -1,5 +1,5 @@
 // Package dkg is the key ceremony: members make a threshold coin together, and
-// nobody ever sees its secret. It is Pedersen's scheme on kyber's verifiable
+// nobody ever sees its secret. It is Pedersen's scheme on Feldman's verifiable
 // secret sharing, and it needs everybody: one fault ends it, with a name.
 //
 //  1. Each member says hello with a one-time encryption key. The hash of all
@@ -14,7 +14,7 @@
 // Messages are signed with validator keys and relayed by all, which exposes a
 // dealer who tells members different things.
 //
-// kyber's own dkg package gives a participant exactly one share, so it knows no
-// weights. It also carries on without those it evicts, which can leave members
-// with different keys.
+// The ready-made ceremony in drand/kyber would not do. It gives a participant
+// exactly one share, so it knows no weights, and it carries on without those it
+// evicts, which can leave members with different keys.
 package dkg
