@@ -38,8 +38,20 @@ func NewHome(dir string) (*Home, error) {
 	return &Home{Dir: dir, Key: key, Identity: identity, Token: rand.Text()}, nil
 }
 
-// LoadHome reads a home. Only its network file must exist.
+// LoadHome reads and checks a home. Only its network file must exist.
 func LoadHome(dir string) (*Home, error) {
+	h, err := ReadHome(dir)
+	if err == nil {
+		err = h.Check()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return h, nil
+}
+
+// ReadHome is [LoadHome] without [Home.Check], for a caller who supplies the Key.
+func ReadHome(dir string) (*Home, error) {
 	h := &Home{Dir: dir}
 	var err error
 	if h.Network, err = LoadNetwork(h.path(homefile.Network)); errors.Is(err, fs.ErrNotExist) {
@@ -54,9 +66,6 @@ func LoadHome(dir string) (*Home, error) {
 		loadOptional(&h.Identity, h.path(homefile.Identity), loadIdentity),
 		loadOptional(&h.Token, h.path(homefile.Token), loadToken),
 	)
-	if err == nil {
-		err = h.check()
-	}
 	if err != nil {
 		return nil, err
 	}
@@ -88,8 +97,8 @@ func loadToken(path string) (string, error) {
 	return token, nil
 }
 
-// check finds files that do not belong together.
-func (h *Home) check() error {
+// Check finds files that do not belong together.
+func (h *Home) Check() error {
 	key, network, share := h.path(homefile.Key), h.path(homefile.Network), h.path(homefile.CoinShare)
 	if h.Key != nil {
 		if _, member := h.Network.IndexOf(h.Key.PublicKey()); !member {
@@ -98,8 +107,8 @@ func (h *Home) check() error {
 		}
 	}
 	switch {
-	case h.CoinShare != nil && h.Key == nil:
-		return fmt.Errorf("%s is missing: restore it, or move %s away too for an observer", key, share)
+	case h.CoinShare != nil && h.Key == nil && h.Settings.Signer != SignerSSHAgent:
+		return fmt.Errorf("%s is missing: restore it, give --signer if an agent has it, or move %s away too for an observer", key, share)
 	case h.CoinShare != nil && h.Network.Coin == nil:
 		return fmt.Errorf("%s has no [coin], but there is a share in %s: copy the file from a member who finished the ceremony, or move the share away to hold another",
 			network, share)
@@ -114,7 +123,7 @@ func (h *Home) Save() error {
 		return errors.New("the home has no directory: set Dir")
 	}
 	err := os.MkdirAll(h.Dir, 0o700)
-	if err == nil && h.Key != nil {
+	if err == nil && h.Key != nil && h.Key.remote == nil {
 		err = h.Key.Save(h.path(homefile.Key))
 	}
 	if err == nil && h.CoinShare != nil {

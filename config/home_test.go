@@ -70,7 +70,7 @@ func TestMistakesInAHomeAreNamed(t *testing.T) {
 		{"api.token", "\n", "the token must be one word"},
 		{"node.toml", "\nbootstraps = []", `node.toml:2: unknown key "bootstraps": did you mean "bootstrap"?`},
 		{"node.toml", `log_level = "debgu"`, `node.toml:1: unknown log level "debgu": did you mean "debug"?`},
-		{"node.toml", `block_timeout = "5"`, `node.toml:1: "5" is not a length of time`},
+		{"node.toml", `block_timeout = "5"`, `node.toml:1: block_timeout: 5 has no unit`},
 		{"node.toml", `max_open = 9999999999`, `node.toml:1: max_open is 9999999999`},
 	} {
 		_, err := homeWith(t, c.file, c.content)

@@ -8,7 +8,19 @@ import (
 )
 
 // Key is a validator's secret signing key.
-type Key struct{ private ed25519.PrivateKey }
+type Key struct {
+	private ed25519.PrivateKey
+	remote  Signer // in place of private
+}
+
+// Signer signs with an Ed25519 key that is kept elsewhere.
+type Signer interface {
+	PublicKey() ed25519.PublicKey
+	Sign(message []byte) ([]byte, error)
+}
+
+// RemoteKey returns a key that signs through a signer, and so cannot be saved.
+func RemoteKey(signer Signer) *Key { return &Key{remote: signer} }
 
 // GenerateKey returns a new random key.
 func GenerateKey() (*Key, error) {
@@ -16,14 +28,24 @@ func GenerateKey() (*Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Key{private}, nil
+	return &Key{private: private}, nil
 }
 
 // PublicKey returns the key that the network file lists for this validator.
-func (k *Key) PublicKey() ed25519.PublicKey { return k.private.Public().(ed25519.PublicKey) }
+func (k *Key) PublicKey() ed25519.PublicKey {
+	if k.remote != nil {
+		return k.remote.PublicKey()
+	}
+	return k.private.Public().(ed25519.PublicKey)
+}
 
 // Sign returns the Ed25519 signature of a message.
-func (k *Key) Sign(message []byte) ([]byte, error) { return ed25519.Sign(k.private, message), nil }
+func (k *Key) Sign(message []byte) ([]byte, error) {
+	if k.remote != nil {
+		return k.remote.Sign(message)
+	}
+	return ed25519.Sign(k.private, message), nil
+}
 
 // Format keeps the secret out of logs.
 func (Key) Format(f fmt.State, _ rune) { fmt.Fprint(f, "(secret key)") }
@@ -37,12 +59,15 @@ type keyFile struct {
 func LoadKey(path string) (*Key, error) {
 	return load(path, func(f keyFile) (*Key, error) {
 		private, err := fromSeed("signing_key", f.Seed)
-		return &Key{private}, err
+		return &Key{private: private}, err
 	})
 }
 
 // Save writes the key with mode 0600. It does not overwrite another.
 func (k *Key) Save(path string) error {
+	if k.remote != nil {
+		return fmt.Errorf("cannot write %s: only the signer has the key", path)
+	}
 	w := newFile("SECRET: a validator's signing key. Never run two peers with it.")
 	w.Hex("signing_key", k.private.Seed())
 	return createSecret(path, w.Bytes())

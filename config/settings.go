@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"encoding"
 	"errors"
 	"fmt"
 	"math"
@@ -25,6 +26,26 @@ type Settings struct {
 	MaxOpen int
 	// BlockTimeout is how long the first proposer of a block is waited for.
 	BlockTimeout time.Duration
+	// Signer says where the validator's key is.
+	Signer SignerKind
+}
+
+// SignerKind is a place for a validator's key.
+type SignerKind string
+
+// The places.
+const (
+	SignerFile     SignerKind = "file"      // validator.key in the home; the default
+	SignerSSHAgent SignerKind = "ssh-agent" // the agent at SSH_AUTH_SOCK
+)
+
+// ParseSignerKind reads a kind's name. Empty text asks for the default.
+func ParseSignerKind(text string) (SignerKind, error) {
+	kind := SignerKind(tomlfile.Word(text))
+	if kind != "" && kind != SignerFile && kind != SignerSSHAgent {
+		return "", fmt.Errorf("unknown signer %.64q: %s", text, tomlfile.Suggest(text, []string{string(SignerFile), string(SignerSSHAgent)}))
+	}
+	return kind, nil
 }
 
 // Overlay returns the settings with each field replaced that is set in over.
@@ -42,6 +63,7 @@ func (s Settings) Overlay(over Settings) Settings {
 	s.Retention = cmp.Or(over.Retention, s.Retention)
 	s.MaxOpen = cmp.Or(over.MaxOpen, s.MaxOpen)
 	s.BlockTimeout = cmp.Or(over.BlockTimeout, s.BlockTimeout)
+	s.Signer = cmp.Or(over.Signer, s.Signer)
 	return s
 }
 
@@ -51,14 +73,15 @@ func SettingsFromEnv(getenv func(string) string) (Settings, error) {
 	variable := func(key string) string { return "CCPEER_" + strings.ToUpper(key) }
 	get := func(key string) string { return strings.TrimSpace(getenv(variable(key))) }
 	file := settingsFile{
-		Listen:       strings.Split(get("listen"), ","),
-		Bootstrap:    strings.Split(get("bootstrap"), ","),
-		API:          get("api"),
-		DataDir:      get("data_dir"),
-		LogLevel:     get("log_level"),
-		BlockTimeout: get("block_timeout"),
+		Listen:    strings.Split(get("listen"), ","),
+		Bootstrap: strings.Split(get("bootstrap"), ","),
+		API:       get("api"),
+		DataDir:   get("data_dir"),
+		LogLevel:  get("log_level"),
+		Signer:    get("signer"),
 	}
-	for key, number := range map[string]*tomlfile.Uint64{"retention": &file.Retention, "max_open": &file.MaxOpen} {
+	numbers := map[string]encoding.TextUnmarshaler{"retention": &file.Retention, "max_open": &file.MaxOpen, "block_timeout": &file.BlockTimeout}
+	for key, number := range numbers {
 		if err := number.UnmarshalText([]byte(cmp.Or(get(key), "0"))); err != nil {
 			return Settings{}, fmt.Errorf("%s: %w", variable(key), err)
 		}
@@ -72,29 +95,33 @@ func SettingsFromEnv(getenv func(string) string) (Settings, error) {
 
 type settingsFile struct {
 	versioned
-	Listen       []string        `toml:"listen"`
-	Bootstrap    []string        `toml:"bootstrap"`
-	API          string          `toml:"api"`
-	DataDir      string          `toml:"data_dir"`
-	LogLevel     string          `toml:"log_level"`
-	Retention    tomlfile.Uint64 `toml:"retention"`
-	MaxOpen      tomlfile.Uint64 `toml:"max_open"`
-	BlockTimeout string          `toml:"block_timeout"`
+	Listen       []string          `toml:"listen"`
+	Bootstrap    []string          `toml:"bootstrap"`
+	API          string            `toml:"api"`
+	DataDir      string            `toml:"data_dir"`
+	LogLevel     string            `toml:"log_level"`
+	Retention    tomlfile.Uint64   `toml:"retention"`
+	MaxOpen      tomlfile.Uint64   `toml:"max_open"`
+	BlockTimeout tomlfile.Duration `toml:"block_timeout"`
+	Signer       string            `toml:"signer"`
 }
 
 var logLevels = []string{"debug", "info", "warn", "error"}
 
 func (f settingsFile) settings() (Settings, error) {
-	level := strings.ToLower(strings.TrimSpace(f.LogLevel))
+	level := tomlfile.Word(f.LogLevel)
+	if level == "warning" {
+		level = "warn"
+	}
 	if level != "" && !slices.Contains(logLevels, level) {
 		return Settings{}, fieldErrorf("log_level", "unknown log level %.64q: %s", level, tomlfile.Suggest(level, logLevels))
 	}
 	if f.MaxOpen.Value > math.MaxInt32 {
 		return Settings{}, fieldErrorf("max_open", "max_open is %d: use at most %d", f.MaxOpen.Value, math.MaxInt32)
 	}
-	timeout, err := time.ParseDuration(cmp.Or(strings.Join(strings.Fields(f.BlockTimeout), ""), "0"))
-	if err != nil || timeout < 0 {
-		return Settings{}, fieldErrorf("block_timeout", `%.64q is not a length of time: write it as "2s" or "500ms"`, f.BlockTimeout)
+	signer, err := ParseSignerKind(f.Signer)
+	if err != nil {
+		return Settings{}, fieldError{"signer", err}
 	}
 	return Settings{
 		Listen:       tidyList(f.Listen),
@@ -104,7 +131,8 @@ func (f settingsFile) settings() (Settings, error) {
 		LogLevel:     level,
 		Retention:    f.Retention.Value,
 		MaxOpen:      int(f.MaxOpen.Value),
-		BlockTimeout: timeout,
+		BlockTimeout: time.Duration(f.BlockTimeout),
+		Signer:       signer,
 	}, nil
 }
 
@@ -138,6 +166,9 @@ func (s Settings) marshal() []byte {
 	}
 	if s.BlockTimeout > 0 {
 		w.String("block_timeout", s.BlockTimeout.String())
+	}
+	if s.Signer != "" {
+		w.String("signer", string(s.Signer))
 	}
 	return w.Bytes()
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
+	"github.com/ccpeer/ccpeer/internal/tomlfile"
 )
 
 func newBenchCommand() *cobra.Command {
@@ -30,7 +31,7 @@ fails if their outcomes disagree.`,
   ccpeer bench --concurrency 1 --latency 50ms --byzantine silent`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if cfg.Op, err = ccpeer.ParseOp(op); err != nil {
+			if cfg.Op, err = ccpeer.ParseOp(tomlfile.Word(op)); err != nil {
 				return err
 			}
 			if inRange := seconds > 0 && seconds <= 86_400; !inRange {
@@ -57,10 +58,11 @@ fails if their outcomes disagree.`,
 	flags.StringVar(&op, "op", "agree", "crusader, graded, adopt-commit, agree, elect or block")
 	flags.StringVar((*string)(&cfg.Inputs), "inputs", string(load.Same), "same, split or distinct")
 	flags.StringSliceVar(&cfg.Byzantine, "byzantine", nil, "one behaviour for each malicious validator, as in 'ccpeer testnet', or none")
-	flags.DurationVar(&cfg.Latency, "latency", 0, "delay added to every link, one way, such as 50ms")
+	durationVar(flags, &cfg.Latency, "latency", 0, "delay added to every link, one way, such as 50ms")
 	flags.StringVar(&cfg.Dir, "dir", "", "keep the stores under this directory during the run (default: the temporary directory)")
 	flags.StringVar(&cfg.CPUProfile, "cpuprofile", "", "write a CPU profile of the measured time to this file")
 	flags.StringVar(&cfg.MemProfile, "memprofile", "", "write a heap profile to this file")
 	flags.BoolVar(&asJSON, "json", false, "print the result as JSON")
+	markPaths(cmd, "dir", "cpuprofile", "memprofile")
 	return cmd
 }

@@ -18,7 +18,7 @@ import (
 func newDKGCommand() *cobra.Command {
 	var (
 		dir, networkPath string
-		addresses        config.Settings
+		given            config.Settings
 		timeout          time.Duration
 	)
 	cmd := &cobra.Command{
@@ -39,7 +39,7 @@ and names who was missing or at fault.`,
 			if err := daemon.SetLogLevel(cmp.Or(environment.LogLevel, "warn")); err != nil {
 				return err
 			}
-			ceremony, err := setup.OpenCeremony(dir, networkPath, environment.Overlay(addresses))
+			ceremony, err := setup.OpenCeremony(dir, networkPath, environment.Overlay(given))
 			if err != nil {
 				return err
 			}
@@ -50,11 +50,13 @@ and names who was missing or at fault.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&dir, "home", "", "the validator's home")
+	flags.StringVar(&dir, "home", "", "the validator's home (or CCPEER_HOME)")
 	flags.StringVar(&networkPath, "network", "", "a later epoch's network file (default the home's own)")
-	flags.StringSliceVar(&addresses.Listen, "listen", nil, "a multiaddr to listen on; repeatable")
-	flags.StringSliceVar(&addresses.Bootstrap, "bootstrap", nil, "the multiaddr of another member's ceremony; repeatable")
-	flags.DurationVar(&timeout, "timeout", 10*time.Minute, "how long to wait for the others")
+	flags.StringSliceVar(&given.Listen, "listen", nil, "a multiaddr to listen on; repeatable")
+	flags.StringSliceVar(&given.Bootstrap, "bootstrap", nil, "the multiaddr of another member's ceremony; repeatable")
+	durationVar(flags, &timeout, "timeout", 10*time.Minute, "how long to wait for the others")
+	addSignerFlag(cmd, &given.Signer)
+	markPaths(cmd, "home", "network")
 	cobra.CheckErr(cmd.MarkFlagRequired("home"))
 	return cmd
 }

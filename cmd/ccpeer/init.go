@@ -53,6 +53,7 @@ machines, see 'ccpeer keygen'.`,
 	flags.StringSliceVar(&weights, "weights", nil, "a weight for each validator, as in 3,1,1,1 (default 1 each)")
 	flags.IntVar(&basePort, "base-port", 7400, "validator k listens on this port + 2k, and serves its API on the next")
 	rules.register(cmd)
+	markPaths(cmd, "dir")
 	cobra.CheckErr(cmd.MarkFlagRequired("dir"))
 	return cmd
 }

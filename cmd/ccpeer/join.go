@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -26,7 +27,7 @@ func newJoinCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "join",
 		Short: "Run a validator or an observer",
-		Long: `Run a peer until SIGINT or SIGTERM.
+		Long: `Run a peer until SIGINT or SIGTERM. It outlasts its terminal and its output.
 
 With --home it is that home's validator and serves the HTTP API. Without, it is
 an observer: it takes the network file from a bootstrap peer and prints outcomes.
@@ -42,22 +43,28 @@ which override the home's node.toml.`,
 	addHomeFlag(cmd, &c.flags)
 	flags.StringSliceVar(&settings.Bootstrap, "bootstrap", nil, "`MULTIADDR` of any peer of the network, ending in /p2p/ and its ID (repeatable)")
 	flags.StringSliceVar(&settings.Listen, "listen", nil, "TCP or QUIC `MULTIADDR` to listen on (repeatable; default: free loopback ports)")
-	flags.StringVar(&settings.API, "api", "", "`HOST:PORT` of the HTTP API (default: a free loopback port; none without a home)")
+	flags.StringVar(&settings.API, "api", "", "`HOST:PORT` or URL of the HTTP API (default: a free loopback port; none without a home)")
+	addSignerFlag(cmd, &settings.Signer)
 	flags.StringVar(&c.flags.NetworkID, "network-id", "", "refuse any network but the one with this `ID`")
 	flags.StringVar(&settings.DataDir, "data-dir", "", "`DIR` for votes and outcomes (default: HOME/data)")
 	flags.Uint64Var(&settings.Retention, "retention", 0, "keep `N` finished instances in each lane (default: 1000000; 10000 without a data directory)")
 	flags.IntVar(&settings.MaxOpen, "max-open", 0, "make proposals wait while `N` instances are open (default: 32768)")
-	flags.DurationVar(&settings.BlockTimeout, "block-timeout", 0, "how long to wait for a block's first proposer (default: 1s)")
+	durationVar(flags, &settings.BlockTimeout, "block-timeout", 0, "how long to wait for a block's first proposer (default: 1s)")
 	flags.StringVar(&settings.LogLevel, "log-level", "", "`LEVEL`: debug, info, warn or error (default: info)")
 	flags.BoolVar(&c.flags.ClearTwin, "clear-twin", false, "vote again after a halt for a twin; only with the twin stopped, and never after losing the data directory")
 	flags.BoolVar(&c.outcomes, "outcomes", false, "print each outcome, as an observer always does")
 	flags.BoolVar(&c.json, "json", false, "print JSON Lines")
-	_ = cmd.MarkFlagDirname("data-dir")
+	markPaths(cmd, "data-dir")
 	_ = cmd.RegisterFlagCompletionFunc("log-level", cobra.FixedCompletions(daemon.LogLevels, cobra.ShellCompDirectiveNoFileComp))
 	return cmd
 }
 
 func (c *joinCommand) run(ctx context.Context, out io.Writer) (err error) {
+	flush, err := daemon.Detach()
+	if err != nil {
+		return err
+	}
+	defer flush()
 	options, err := c.flags.Options(os.Getenv)
 	if err != nil {
 		return err
@@ -74,16 +81,35 @@ func (c *joinCommand) run(ctx context.Context, out io.Writer) (err error) {
 	}
 	defer func() { err = errors.Join(err, peer.Close()) }()
 
-	banner := peer.Banner()
-	if c.outcomes || banner.Validator == "" {
+	// On a goroutine of its own, so that a reader who stalls holds up nothing else.
+	printed := inBackground(func() {
+		banner := peer.Banner()
+		if !c.outcomes && banner.Validator != "" {
+			c.printBanner(out, banner)
+			return
+		}
 		outcomes := peer.Node.Outcomes(ctx) // before the banner, which says that we are listening
 		c.printBanner(out, banner)
 		c.printOutcomes(out, outcomes)
-	} else {
-		c.printBanner(out, banner)
-	}
+	})
 	<-ctx.Done()
+	printed()
 	return nil
+}
+
+// inBackground starts printing. Its result waits for the end, but not for long.
+func inBackground(write func()) (waitBriefly func()) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		write()
+	}()
+	return func() {
+		select {
+		case <-done:
+		case <-time.After(daemon.OutputGrace):
+		}
+	}
 }
 
 func (c *joinCommand) printOutcomes(out io.Writer, outcomes <-chan ccpeer.Outcome) {

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -117,7 +118,7 @@ func TestValidatorWithAWipedDataDirectoryHaltsAndSaysWhy(t *testing.T) {
 	}
 
 	wiped := joinAs(t, peers[1].home, "--bootstrap", peers[0].Addrs[0])
-	wiped.says("HALTED")
+	wiped.says("voting has stopped")
 	wiped.says("the data directory was lost")
 	launch(t, "propose", "--home", wiped.home, "open/1", "second").exits(1, "voting has stopped")
 	launch(t, "status", "--home", wiped.home).exits(1, "HALTED")
@@ -133,5 +134,8 @@ func TestValidatorWithAWipedDataDirectoryHaltsAndSaysWhy(t *testing.T) {
 
 	// A restart is no cure.
 	wiped.end(os.Interrupt)
-	joinAs(t, wiped.home).says("HALTED")
+	if logged := strings.Count(wiped.stderr.String(), "voting has stopped"); logged != 1 {
+		t.Errorf("the halt was logged %d times", logged)
+	}
+	joinAs(t, wiped.home).says("voting has stopped")
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
 	"github.com/ccpeer/ccpeer/internal/peer/daemon"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
@@ -45,8 +46,19 @@ type process struct {
 
 func launch(t *testing.T, args ...string) *process {
 	t.Helper()
+	return launchWith(t, func(*exec.Cmd) {}, args...)
+}
+
+// withEnv gives a process the variables, which are otherwise none.
+func withEnv(variables ...string) func(*exec.Cmd) {
+	return func(cmd *exec.Cmd) { cmd.Env = variables }
+}
+
+func launchWith(t *testing.T, prepare func(*exec.Cmd), args ...string) *process {
+	t.Helper()
 	p := &process{t: t, cmd: exec.Command(testkit.Binary(t), args...), exited: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr, p.cmd.Env = &p.stdout, &p.stderr, []string{}
+	prepare(p.cmd)
 	if err := p.cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
@@ -113,13 +125,18 @@ type joined struct {
 
 func joinAs(t *testing.T, home string, args ...string) *joined {
 	t.Helper()
-	j := &joined{home: home, process: launch(t, append([]string{"join", "--json", "--home", home}, args...)...)}
+	return joinWith(t, func(*exec.Cmd) {}, home, args...)
+}
+
+func joinWith(t *testing.T, prepare func(*exec.Cmd), home string, args ...string) *joined {
+	t.Helper()
+	j := &joined{home: home, process: launchWith(t, prepare, append([]string{"join", "--json", "--home", home}, args...)...)}
 	j.says("}\n")
 	if err := json.NewDecoder(strings.NewReader(j.stdout.String())).Decode(&j.Banner); err != nil {
 		t.Fatal(err)
 	}
 	var err error
-	if j.client, err = (daemon.Flags{Home: home}).Client(func(string) string { return "" }); err != nil {
+	if j.client, err = (daemon.Flags{Home: home, Settings: config.Settings{API: j.API}}).Client(func(string) string { return "" }); err != nil {
 		t.Fatal(err)
 	}
 	return j

@@ -13,7 +13,7 @@ import (
 
 func main() {
 	if err := run(); err != nil {
-		fmt.Fprintln(os.Stderr, "ccpeer:", err)
+		inBackground(func() { fmt.Fprintln(os.Stderr, "ccpeer:", err) })()
 		os.Exit(1)
 	}
 }
@@ -23,19 +23,18 @@ func run() error {
 	defer stop()
 	// The first signal asks for a clean end; a second one gets its usual effect.
 	context.AfterFunc(ctx, stop)
-	return newRootCommand().ExecuteContext(ctx)
+	return execute(ctx, newRootCommand())
 }
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "ccpeer",
 		Short:         "Byzantine agreement over libp2p gossip",
+		Version:       versionText(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w (see '%s --help')", err, cmd.CommandPath())
-	})
+	root.SetVersionTemplate("ccpeer {{.Version}}\n")
 	root.AddCommand(
 		newJoinCommand(),
 		newProposeCommand(),

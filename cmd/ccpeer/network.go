@@ -28,7 +28,9 @@ weights and rules stay as they were unless a flag changes them.`,
 		Example: "  ccpeer network --name demo --weight alice=2 alice.toml bob.toml carol.toml dave.toml",
 		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, memberFiles []string) error {
-			assembly.MemberFiles = memberFiles
+			for _, file := range memberFiles {
+				assembly.MemberFiles = append(assembly.MemberFiles, userPath(file))
+			}
 			assembly.Algorithm, assembly.MaxFaulty = rules.algorithm(), rules.maxFaulty()
 			assembly.SignedGossip = ifGiven(cmd, "signed-gossip", rules.signedGossip)
 			network, err := setup.Assemble(assembly, path)
@@ -47,6 +49,7 @@ weights and rules stay as they were unless a flag changes them.`,
 	flags.StringVar(&assembly.After, "after", "", "the network file of the epoch that this one follows")
 	flags.StringArrayVar(&assembly.Weights, "weight", nil, "a member's weight, as NAME=WEIGHT; repeatable (default 1)")
 	flags.StringVar(&path, "out", "network.toml", "the file to write")
+	markPaths(cmd, "after", "out")
 	rules.register(cmd)
 	cmd.AddCommand(newNetworkShowCommand())
 	return cmd
@@ -58,7 +61,7 @@ func newNetworkShowCommand() *cobra.Command {
 		Short: "Check a network file, and print its ID and members",
 		Args:  cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			network, err := config.LoadNetwork(args[0])
+			network, err := config.LoadNetwork(userPath(args[0]))
 			if err != nil {
 				return err
 			}

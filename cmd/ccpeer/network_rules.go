@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ccpeer/ccpeer/internal/tomlfile"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
@@ -30,7 +31,9 @@ func (r *ruleFlags) register(cmd *cobra.Command) {
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("algorithm", cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp)))
 }
 
-func (r *ruleFlags) algorithm() protocol.Algorithm { return protocol.Algorithm(r.algorithmName) }
+func (r *ruleFlags) algorithm() protocol.Algorithm {
+	return protocol.Algorithm(tomlfile.Word(r.algorithmName))
+}
 
 func (r *ruleFlags) maxFaulty() *uint64 { return ifGiven(r.cmd, "max-faulty", r.faultBound) }
 

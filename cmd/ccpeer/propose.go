@@ -36,14 +36,15 @@ them have one, for example three of four. A repeat gets the first outcome.
 For --op elect the value is a member's name, or nothing for no preference.`,
 		Example: `  ccpeer propose --home net/node0 demo/1 hello
   ccpeer propose --home net/node0 --op block --file block.bin blocks/7`,
-		Args:              instanceArgs(1, 2),
+		Args:              cobra.RangeArgs(1, 2),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              c.run,
 	}
 	c.addTo(cmd)
 	cmd.Flags().BoolVar(&c.hex, "hex", false, "the value is written in hex")
 	cmd.Flags().StringVar(&c.file, "file", "", "take the value from `FILE`, or - for standard input")
-	cmd.Flags().DurationVar(&c.timeout, "timeout", 0, "stop waiting after this long; the validator goes on voting (default: never)")
+	durationVar(cmd.Flags(), &c.timeout, "timeout", 0, "stop waiting after this long; the validator goes on voting (default: never)")
+	markPaths(cmd, "file")
 	cmd.MarkFlagsMutuallyExclusive("hex", "file")
 	return cmd
 }

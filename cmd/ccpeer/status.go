@@ -28,7 +28,7 @@ Given an instance, print its outcome, or else the step at which it waits and
 whose votes are missing. The exit status is 1 if the peer has halted.`,
 		Example: `  ccpeer status --home net/node0
   ccpeer status --home net/node0 --op agree demo/1`,
-		Args:              instanceArgs(0, 1),
+		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              c.run,
 	}

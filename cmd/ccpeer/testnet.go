@@ -52,6 +52,7 @@ func newTestnetCommand() *cobra.Command {
 		},
 	}
 	f.declare(cmd.Flags())
+	markPaths(cmd, "scenario", "events", "report", "dir")
 	return cmd
 }
 
@@ -65,9 +66,9 @@ func (f *testnetFlags) declare(flags *pflag.FlagSet) {
 	flags.IntVar(&s.Workload.Instances, "instances", 0, "instances to decide (default 1000; 100 for elect and block)")
 	flags.IntVar(&s.Workload.Concurrency, "concurrency", 0, "instances open at once (default 256; 16 for elect and block)")
 	flags.Uint64Var(&s.Seed, "seed", 0, "fixes inputs and attacks (default: the scenario's, or random)")
-	flags.DurationVar(&s.Latency, "latency", 0, "one-way delay of every link")
+	durationVar(flags, &s.Latency, "latency", 0, "one-way delay of every link")
 	flags.Float64Var(&s.Loss, "loss", 0, "chance, from 0 to 1, that a link drops a message")
-	flags.DurationVar(&s.Timeout, "timeout", 0, "give up after this long without a decision (default 30s)")
+	durationVar(flags, &s.Timeout, "timeout", 0, "give up after this long without a decision (default 30s)")
 	flags.BoolVar(&s.AllowExcessFaults, "allow-excess-faults", false, "run with more faults than the algorithm bears, to see what breaks")
 	flags.StringVar(&f.file, "scenario", "", "read the scenario from this TOML `file`")
 	flags.StringVar(&f.events, "events", "", "write events to this `file` as JSON Lines")

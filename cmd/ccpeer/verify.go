@@ -35,6 +35,7 @@ The exit status is 0 only if every proof holds.`,
 		},
 	}
 	cmd.Flags().StringVar(&networkFile, "network", "network.toml", "the network `file`")
+	markPaths(cmd, "network")
 	return cmd
 }
 
@@ -43,12 +44,15 @@ func verifyFile(cmd *cobra.Command, network *config.Network, path string) (err e
 	if path == "-" {
 		data, err = io.ReadAll(cmd.InOrStdin())
 	} else {
-		data, err = os.ReadFile(path)
+		data, err = os.ReadFile(userPath(path))
 	}
 	if err != nil {
 		return err
 	}
 	findings, err := proof.Verify(network, data)
+	if err == nil && len(findings) == 0 {
+		fmt.Fprintln(cmd.OutOrStdout(), "valid: the list is empty, so it accuses nobody")
+	}
 	for _, finding := range findings {
 		fmt.Fprintln(cmd.OutOrStdout(), "valid:", finding)
 	}

@@ -22,7 +22,10 @@ import (
 	"github.com/ccpeer/ccpeer/p2p"
 )
 
-const testToken = "secret"
+const (
+	testToken       = "secret"
+	testConnections = 8
+)
 
 // A fixture serves the first validator of a network, with nobody else running.
 type fixture struct {
@@ -44,7 +47,7 @@ func serve(t *testing.T, validators int, patience time.Duration) fixture {
 	host := must(p2p.NewHost(p2p.HostConfig{}))
 	node := must(ccpeer.New(host, must(p2p.NewPubSub(t.Context(), host, p2p.PubSubConfig{})), home.Network,
 		ccpeer.WithSigner(home.Key), ccpeer.WithCoinShare(home.CoinShare), ccpeer.WithMemoryOnly(), ccpeer.WithMetrics(metrics)))
-	server := must(Listen("127.0.0.1:0"))
+	server := must(Listen("127.0.0.1:0", testConnections))
 	server.patience = patience
 	server.Serve(Backend{
 		Node: node, Token: testToken, Metrics: metrics,
@@ -95,6 +98,11 @@ func TestRoutes(t *testing.T) {
 		{"GET /v1/graded/l/1", "", 404, `"undecided"`},
 		{"POST /v1/graded/l/1", "a", 200, `{"value":"61","grade":2}`},
 		{"GET /v1/graded/l/1?epoch=0", "", 200, `{"value":"61","grade":2}`},
+		{"GET /v1/Graded/l/1@0", "", 200, `{"value":"61","grade":2}`},
+		{"GET /v1/graded/l/1@0/progress?epoch=0", "", 200, `"decided":true`},
+		{"POST /v1/graded/l/2@7", "a", 404, `"unknown_epoch"`},
+		{"POST /v1/graded/l/2@7?epoch=0", "a", 400, "different epochs"},
+		{"POST /v1/graded/l/2@", "a", 400, "epoch"},
 		{"POST /v1/graded/l/1", "b", 200, `{"value":"61","grade":2}`},
 		{"POST /v1/graded/l/1", "", 200, `{"value":"61","grade":2}`},
 		{"POST /v1/graded/l/1", tooLong, 200, `{"value":"61","grade":2}`},
@@ -182,16 +190,56 @@ func TestOutcomesAreStreamed(t *testing.T) {
 	}
 }
 
+// open sends text on a new connection.
+func (f fixture) open(text string) net.Conn {
+	conn := must(net.Dial("tcp", f.Addr()))
+	f.t.Cleanup(func() { conn.Close() })
+	_ = conn.SetDeadline(time.Now().Add(testkit.Patience))
+	must(io.WriteString(conn, text))
+	return conn
+}
+
+const post = "POST /v1/graded/l/%d HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer secret\r\nContent-Length: %d\r\n\r\na"
+
+func TestIdleConnectionsGiveWayButAWaitingOneDoesNot(t *testing.T) {
+	f := serve(t, 4, 2*testkit.Patience) // so that no timeout makes the room
+	waiting := f.open(fmt.Sprintf(post, 1, 1))
+	testkit.Eventually(t, "the request is being served", func() bool {
+		return strings.Contains(f.expect("GET /v1/graded/l/1/progress", "", 200, ""), `"missing":["node1"`)
+	})
+	var idle []net.Conn
+	for range testConnections {
+		for _, text := range []string{"", "GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n", strings.Replace(fmt.Sprintf(post, 2, 2), testToken, "wrong", 1)} {
+			idle = append(idle, f.open(text))
+		}
+	}
+	f.expect("GET /v1/status", "", 200, "peers")
+	for _, conn := range idle[:3] {
+		if _, err := io.ReadAll(conn); errors.Is(err, os.ErrDeadlineExceeded) {
+			t.Error("an idle connection was kept")
+		}
+	}
+	f.stop()
+	if line, err := bufio.NewReader(waiting).ReadString('\n'); !strings.Contains(line, "503") {
+		t.Errorf("the waiting request got %q, %v; want it kept to the end", line, err)
+	}
+}
+
+func TestAddressMayBeAURL(t *testing.T) {
+	for addr, want := range map[string]string{
+		"127.0.0.1:1": "127.0.0.1:1", ":1": ":1", "localhost:1/": "localhost:1",
+		"http://127.0.0.1:1": "127.0.0.1:1", " HTTP://[::1]:1/ ": "[::1]:1", "http://localhost": "localhost:80",
+		"localhost": "", "https://localhost:1": "", "http://localhost:1/v1": "", "http://a@localhost:1": "", "http://": "",
+	} {
+		if got, err := HostPort(addr); got != want || (err == nil) != (want != "") {
+			t.Errorf("%q is %q, %v; want %q", addr, got, err, want)
+		}
+	}
+}
+
 func TestSlowClientsAreCutOffButAWaitingOneIsNot(t *testing.T) {
 	f := serve(t, 4, time.Second)
-	open := func(text string) net.Conn {
-		conn := must(net.Dial("tcp", f.Addr()))
-		t.Cleanup(func() { conn.Close() })
-		_ = conn.SetDeadline(time.Now().Add(testkit.Patience))
-		must(io.WriteString(conn, text))
-		return conn
-	}
-	const post = "POST /v1/graded/l/%d HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer secret\r\nContent-Length: %d\r\n\r\na"
+	open := f.open
 	waiting := open(fmt.Sprintf(post, 1, 1))
 
 	// One after another, these outlast the read and write timeouts of the waiting request.

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/tomlfile"
 )
 
 // An Instance names one decision.
@@ -41,13 +42,19 @@ func instanceOf(r *http.Request) (Instance, error) {
 			return Instance{}, fmt.Errorf("%w: bad parameter %q; the only one is epoch=NUMBER", ccpeer.ErrInvalidInput, name)
 		}
 	}
-	return instanceFromParts(r.PathValue("op"), r.PathValue("lane"), r.PathValue("seq"), cmp.Or(query.Get("epoch"), "0"))
+	seq, epoch, inPath := strings.Cut(r.PathValue("seq"), "@")
+	if !inPath {
+		epoch = cmp.Or(query.Get("epoch"), "0")
+	} else if query.Has("epoch") && query.Get("epoch") != epoch {
+		return Instance{}, fmt.Errorf("%w: the path and the parameter name different epochs; give one", ccpeer.ErrInvalidInput)
+	}
+	return instanceFromParts(r.PathValue("op"), r.PathValue("lane"), seq, epoch)
 }
 
 func instanceFromParts(op, lane, seq, epoch string) (Instance, error) {
 	in := Instance{ID: ccpeer.ID{Lane: lane}}
 	var err error
-	if in.Op, err = ccpeer.ParseOp(op); err != nil {
+	if in.Op, err = ccpeer.ParseOp(tomlfile.Word(op)); err != nil {
 		return Instance{}, fmt.Errorf("%w: %w", ccpeer.ErrInvalidInput, err)
 	}
 	if in.ID.Seq, err = parseNumber("sequence number", seq); err != nil {

@@ -58,6 +58,7 @@ func (h *handler) requireToken(next http.Handler) http.HandlerFunc {
 			h.fail(w, errBadToken)
 			return
 		}
+		keepConnection(r)
 		next.ServeHTTP(w, r)
 	}
 }

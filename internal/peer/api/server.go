@@ -12,7 +12,6 @@ import (
 	"time"
 
 	golog "github.com/ipfs/go-log/v2"
-	"golang.org/x/net/netutil"
 )
 
 var log = golog.Logger("ccpeer/api")
@@ -21,14 +20,13 @@ const (
 	// defaultPatience is how long a client may take to send a request or to
 	// read an answer. The wait for an outcome between the two has no limit.
 	defaultPatience = 30 * time.Second
-	maxConnections  = 8192
 	maxHeaderBytes  = 8 << 10
 	shutdownGrace   = time.Second
 )
 
 // A Server serves a [Backend] over HTTP.
 type Server struct {
-	listener net.Listener
+	listener *boundedListener
 	patience time.Duration
 	http     *http.Server
 	stop     context.CancelFunc
@@ -36,9 +34,11 @@ type Server struct {
 }
 
 // Listen takes the port, so that a clash shows before anything else starts.
-func Listen(addr string) (*Server, error) {
-	if _, _, err := net.SplitHostPort(addr); err != nil {
-		return nil, malformedAddr(addr)
+// The address is as in [HostPort].
+func Listen(addr string, maxConnections int) (*Server, error) {
+	addr, err := HostPort(addr)
+	if err != nil {
+		return nil, err
 	}
 	listener, err := net.Listen("tcp", addr)
 	if errors.Is(err, syscall.EADDRINUSE) {
@@ -50,11 +50,7 @@ func Listen(addr string) (*Server, error) {
 	if warning := exposure(listener.Addr().(*net.TCPAddr)); warning != "" {
 		log.Warn(warning)
 	}
-	return &Server{listener: netutil.LimitListener(listener, maxConnections), patience: defaultPatience}, nil
-}
-
-func malformedAddr(addr string) error {
-	return fmt.Errorf("API address %q is malformed: expected HOST:PORT, such as 127.0.0.1:8001", addr)
+	return &Server{listener: newBoundedListener(listener, maxConnections), patience: defaultPatience}, nil
 }
 
 func exposure(addr *net.TCPAddr) string {
@@ -80,6 +76,8 @@ func (s *Server) Serve(backend Backend) {
 	s.http = &http.Server{
 		Handler:        newHandler(backend, s.patience),
 		BaseContext:    func(net.Listener) context.Context { return ctx },
+		ConnContext:    s.listener.connContext,
+		ConnState:      s.listener.follow,
 		ReadTimeout:    s.patience,
 		WriteTimeout:   2 * s.patience,
 		IdleTimeout:    4 * s.patience,

@@ -20,7 +20,7 @@ func (d *Daemon) reserveAPI(_ context.Context, o Options) (err error) {
 			return err
 		}
 	}
-	if d.server, err = api.Listen(o.Settings.API); err != nil {
+	if d.server, err = api.Listen(o.Settings.API, d.budget.api); err != nil {
 		return err
 	}
 	d.onClose(d.server.Close)

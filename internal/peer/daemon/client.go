@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/homefile"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
 )
 
@@ -36,36 +37,42 @@ func refuses(ctx context.Context, addr string) bool {
 
 // Client finds the API of a running peer. An address that was asked for wins
 // over the one that the peer left in its home, and that over the file's.
-func (f Flags) Client(getenv func(string) string) (api.Client, error) {
-	client := api.Client{
-		Addr:  cmp.Or(f.Settings.API, strings.TrimSpace(getenv("CCPEER_API"))),
-		Token: strings.TrimSpace(getenv(tokenVariable)),
-	}
-	dir := cmp.Or(f.Home, getenv(homeVariable))
-	if dir == "" {
-		if client.Addr == "" || client.Token == "" {
-			return api.Client{}, errors.New("which peer? Give its --home, or else --api and the token in " + tokenVariable)
+func (f Flags) Client(getenv func(string) string) (client api.Client, err error) {
+	client.Addr = cmp.Or(f.Settings.API, strings.TrimSpace(getenv("CCPEER_API")))
+	client.Token = strings.TrimSpace(getenv(tokenVariable))
+	if dir := homeDir(f.Home, getenv); dir != "" {
+		dataDir := homefile.Resolve("", cmp.Or(f.Settings.DataDir, strings.TrimSpace(getenv("CCPEER_DATA_DIR"))))
+		if client, err = completeFromHome(client, dir, dataDir); err != nil {
+			return api.Client{}, err
 		}
-		return client, nil
 	}
-	home, err := config.LoadHome(dir)
+	if client.Addr == "" || client.Token == "" {
+		return api.Client{}, errors.New("which peer? Give its --home, or else --api and the token in " + tokenVariable)
+	}
+	client.Addr, err = api.HostPort(client.Addr)
+	return client, err
+}
+
+func completeFromHome(client api.Client, dir, dataDir string) (api.Client, error) {
+	home, err := config.ReadHome(dir)
 	if err != nil {
-		return api.Client{}, err
+		return client, err
 	}
 	// Port 0 says only that the peer chose the port.
 	usable := func(addr string) string {
-		if strings.HasSuffix(addr, ":0") {
+		if strings.HasSuffix(strings.TrimSuffix(addr, "/"), ":0") {
 			return ""
 		}
 		return addr
 	}
-	client.Addr = cmp.Or(usable(client.Addr), publishedAPIAddr(dir), usable(home.Settings.API))
+	dataDir = cmp.Or(dataDir, dataDirOf(home, settingsOf(home)))
+	client.Addr = cmp.Or(usable(client.Addr), publishedAPIAddr(dataDir), publishedAPIAddr(dir), usable(home.Settings.API))
 	client.Token = cmp.Or(client.Token, home.Token)
 	if client.Addr == "" {
-		return api.Client{}, fmt.Errorf("%w in %s: start one with 'ccpeer join'", errNotRunning, dir)
+		return client, fmt.Errorf("%w in %s: start one with 'ccpeer join'; if the home is read-only, give the peer's --data-dir or --api", errNotRunning, dir)
 	}
 	if client.Token == "" {
-		return api.Client{}, fmt.Errorf("%s has no api.token: put the token that the peer printed in %s", dir, tokenVariable)
+		return client, fmt.Errorf("%s has no api.token: put the token that the peer printed in %s", dir, tokenVariable)
 	}
 	return client, nil
 }

@@ -45,13 +45,16 @@ type Daemon struct {
 	Host    host.Host
 	Network *config.Network
 
-	home        *config.Home
-	bootstrap   []peer.AddrInfo
-	discovery   *p2p.Discovery
-	epochs      *epochWatcher
-	server      *api.Server          // nil without an API
-	metrics     *prometheus.Registry // likewise
-	madeUpToken string
+	home         *config.Home
+	dataDir      string // empty for memory
+	budget       budget
+	hostWarnings []string
+	bootstrap    []peer.AddrInfo
+	discovery    *p2p.Discovery
+	epochs       *epochWatcher
+	server       *api.Server          // nil without an API
+	metrics      *prometheus.Registry // likewise
+	madeUpToken  string
 
 	closers []func() error // in the order of opening
 	close   func() error
@@ -63,9 +66,11 @@ func Start(ctx context.Context, o Options) (*Daemon, error) {
 	if d.home == nil {
 		d.home = &config.Home{}
 	}
+	d.dataDir = dataDirOf(d.home, o.Settings)
 	d.close = sync.OnceValue(d.closeInReverse)
 	for _, step := range []func(context.Context, Options) error{
 		d.readBootstrap,
+		d.inspectHost,
 		d.reserveAPI,
 		d.startHost,
 		d.learnNetwork,
@@ -122,10 +127,11 @@ func (d *Daemon) readBootstrap(_ context.Context, o Options) (err error) {
 
 func (d *Daemon) startHost(_ context.Context, o Options) (err error) {
 	d.Host, err = p2p.NewHost(p2p.HostConfig{Identity: d.home.Identity, Listen: o.Settings.Listen, Options: o.Libp2p})
-	if err == nil {
-		d.onClose(d.Host.Close)
+	if err != nil {
+		return err
 	}
-	return err
+	d.onClose(d.Host.Close)
+	return d.budget.limitPeers(d.Host)
 }
 
 // startDiscovery comes after the node, so that a peer whose store is refused dials nobody.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/homefile"
 )
 
 const epochScanInterval = 500 * time.Millisecond
@@ -61,6 +62,9 @@ func (w *epochWatcher) scan() {
 			problems = append(problems, fmt.Sprintf("%s is not installed: %v", dir, err))
 		} else {
 			w.installed[dir] = true
+			for _, warning := range homefile.Exposed(dir) {
+				log.Warn(warning)
+			}
 		}
 	}
 	w.report(problems)

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"path/filepath"
 	"time"
 
 	"github.com/ccpeer/ccpeer"
@@ -42,16 +41,13 @@ func (d *Daemon) nodeOptions(s config.Settings) []ccpeer.Option {
 			options = append(options, option)
 		}
 	}
-	if s.DataDir == "" && d.home.Dir != "" {
-		s.DataDir = filepath.Join(d.home.Dir, defaultDataDir)
-	}
-	if s.DataDir == "" && s.Retention == 0 && d.home.Key == nil {
+	if d.dataDir == "" && s.Retention == 0 && d.home.Key == nil {
 		s.Retention = memoryRetention
 	}
 	add(d.home.Key != nil, ccpeer.WithSigner(d.home.Key))
 	add(d.home.CoinShare != nil, ccpeer.WithCoinShare(d.home.CoinShare))
 	add(d.metrics != nil, ccpeer.WithMetrics(d.metrics))
-	add(s.DataDir != "", ccpeer.WithDataDir(s.DataDir))
+	add(d.dataDir != "", ccpeer.WithDataDir(d.dataDir))
 	add(s.Retention > 0, ccpeer.WithRetention(s.Retention))
 	add(s.MaxOpen > 0, ccpeer.WithMaxOpen(s.MaxOpen))
 	add(s.BlockTimeout > 0, ccpeer.WithBlockTimeout(s.BlockTimeout))
@@ -60,7 +56,7 @@ func (d *Daemon) nodeOptions(s config.Settings) []ccpeer.Option {
 
 // watchNode installs the home's later epochs, now and as they appear, and reports a halt.
 func (d *Daemon) watchNode(context.Context, Options) error {
-	d.background(d.announceHalt)
+	d.background(d.recallHalt)
 	d.epochs = newEpochWatcher(d.home, d.Node)
 	if d.home.Dir != "" {
 		d.epochs.scan()
@@ -69,21 +65,21 @@ func (d *Daemon) watchNode(context.Context, Options) error {
 	return nil
 }
 
-// announceHalt keeps saying that the node has stopped voting. The process
-// stays up, so that a supervisor does not restart it into the same fault and
-// the operator can still ask it questions.
-func (d *Daemon) announceHalt(ctx context.Context) {
+// recallHalt keeps saying that the node has stopped voting, which the node
+// itself logs once. The process stays up, so that a supervisor does not restart
+// it into the same fault and the operator can still ask it questions.
+func (d *Daemon) recallHalt(ctx context.Context) {
 	select {
 	case <-ctx.Done():
 		return
 	case <-d.Node.Halted():
 	}
 	for {
-		log.Errorf("HALTED, this peer no longer votes: %v", d.Node.Err())
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(haltReminder):
+			log.Errorf("still HALTED: %v", d.Node.Err())
 		}
 	}
 }

@@ -2,12 +2,14 @@ package daemon
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
-	"path/filepath"
 	"strings"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/homefile"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 )
 
 // The variables beside those of [config.SettingsFromEnv].
@@ -30,21 +32,19 @@ type Flags struct {
 
 // Options merges the flags over the environment over the home's files.
 func (f Flags) Options(getenv func(string) string) (Options, error) {
-	env, err := config.SettingsFromEnv(getenv)
+	given, err := f.overEnvironment(getenv)
 	if err != nil {
 		return Options{}, err
 	}
-	var o Options
-	if dir := cmp.Or(f.Home, getenv(homeVariable)); dir != "" {
-		if o.Home, err = config.LoadHome(dir); err != nil {
+	o := Options{Settings: given}
+	if dir := homeDir(f.Home, getenv); dir != "" {
+		if o.Home, err = setup.OpenHome(dir, given.Signer); err != nil {
 			return Options{}, err
 		}
-		o.Settings = config.Settings{API: anyLoopbackPort}.Overlay(o.Home.Settings)
-		if data := o.Settings.DataDir; data != "" && !filepath.IsAbs(data) {
-			o.Settings.DataDir = filepath.Join(dir, data)
-		}
+		o.Settings = config.Settings{API: anyLoopbackPort}.Overlay(settingsOf(o.Home)).Overlay(given)
+	} else if given.Signer == config.SignerSSHAgent {
+		return Options{}, errors.New("a validator needs a home with the network file: give --home beside --signer")
 	}
-	o.Settings = o.Settings.Overlay(env).Overlay(f.Settings)
 	if text := cmp.Or(f.NetworkID, getenv(networkIDVariable)); text != "" {
 		id, err := config.ParseNetworkID(text)
 		if err != nil {
@@ -57,4 +57,23 @@ func (f Flags) Options(getenv func(string) string) (Options, error) {
 	}
 	o.Token = strings.TrimSpace(getenv(tokenVariable))
 	return o, nil
+}
+
+// homeDir returns the home that a flag names, or else the one in CCPEER_HOME.
+func homeDir(flag string, getenv func(string) string) string {
+	return homefile.Resolve("", cmp.Or(flag, getenv(homeVariable)))
+}
+
+func (f Flags) overEnvironment(getenv func(string) string) (config.Settings, error) {
+	s, err := config.SettingsFromEnv(getenv)
+	s = s.Overlay(f.Settings)
+	s.DataDir = homefile.Resolve("", s.DataDir)
+	return s, err
+}
+
+// settingsOf returns a home's settings, in which a relative path starts at the home.
+func settingsOf(home *config.Home) config.Settings {
+	s := home.Settings
+	s.DataDir = homefile.Resolve(home.Dir, s.DataDir)
+	return s
 }

@@ -35,7 +35,7 @@ func (d *Daemon) status() api.Status {
 	status := api.Status{
 		Identity: d.identity(node), Peers: node.TopicPeers, Ready: d.ready() == nil, Halted: node.Halted,
 		Open: node.Open, Counters: node.Counters,
-		Warnings: append([]string{}, d.epochs.warnings()...), Waiting: []api.Progress{},
+		Warnings: append(append([]string{}, d.hostWarnings...), d.epochs.warnings()...), Waiting: []api.Progress{},
 	}
 	for _, problem := range d.discovery.Problems() {
 		status.Warnings = append(status.Warnings, "bootstrap "+problem.Error())

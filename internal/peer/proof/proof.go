@@ -28,9 +28,6 @@ func Verify(network *config.Network, data []byte) (findings []string, err error)
 			return nil, notAProof(err)
 		}
 	}
-	if len(proofs) == 0 {
-		return nil, errors.New("the list is empty, so there is nothing to verify")
-	}
 	for _, one := range proofs {
 		finding, err := verifyOne(network, one)
 		if err != nil {

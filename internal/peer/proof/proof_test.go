@@ -40,7 +40,6 @@ func TestWhatIsNoProofIsRefused(t *testing.T) {
 	network, _ := released(t)
 	for data, says := range map[string]string{
 		"":                              "not a certificate",
-		"[]":                            "nothing to verify",
 		"[null]":                        "neither",
 		`{"error":"not found"}`:         "neither",
 		`{"signatures":[],"value":"z"}`: "not a certificate",

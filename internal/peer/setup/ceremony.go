@@ -36,9 +36,9 @@ type Ceremony struct {
 
 // OpenCeremony checks that a home can take part, and starts listening. The
 // networkPath is a later epoch's file, or empty for the home's own. The
-// overrides replace the home's listen and bootstrap addresses.
+// overrides replace the home's addresses and signer.
 func OpenCeremony(dir, networkPath string, overrides config.Settings) (*Ceremony, error) {
-	home, err := config.LoadHome(dir)
+	home, err := OpenHome(dir, overrides.Signer)
 	if err != nil {
 		return nil, err
 	}

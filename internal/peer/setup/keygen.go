@@ -3,6 +3,7 @@
 package setup
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"fmt"
 	"io/fs"
@@ -19,12 +20,27 @@ import (
 
 // Keygen makes a validator's home, all but the network file and the coin share.
 func Keygen(dir, name string, listen []string) (*config.Home, error) {
+	return keygen(dir, name, config.Settings{Listen: listen}, nil)
+}
+
+// KeygenInAgent is [Keygen] for a signing key that ssh-agent holds. If it holds
+// several, choice is the fingerprint, comment or public file of one.
+func KeygenInAgent(dir, name string, listen []string, choice string) (*config.Home, error) {
+	key, err := chooseInAgent(choice)
+	if err != nil {
+		return nil, err
+	}
+	return keygen(dir, name, config.Settings{Listen: listen, Signer: config.SignerSSHAgent}, key)
+}
+
+// keygen makes a signing key if it is given none.
+func keygen(dir, name string, settings config.Settings, key *config.Key) (*config.Home, error) {
 	for _, file := range []string{homefile.Key, homefile.Identity, homefile.Token, homefile.Settings, homefile.Member} {
 		if err := absent(filepath.Join(dir, file)); err != nil {
 			return nil, err
 		}
 	}
-	for _, addr := range listen {
+	for _, addr := range settings.Listen {
 		if _, err := multiaddr.NewMultiaddr(addr); err != nil {
 			return nil, fmt.Errorf("listen address %q is malformed: expected a multiaddr such as /ip4/0.0.0.0/tcp/4001", addr)
 		}
@@ -33,7 +49,7 @@ func Keygen(dir, name string, listen []string) (*config.Home, error) {
 	if err != nil {
 		return nil, err
 	}
-	home.Settings.Listen = listen
+	home.Settings, home.Key = settings, cmp.Or(key, home.Key)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}

@@ -1,0 +1,14 @@
+//go:build !unix
+
+package daemon
+
+import (
+	"io"
+	"math"
+)
+
+func descriptorLimit() int { return math.MaxInt32 }
+
+func ignoreTerminal() {}
+
+func lockReadOnly(string) (io.Closer, error) { return io.NopCloser(nil), nil }
