@@ -27,7 +27,7 @@ breaks a property, prints its transcript.`,
 		Example: `  ccpeer sim
   ccpeer sim --algorithm byz3 --validators 4 --executions 1 --seed 7
   ccpeer sim --algorithm byz3 --validators 4 --faulty 2
-  ccpeer sim --agree --scheduler coin-chaser --inputs split`,
+  ccpeer sim --agree --scheduler coin-chaser --inputs split --coin steward`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if executions == 1 {
@@ -40,6 +40,7 @@ breaks a property, prints its transcript.`,
 	flags.IntVar(&executions, "executions", 10_000, "how many executions to play")
 	flags.Uint64Var(&seed, "seed", 1, "seed of the first execution; the rest count up from it")
 	flags.BoolVar(&config.Exact, "agree", false, "run exact agreement, with its coin")
+	flags.StringVar(&config.Coin, "coin", "", "with --agree: "+strings.Join(sim.Coins(), ", "))
 	flags.StringVar((*string)(&config.Algorithm), "algorithm", "", "the algorithm (default all)")
 	flags.IntVar(&config.Refinement, "refinement", 0, "1 for crusader agreement, 2 for graded (default both)")
 	flags.IntVar(&config.Validators, "validators", 0, "size of a committee of equal weights (default small ones, some weighted)")
@@ -60,6 +61,10 @@ func simulateOne(out io.Writer, config sim.Config, seed uint64) error {
 	fmt.Fprintln(out, strings.Join(result.Transcript, "\n"))
 	if result.Violation != nil {
 		return result.Violation
+	}
+	if result.Stalled {
+		fmt.Fprintln(out, "The validators differ on the coin, and stalled for want of shares. They stayed safe.")
+		return nil
 	}
 	fmt.Fprintf(out, "Every property held: %.3f message delays, %d messages.\n", result.Delays, result.Messages)
 	return nil

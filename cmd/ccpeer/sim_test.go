@@ -22,6 +22,13 @@ func TestSimPrintsItsTotals(t *testing.T) {
 	}
 }
 
+func TestSimShowsTheStewardsHints(t *testing.T) {
+	out, err := runSim(t, strings.Fields("sim --agree --coin steward --scheduler coin-chaser --inputs distinct --executions 1")...)
+	if err != nil || !strings.Contains(out, "coin steward") || !strings.Contains(out, ":Hint(") {
+		t.Errorf("error %v:\n%s", err, out)
+	}
+}
+
 func TestSimFailureGivesACommandThatReplaysIt(t *testing.T) {
 	out, err := runSim(t, "sim", "--algorithm", "byz3", "--validators", "4", "--faulty", "2")
 	transcript, command, found := strings.Cut(out, "Replay: ccpeer ")
@@ -39,7 +46,7 @@ func TestSimTableComesCloseToEachBound(t *testing.T) {
 		t.Skip("plays committees of 64")
 	}
 	out, err := runSim(t, "sim", "table", "--executions", "50")
-	for _, want := range []string{"4.992", "6.992", "8.992", "all distinct"} {
+	for _, want := range []string{"4.992", "6.992", "8.992", "9.992", "Offers held", "all distinct"} {
 		if err != nil || !strings.Contains(out, want) {
 			t.Fatalf("no %q, error %v:\n%s", want, err, out)
 		}

@@ -22,6 +22,7 @@ type Summary struct {
 
 	problems []*problemTotals
 	rounds   []int // how many exact agreements took each number of rounds
+	stalled  int   // how many of them came to a halt
 }
 
 // problemTotals sums up the executions of one algorithm at one refinement.
@@ -78,6 +79,9 @@ func (s *Summary) add(p *plan, r Result) {
 			s.rounds = append(s.rounds, 0)
 		}
 		s.rounds[r.Rounds]++
+		if r.Stalled {
+			s.stalled++
+		}
 	}
 }
 
@@ -91,7 +95,7 @@ func (s *Summary) totalsOf(p *plan) *problemTotals {
 	return s.problems[i]
 }
 
-// rank orders problems as the documentation lists them.
+// rank orders problems as protocol.Algorithms does.
 func rank(p protocol.Params) int {
 	return 2*slices.Index(protocol.Algorithms(), p.Algorithm) + p.Refinement
 }
@@ -111,7 +115,10 @@ func (s Summary) String() string {
 }
 
 func (s Summary) exactReport() string {
-	grades := s.problems[0].grades
+	var values, nones int
+	for _, t := range s.problems {
+		values, nones = values+t.grades[2], nones+t.grades[0]
+	}
 	return tabulate(func(out io.Writer) {
 		fmt.Fprintln(out, "rounds after round 0\texecutions")
 		for rounds, count := range s.rounds {
@@ -119,7 +126,10 @@ func (s Summary) exactReport() string {
 				fmt.Fprintf(out, "%d\t%d\n", rounds, count)
 			}
 		}
-		fmt.Fprintf(out, "mean %.2f rounds; %d outputs were a value and %d none\n", s.meanRounds(), grades[2], grades[0])
+		fmt.Fprintf(out, "mean %.2f rounds; %d outputs were a value and %d none\n", s.meanRounds(), values, nones)
+		if s.stalled > 0 {
+			fmt.Fprintf(out, "%d executions with mixed coins stayed safe but stalled, for want of shares\n", s.stalled)
+		}
 	})
 }
 

@@ -64,7 +64,10 @@ func (w *world) checkConsistency(member int, v vote) {
 
 func (w *world) checkTermination() {
 	for i, m := range w.members {
-		if w.roles[i].correct() && !m.decided {
+		if !w.roles[i].correct() || m.decided {
+			continue
+		}
+		if w.stalled = w.starved(); !w.stalled {
 			w.fail(Termination, "every message has arrived and v%d has not decided", i)
 		}
 	}
@@ -86,7 +89,7 @@ func (w *world) delays() float64 {
 	longest := ticks(1)
 	for i := range w.events {
 		e := &w.events[i]
-		if e.kind != delivery || !w.roles[e.from].correct() || !w.roles[e.to].correct() {
+		if e.kind != delivery || e.vote.Kind == timeout || !w.roles[e.from].correct() || !w.roles[e.to].correct() {
 			continue
 		}
 		arrived := w.lastFirst

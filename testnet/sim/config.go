@@ -32,6 +32,8 @@ type Config struct {
 	// Inputs is one of InputPatterns, Scheduler of Schedulers and Strategy of
 	// Strategies.
 	Inputs, Scheduler, Strategy string
+	// Coin is one of Coins; it needs Exact.
+	Coin string
 	// Continuations is how many other futures the binding check plays; 6 if zero.
 	Continuations int
 	// Observer, if there is one, is shown every step of every correct validator.
@@ -47,12 +49,16 @@ func Schedulers() []string { return names(schedules) }
 // Strategies lists the ways for faulty validators to behave.
 func Strategies() []string { return names(strategies) }
 
+// Coins lists the ways for exact agreement to come by its coins.
+func Coins() []string { return []string{thresholdCoins, timelyStewards, lateStewards, mixedCoins} }
+
 func (c Config) validate() error {
 	err := cmp.Or(
 		oneOf("algorithm", c.Algorithm, protocol.Algorithms()),
 		oneOf("input pattern", c.Inputs, InputPatterns()),
 		oneOf("scheduler", c.Scheduler, Schedulers()),
 		oneOf("strategy", c.Strategy, Strategies()),
+		oneOf("coin", c.Coin, Coins()),
 		within("refinement", c.Refinement, 2),
 		within("validators", c.Validators, maxValidators),
 		within("continuations", c.Continuations, 1<<20),
@@ -67,6 +73,8 @@ func (c Config) validate() error {
 			protocol.Byz3, protocol.Byz3Express)
 	case !c.Exact && c.Scheduler == coinChaser.name:
 		return fmt.Errorf("scheduler %s works against a coin: use it with exact agreement", c.Scheduler)
+	case !c.Exact && c.Coin != "":
+		return fmt.Errorf("coin %s: only exact agreement has a coin, so ask for that too", c.Coin)
 	case c.lies() && c.Algorithm != "" && !c.Algorithm.Byzantine():
 		return fmt.Errorf("%s bears no lies: use strategy %s or %s, or a Byzantine algorithm",
 			c.Algorithm, silent.name, crash.name)

@@ -37,7 +37,7 @@ func compareWithModel(t *testing.T, rng *rand.Rand, p protocol.Params) (protocol
 	if err != nil {
 		t.Fatal(err)
 	}
-	naive, kinds := newModel(p, noFault), (&plan{params: p}).kinds()
+	naive, kinds := newModel(p, noFault), kindsOf(p.Algorithm)
 	things, dissent := []protocol.Value{"a", "b", "c", protocol.Bottom}, rng.Float64()
 	usual, startAt := pick(rng, things), rng.IntN(3*len(kinds))
 	var history []ballot

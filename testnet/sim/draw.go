@@ -27,7 +27,7 @@ func (c Config) plan(seed uint64) *plan {
 	p.binding = !c.Exact && p.params.Binding()
 	p.schedule = c.drawSchedule(rng, p.params.Algorithm)
 	if c.Exact {
-		p.newProcess = newExactProcess
+		p.newProcess, p.coin = newExactProcess, cmp.Or(c.Coin, pick(rng, Coins()))
 	}
 	p.roles = make([]role, len(p.params.Weights))
 	c.drawInputs(rng, p.roles)
@@ -48,7 +48,7 @@ func (c Config) drawParams(rng *rand.Rand) protocol.Params {
 		Refinement: cmp.Or(c.Refinement, 1+rng.IntN(2)),
 	}
 	if c.Exact {
-		p.Algorithm, p.Refinement = cmp.Or(c.Algorithm, protocol.Byz3), 2
+		p.Algorithm, p.Refinement = cmp.Or(c.Algorithm, pick(rng, exactAlgorithms)), 2
 	}
 	switch {
 	case c.Validators > 0:

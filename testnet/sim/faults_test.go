@@ -12,22 +12,29 @@ import (
 // that the simulator finds the fault unaided.
 func checkFault(t *testing.T, planted fault, inputs string, s script, broken Property) {
 	t.Helper()
-	p := planOf(protocol.Byz3, 1, 1, inputs, s.schedule(), s.strategy())
+	checkScript(t, planted, protocol.Byz3, 1, inputs, s, broken)
+	if !testing.Short() {
+		mustFind(t, Config{Algorithm: protocol.Byz3, Refinement: 1, Validators: 4}, plantInModel(planted), broken)
+	}
+}
+
+func checkScript(t *testing.T, planted fault, a protocol.Algorithm, refinement int, inputs string, s script, broken Property) {
+	t.Helper()
+	p := planOf(a, refinement, 1, inputs, s.schedule(), s.strategy())
 	mustHold(t, p)
 	p.newProcess = modelWith(noFault)
 	mustHold(t, p)
 	p.newProcess = modelWith(planted)
 	mustBreak(t, p, broken)
+}
 
-	if testing.Short() {
-		return
-	}
-	mustFind(t, Config{Algorithm: protocol.Byz3, Refinement: 1, Validators: 4}, func(p *plan) {
+func plantInModel(planted fault) func(*plan) {
+	return func(p *plan) {
 		p.newProcess, p.binding = modelWith(planted), false
 		for i := range p.roles {
 			p.roles[i].wakes, p.roles[i].restarts = 0, nil // the paper has neither
 		}
-	}, broken)
+	}
 }
 
 func TestFaultBottomRuleCountsMessages(t *testing.T) {
@@ -92,7 +99,7 @@ func (a amnesiac) restore(sent []vote) []vote { return a.process.restore(sent[:m
 
 func TestCheckerCatchesAValidatorThatForgetsItsVotes(t *testing.T) {
 	mustFind(t, Config{Algorithm: protocol.Byz3}, func(p *plan) {
-		p.newProcess = func(w *world) process { return amnesiac{newGradedProcess(w)} }
+		p.newProcess = func(w *world, self int) process { return amnesiac{newGradedProcess(w, self)} }
 	}, Consistency)
 }
 
@@ -101,6 +108,6 @@ func TestCheckerCatchesASlowAlgorithm(t *testing.T) {
 	mustHold(t, p)
 	slower := p.params
 	slower.Algorithm = protocol.Byz3
-	p.newProcess = func(*world) process { return &gradedProcess{machine: newModel(slower, noFault)} }
+	p.newProcess = func(*world, int) process { return &gradedProcess{machine: newModel(slower, noFault)} }
 	mustBreak(t, p, Time)
 }

@@ -54,8 +54,8 @@ func newModel(p protocol.Params, fault fault) *model {
 }
 
 // modelWith makes a plan's validators run the model.
-func modelWith(fault fault) func(*world) process {
-	return func(w *world) process { return &gradedProcess{machine: newModel(w.params, fault)} }
+func modelWith(fault fault) func(*world, int) process {
+	return func(w *world, _ int) process { return &gradedProcess{machine: newModel(w.params, fault)} }
 }
 
 func (m *model) opening() protocol.Kind {

@@ -28,7 +28,7 @@ type Execution struct {
 
 // Step is one thing that happened to a correct validator, and its answer. The
 // votes of graded agreement are all in round 0. Those of exact agreement include
-// the coin's messages, of kinds that package protocol does not name.
+// the coin's messages and timers, of kinds that package protocol does not name.
 type Step struct {
 	Member int
 	// Input is set if the validator was given one. It ignores any but the first.

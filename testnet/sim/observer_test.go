@@ -24,7 +24,7 @@ func (s *shadow) Begin(e Execution) {
 func (s *shadow) Step(step Step) {
 	s.steps++
 	if s.machines[step.Member] == nil || step.Restarted {
-		s.machines[step.Member] = newGradedProcess(&world{plan: &plan{params: s.params}})
+		s.machines[step.Member] = newGradedProcess(&world{plan: &plan{params: s.params}}, step.Member)
 	}
 	var sent []vote
 	m := s.machines[step.Member]

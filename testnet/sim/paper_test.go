@@ -15,6 +15,7 @@ func TestSlowScenarioEndsJustShortOfTheBound(t *testing.T) {
 		bound      float64
 	}{
 		{protocol.Byz3, 1, 5}, {protocol.Byz3, 2, 7}, {protocol.Byz3Reduced, 1, 7}, {protocol.Byz3Reduced, 2, 9},
+		{protocol.Byz3Express, 1, 8}, {protocol.Byz3Express, 2, 10},
 	} {
 		r := mustHold(t, slowScenario(c.algorithm, c.refinement))
 		if r.Delays >= c.bound || r.Delays < c.bound-0.01 {

@@ -11,9 +11,11 @@ type plan struct {
 	seed          uint64
 	params        protocol.Params
 	exact         bool
+	coin          string // one of Coins, if exact
+	offerHold     ticks  // see holdOn
 	roles         []role
 	schedule      *schedule
-	newProcess    func(*world) process
+	newProcess    func(*world, int) process
 	binding       bool // whether to check it
 	continuations int
 	observer      Observer
@@ -51,9 +53,36 @@ func (p *plan) restarts() bool {
 	return slices.ContainsFunc(p.roles, func(r role) bool { return len(r.restarts) > 0 })
 }
 
-// kinds lists the kinds of vote that the algorithm uses.
+func (p *plan) correctMembers() (members []int) {
+	for i := range p.roles {
+		if p.roles[i].correct() {
+			members = append(members, i)
+		}
+	}
+	return members
+}
+
+// holdOn is how long a node keeps a vote from its machine: a while for an Offer
+// that differs from its input. To the machine that is only a slow link. It suits
+// plans with equal inputs, as a node holds nothing once more than f differ.
+func (p *plan) holdOn(member int, v vote) ticks {
+	if v.Kind == protocol.Offer && v.Value != p.roles[member].input {
+		return p.offerHold
+	}
+	return 0
+}
+
+// kinds lists the kinds of vote that a faulty validator can use, the opening first.
 func (p *plan) kinds() []protocol.Kind {
-	switch p.params.Algorithm {
+	kinds := kindsOf(p.params.Algorithm)
+	if p.hasStewards() {
+		return append(slices.Clip(kinds), hint)
+	}
+	return kinds
+}
+
+func kindsOf(a protocol.Algorithm) []protocol.Kind {
+	switch a {
 	case protocol.Byz3:
 		return byz3Kinds
 	case protocol.Byz3Reduced:

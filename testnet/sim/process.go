@@ -9,6 +9,9 @@ import (
 type vote = agree.Vote
 
 func voteOf(round int, kind protocol.Kind, value protocol.Value) vote {
+	if kind == protocol.Unsure {
+		value = protocol.Bottom // it counts with no other
+	}
 	return vote{Round: round, Vote: protocol.Vote{Kind: kind, Value: value}}
 }
 
@@ -35,7 +38,7 @@ type gradedProcess struct {
 	out     []vote
 }
 
-func newGradedProcess(w *world) process {
+func newGradedProcess(w *world, _ int) process {
 	m, _ := protocol.New(w.params) // Config.plan has validated them
 	return &gradedProcess{machine: m}
 }

@@ -1,16 +1,9 @@
 package sim
 
 import (
-	"math/rand/v2"
-
 	"github.com/ccpeer/ccpeer/protocol"
 	"github.com/ccpeer/ccpeer/protocol/agree"
 )
-
-// coinShare is the kind of the message that stands for a share of a round's
-// coin. The coin is the worst that a threshold signature may be: validators need
-// n−f shares, and the adversary knows it from the first correct one.
-const coinShare protocol.Kind = 0xff
 
 // exactAlgorithms are those that exact agreement can run.
 var exactAlgorithms = []protocol.Algorithm{protocol.Byz3, protocol.Byz3Express}
@@ -18,29 +11,18 @@ var exactAlgorithms = []protocol.Algorithm{protocol.Byz3, protocol.Byz3Express}
 // bits are the values of the rounds after round 0.
 var bits = []protocol.Value{"\x00", "\x01"}
 
-// coin returns a round's coin, 0 or 1.
-func (w *world) coin(round int) int {
-	return int(rand.NewPCG(^w.seed, uint64(round)).Uint64() & 1)
-}
-
 // exactProcess runs one exact agreement and its coins.
 type exactProcess struct {
-	world      *world
+	self       int
 	machine    *agree.Machine
+	coin       coin
 	mayRelease func(round int) bool
-	released   int // the last round whose share has left
-	shares     map[shareID]bool
-	weights    map[int]uint64 // of the shares of each round
+	released   int // the last round for which it has done its part for the coin
 }
 
-type shareID struct{ round, from int }
-
-func newExactProcess(w *world) process {
+func newExactProcess(w *world, self int) process {
 	m, _ := agree.NewWith(w.params.Algorithm, w.params.Weights, w.params.MaxFaulty) // Config.plan has validated them
-	return &exactProcess{
-		world: w, machine: m, mayRelease: m.MayRelease,
-		shares: map[shareID]bool{}, weights: map[int]uint64{},
-	}
+	return &exactProcess{self: self, machine: m, coin: newCoin(w, self), mayRelease: m.MayRelease}
 }
 
 func (p *exactProcess) start(input protocol.Value) []vote {
@@ -49,18 +31,16 @@ func (p *exactProcess) start(input protocol.Value) []vote {
 
 func (p *exactProcess) restore(sent []vote) []vote {
 	for _, v := range sent {
-		if v.Kind == coinShare {
+		if v.Kind == coinShare || v.Kind == hint {
 			p.released = max(p.released, v.Round)
+			p.coin.receive(p.self, v)
 		}
 	}
 	return p.withCoins(p.machine.Restore(sent))
 }
 
 func (p *exactProcess) receive(from int, v vote) []vote {
-	if id := (shareID{v.Round, from}); v.Kind == coinShare && !p.shares[id] {
-		p.shares[id] = true
-		p.weights[v.Round] += p.world.params.Weights[from]
-	}
+	p.coin.receive(from, v)
 	return p.withCoins(p.machine.Receive(from, v))
 }
 
@@ -73,19 +53,23 @@ func (p *exactProcess) decision() (protocol.Decision, bool) {
 	return protocol.Decision{Value: v, Grade: 2}, ok
 }
 
-// withCoins feeds the machine the coins it has shares for, and adds the shares
-// that may now leave.
+// withCoins adds the shares or Hints that may now leave, and feeds the machine
+// the coins that it can have.
 func (p *exactProcess) withCoins(out []vote) []vote {
 	for {
-		round, needed := p.machine.NeedsCoin()
-		if !needed || p.weights[round] < p.world.quorum() {
-			break
+		for p.mayRelease(p.released + 1) {
+			p.released++
+			d, _ := p.machine.Decided(p.released)
+			out = append(out, p.coin.release(p.released, d)...)
 		}
-		out = append(out, p.machine.Coin(round, p.world.coin(round) == 1)...)
+		round, needed := p.machine.NeedsCoin()
+		if !needed {
+			return out
+		}
+		bit := p.coin.toss(round)
+		if bit == protocol.Bottom {
+			return out
+		}
+		out = append(out, p.machine.Coin(round, bit == bits[1])...)
 	}
-	for p.mayRelease(p.released + 1) {
-		p.released++
-		out = append(out, voteOf(p.released, coinShare, protocol.Bottom))
-	}
-	return out
 }

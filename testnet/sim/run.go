@@ -19,6 +19,10 @@ type Result struct {
 	// Rounds is how many rounds exact agreement needed after round 0.
 	Rounds int
 
+	// Stalled is set if validators that differ on the coin came to a halt. They
+	// are promised safety only.
+	Stalled bool
+
 	grades  [3]int // how many decisions had each
 	futures int    // continuations played
 	witness []int  // the futures that show the violation
@@ -42,6 +46,7 @@ func (pl *player) play(p *plan) (r Result) {
 		w := pl.playFuture(p, future, nil)
 		if future == 0 {
 			r = Result{Delays: w.delays(), Messages: w.messages, Rounds: w.round, grades: countGrades(w.decisions)}
+			r.Stalled = w.stalled
 		}
 		r.futures = future
 		if w.violation != nil {

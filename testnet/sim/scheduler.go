@@ -21,8 +21,8 @@ type schedule = choice[func(*world) scheduler]
 
 var (
 	// generalSchedules suit any algorithm, and can take over at any point.
-	generalSchedules = []*schedule{random, slowest, partitioning, adaptive}
-	schedules        = []*schedule{random, slowest, partitioning, adaptive, wedge, coinChaser}
+	generalSchedules = []*schedule{random, slowest, partitioning, adaptive, distant}
+	schedules        = []*schedule{random, slowest, partitioning, adaptive, distant, wedge, coinChaser}
 )
 
 // delayFunc is a scheduler that needs no state of its own.

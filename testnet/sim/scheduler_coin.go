@@ -10,17 +10,14 @@ import (
 // equal members. In each round it leads one correct validator, the loner, to
 // grade 1 of a target bit and the rest to the centre, so that the next round is
 // split again unless the coin equals the target. It learns a coin from the first
-// correct share and at once targets the other bit; until then it has to guess.
-// It speaks for the faulty validators.
+// correct share, or from the Hint as it leaves, and at once targets the other
+// bit; until then it has to guess. It speaks for the faulty validators, stewards
+// among them.
 var coinChaser = &schedule{"coin-chaser", func(w *world) scheduler { return newChaser(w) }}
 
 func newChaser(w *world) *chaser {
-	c := &chaser{world: w}
-	for _, i := range w.rng.Perm(len(w.roles)) {
-		if w.roles[i].correct() {
-			c.correct = append(c.correct, i)
-		}
-	}
+	c := &chaser{world: w, correct: w.correctMembers()}
+	w.rng.Shuffle(len(c.correct), func(i, j int) { c.correct[i], c.correct[j] = c.correct[j], c.correct[i] })
 	return c
 }
 
@@ -36,6 +33,7 @@ type chase struct {
 	coinKnown bool
 	entered   int                // correct validators
 	progress  map[stepTaken]bool // which correct validator has sent which kind
+	prelude   preludeChase
 }
 
 type stepTaken struct {
@@ -46,45 +44,73 @@ type stepTaken struct {
 func (c *chaser) round(r int) *chase {
 	for len(c.rounds) <= r {
 		guess := pick(c.world.rng, c.world.valuesOf(len(c.rounds)))
-		c.rounds = append(c.rounds, chase{target: guess, progress: map[stepTaken]bool{}})
+		c.rounds = append(c.rounds, chase{
+			target: guess, progress: map[stepTaken]bool{},
+			prelude: preludeChase{offers: make([]protocol.Value, len(c.world.roles))},
+		})
 	}
 	return &c.rounds[r]
 }
 
-func (c *chaser) delay(*event) ticks { return unit }
+// delay lets timers run out, where they can, before a Hint that would unite everyone.
+func (c *chaser) delay(message *event) ticks {
+	if v := message.vote; v.Kind == hint && v.Value == c.round(v.Round).target {
+		return 2 * longestTimer
+	}
+	return unit
+}
 
 func (c *chaser) observe(from int, v vote) {
 	r := c.round(v.Round)
 	r.progress[stepTaken{from, v.Kind}] = true
 	switch {
+	case c.steers(v):
+		r.prelude.observe(c, from, v)
 	case v.Kind == protocol.Input:
-		r.entered++
+		if r.entered++; r.entered == len(c.correct) {
+			c.echoEverything(v.Round)
+		}
+	case v.Kind == protocol.Echo2 && from == c.correct[0]:
+		c.backLoner(v.Round, r.target)
 	case v.Kind == coinShare && !r.coinKnown:
-		r.coinKnown, r.target = true, bits[1-c.world.coin(v.Round)]
-	default:
-		return
-	}
-	if r.entered == len(c.correct) {
-		c.lie(v.Round, r.target)
+		r.coinKnown, r.target = true, opposite(c.world.thresholdBit(v.Round))
+	case v.Kind == hint && !r.coinKnown:
+		r.coinKnown, r.target = true, opposite(v.Value)
 	}
 }
 
-// lie gets both values approved everywhere, and gives the loner alone the votes
-// that it lacks for the target.
-func (c *chaser) lie(round int, target protocol.Value) {
+// steers reports whether a vote is an Offer of byz3-express.
+func (c *chaser) steers(v vote) bool {
+	return v.Kind == protocol.Offer && c.world.params.Algorithm == protocol.Byz3Express
+}
+
+// lie has every faulty validator send a vote to the given members at once.
+func (c *chaser) lie(v vote, recipients []int) {
 	w := c.world
 	for from := range w.roles {
-		if w.roles[from].correct() {
-			continue
-		}
-		for _, to := range c.correct {
-			for _, value := range w.valuesOf(round) {
-				w.postAt(w.now+1, from, to, voteOf(round, protocol.Echo, value))
+		for _, to := range recipients {
+			if !w.roles[from].correct() {
+				w.postAt(w.now+1, from, to, v)
 			}
 		}
-		for kind := protocol.Echo3; kind <= protocol.Echo5; kind++ {
-			w.postAt(w.now+1, from, c.correct[0], voteOf(round, kind, target))
-		}
+	}
+}
+
+// echoEverything gets both values approved everywhere.
+func (c *chaser) echoEverything(round int) {
+	for _, value := range c.world.valuesOf(round) {
+		c.lie(voteOf(round, protocol.Echo, value), c.correct)
+	}
+}
+
+// backLoner gives the loner alone the votes that it lacks for the target. A
+// faulty steward sends the others to the opposite bit.
+func (c *chaser) backLoner(round int, target protocol.Value) {
+	for kind := protocol.Echo3; kind <= protocol.Echo5; kind++ {
+		c.lie(voteOf(round, kind, target), c.correct[:1])
+	}
+	if round > 0 && c.world.hasStewards() {
+		c.lie(voteOf(round, hint, opposite(target)), c.correct)
 	}
 }
 
@@ -92,14 +118,17 @@ func (c *chaser) lie(round int, target protocol.Value) {
 // it as their Echo3, and the others, who see a second approval first, send ⊥.
 func (c *chaser) holds(message *event) bool {
 	v, rank := message.vote, slices.Index(c.correct, message.to)
-	if rank < 0 || v.Kind > protocol.Echo5 { // a share, or the prelude
+	if rank < 0 || v.Kind > protocol.Echo5 && !c.steers(v) { // the coin, or the rest of a prelude
 		return false
 	}
 	r := c.round(v.Round)
+	yetToSend := func(k protocol.Kind) bool { return !r.progress[stepTaken{message.to, k}] }
+	if c.steers(v) {
+		return yetToSend(protocol.Input) && !r.prelude.shows(c.world, message)
+	}
 	if r.entered < len(c.correct) {
 		return true
 	}
-	yetToSend := func(k protocol.Kind) bool { return !r.progress[stepTaken{message.to, k}] }
 	forTarget := uint64(rank) <= c.world.params.MaxFaulty
 	switch v.Kind {
 	case protocol.Input, protocol.Echo:

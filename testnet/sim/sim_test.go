@@ -32,6 +32,10 @@ func TestEverySchedulerMeetsEveryStrategy(t *testing.T) {
 		for _, strategy := range Strategies() {
 			c := Config{Exact: scheduler == coinChaser.name, Scheduler: scheduler, Strategy: strategy}
 			mustPass(t, c, seed, scaled(60))
+			c.Algorithm = protocol.Byz3Express
+			mustPass(t, c, seed, scaled(20))
+			c.Exact = true
+			mustPass(t, c, seed, scaled(20))
 		}
 	}
 }
@@ -112,6 +116,8 @@ func TestBadConfigsAreExplained(t *testing.T) {
 		"fewer faulty ones":          {Validators: 4, Faulty: 4},
 		"always runs byz3":           {Exact: true, Algorithm: protocol.Byz5},
 		"works against a coin":       {Scheduler: coinChaser.name},
+		"unknown coin":               {Exact: true, Coin: "penny"},
+		"only exact agreement has":   {Coin: timelyStewards},
 		"bears no lies":              {Algorithm: protocol.Crash, Strategy: twins.name},
 	} {
 		if _, err := Run(c, 1); err == nil || !strings.Contains(err.Error(), want) {

@@ -16,12 +16,16 @@ import (
 // have approved "1" too, two delays later.
 //
 // In byz3-reduced the same happens after the prelude, which turns "1" into ⊥.
+// In byz3-express F offers "1" to q alone, which so keeps it through the prelude.
 func slowScenario(a protocol.Algorithm, refinement int) *plan {
-	const p, epsilon = 1, unit / 125
+	const p, q, epsilon = 1, 4, unit / 125
 	b := []int{2, 3}
 	echoOne, approval := voteOf(0, protocol.Echo, "1"), 2*unit
 	if a == protocol.Byz3Reduced {
 		echoOne.Value, approval = protocol.Bottom, 4*unit
+	}
+	if a == protocol.Byz3Express {
+		approval = 5 * unit
 	}
 
 	timing := &schedule{"of the slow scenario", func(*world) scheduler {
@@ -31,6 +35,8 @@ func slowScenario(a protocol.Algorithm, refinement int) *plan {
 				return epsilon / 2
 			case message.vote == echoOne && message.from == p:
 				return unit - epsilon/2
+			case a == protocol.Byz3Express && message.vote.Kind == protocol.Offer && message.from == q && message.to == q:
+				return 1
 			default:
 				return unit
 			}
@@ -38,6 +44,9 @@ func slowScenario(a protocol.Algorithm, refinement int) *plan {
 	}}
 	lateEchoes := &strategy{"late echoes", func(w *world, self int) puppet {
 		return &eachRound{act: func(int) {
+			if a == protocol.Byz3Express {
+				w.postAt(1, self, q, voteOf(0, protocol.Offer, "1"))
+			}
 			for _, to := range b {
 				w.postAt(approval-epsilon, self, to, echoOne)
 			}

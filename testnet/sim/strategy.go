@@ -10,7 +10,7 @@ type strategy = choice[func(w *world, self int) puppet]
 
 var (
 	crashStrategies = []*strategy{silent, crash}
-	strategies      = []*strategy{silent, crash, equivocate, twins, noise, valueFlood, amplify}
+	strategies      = []*strategy{silent, crash, equivocate, twins, noise, valueFlood, amplify, dissent}
 )
 
 // eachRound is a puppet that acts once in each round, as soon as it hears of it.

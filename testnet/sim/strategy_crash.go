@@ -2,9 +2,13 @@ package sim
 
 // crash follows the rules and then stops, most often within a broadcast.
 var crash = &strategy{"crash", func(w *world, self int) puppet {
+	rounds := 1
+	if w.exact {
+		rounds = 3
+	}
 	return &crasher{
-		world: w, self: self, process: w.newProcess(w),
-		messagesLeft: 1 + w.rng.IntN(len(w.roles)*(len(w.kinds())+1)),
+		world: w, self: self, process: w.newProcess(w, self),
+		messagesLeft: 1 + w.rng.IntN(rounds*len(w.roles)*(len(w.kinds())+1)),
 	}
 }}
 

@@ -1,6 +1,9 @@
 package sim
 
-// equivocate agrees with everyone: it sends each validator's votes back to it.
+import "github.com/ccpeer/ccpeer/protocol"
+
+// equivocate agrees with everyone: it sends each validator's votes back to it. As
+// a steward it tells each to keep the bit that it has.
 var equivocate = &strategy{"equivocate", func(w *world, self int) puppet { return mirror{w, self} }}
 
 type mirror struct {
@@ -11,7 +14,12 @@ type mirror struct {
 func (mirror) wake() {}
 
 func (m mirror) receive(from int, v vote) {
-	if m.world.roles[from].correct() {
-		m.world.post(m.self, from, v)
+	w := m.world
+	if !w.roles[from].correct() {
+		return
+	}
+	w.post(m.self, from, v)
+	if v.Kind == protocol.Input && w.hasStewards() && w.steward(v.Round) == m.self {
+		w.post(m.self, from, voteOf(v.Round, hint, v.Value))
 	}
 }

@@ -16,7 +16,7 @@ type twinPair struct {
 }
 
 func newTwinPair(w *world, self int, overhear bool) *twinPair {
-	return &twinPair{w, self, [2]process{w.newProcess(w), w.newProcess(w)}, overhear}
+	return &twinPair{w, self, [2]process{w.newProcess(w, self), w.newProcess(w, self)}, overhear}
 }
 
 func (t *twinPair) wake() {

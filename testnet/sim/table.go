@@ -18,6 +18,7 @@ var (
 // Table is the paper's summary of the algorithms, by measurement.
 type Table struct {
 	times  []timeRow
+	equal  []equalRow
 	growth []growthRow
 }
 
@@ -36,7 +37,7 @@ type growthRow struct {
 }
 
 // MeasureTable plays so many executions for each algorithm and refinement to find
-// its worst time, and a few large ones to show how its messages grow. If one of
+// its worst time, as many for each column of times on equal inputs, and a few large ones to show how its messages grow. If one of
 // them breaks a property, the error is the Violation.
 func MeasureTable(ctx context.Context, seed uint64, executions int) (Table, error) {
 	if executions < 1 {
@@ -47,9 +48,12 @@ func MeasureTable(ctx context.Context, seed uint64, executions int) (Table, erro
 	for _, a := range protocol.Algorithms() {
 		for refinement := 1; refinement <= 2; refinement++ {
 			t.times = append(t.times, m.time(ctx, a, refinement, executions))
+			if echoes(a) {
+				t.equal = append(t.equal, m.equalInputs(ctx, a, refinement, executions))
+			}
 		}
 	}
-	for _, a := range []protocol.Algorithm{protocol.Byz3, protocol.Byz3Reduced} {
+	for _, a := range []protocol.Algorithm{protocol.Byz3, protocol.Byz3Reduced, protocol.Byz3Express} {
 		for _, validators := range tableSizes {
 			t.growth = append(t.growth, m.growth(ctx, a, validators))
 		}
@@ -125,9 +129,10 @@ func perSquare(messages, validators int) float64 {
 	return float64(messages) / float64(validators*validators)
 }
 
-// String lays the measurements out as two tables.
+// String lays the measurements out as three tables.
 func (t Table) String() string {
 	return "Time in message delays, and messages, in small committees\n\n" + tabulate(t.writeTimes) +
+		"\nWorst delays on equal inputs\n\n" + tabulate(t.writeEqualInputs) +
 		"\nMessages / n² with R=2, while faulty validators amplify every input\n\n" + tabulate(t.writeGrowth)
 }
 

@@ -23,11 +23,14 @@ func newTranscript(p *plan) *transcript {
 	t := &transcript{lies: map[int][]string{}}
 	problem := fmt.Sprintf("%s, R=%d", p.params.Algorithm, p.params.Refinement)
 	if p.exact {
-		problem = "exact agreement"
+		problem = fmt.Sprintf("exact agreement on %s, coin %s", p.params.Algorithm, p.coin)
 	}
 	t.printf("seed %d: %s, n=%d, f=%d, scheduler %s", p.seed, problem, p.total, p.params.MaxFaulty, p.schedule.name)
 	for i, r := range p.roles {
 		part := fmt.Sprintf("input %q", r.input)
+		if p.coin == mixedCoins && !p.followsStewards(i) {
+			part += ", threshold coin"
+		}
 		if !r.correct() {
 			part += ", faulty: " + r.strategy.name
 		}
@@ -94,6 +97,10 @@ func (p *plan) show(v vote) string {
 	switch {
 	case v.Kind == coinShare:
 		return fmt.Sprintf("%d:share", v.Round)
+	case v.Kind == hint:
+		return fmt.Sprintf("%d:Hint(%q)", v.Round, v.Value)
+	case v.Kind == timeout:
+		return fmt.Sprintf("%d:timer", v.Round)
 	case p.exact:
 		return v.String()
 	default:

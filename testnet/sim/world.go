@@ -21,6 +21,7 @@ type world struct {
 
 	decisions []decision
 	violation *Violation
+	stalled   bool  // for want of shares, which is no violation with mixed coins
 	lastWake  ticks // of a correct validator
 	lastFirst ticks // when the last correct validator first decided
 	round     int   // the highest that a correct validator entered undecided
@@ -71,7 +72,7 @@ func newWorld(p *plan, spent *world) *world {
 	w.scheduler = p.schedule.build(w)
 	for i, r := range p.roles {
 		if r.correct() {
-			w.members[i] = member{process: p.newProcess(w), sent: make([]vote, 0, 8)}
+			w.members[i] = member{process: p.newProcess(w, i), sent: make([]vote, 0, 8)}
 		} else {
 			w.members[i].puppet = r.strategy.build(w, i)
 		}
@@ -132,7 +133,7 @@ func (w *world) play(e event) {
 		w.lastWake = w.now
 		out = m.process.start(w.roles[e.to].input)
 	case restart:
-		m.process, m.reported = w.newProcess(w), false
+		m.process, m.reported = w.newProcess(w, e.to), false
 		out = m.process.restore(m.sent)
 		w.repair(e.to)
 	case delivery:
@@ -188,12 +189,12 @@ func (w *world) broadcast(from int, v vote) {
 func (w *world) post(from, to int, v vote) {
 	w.events = append(w.events, event{vote: v, from: from, to: to, sent: w.now})
 	id := len(w.events) - 1
-	w.queue.push(due{w.now + w.scheduler.delay(&w.events[id]), id})
+	w.queue.push(due{w.now + w.scheduler.delay(&w.events[id]) + w.holdOn(to, v), id})
 }
 
-// postAt sends a faulty validator's message so that it arrives at a chosen time.
+// postAt sends a faulty validator's message, or a timer, so that it arrives at a chosen time.
 func (w *world) postAt(at ticks, from, to int, v vote) {
-	w.enqueue(event{vote: v, from: from, to: to, sent: w.now}, at)
+	w.enqueue(event{vote: v, from: from, to: to, sent: w.now}, at+w.holdOn(to, v))
 }
 
 func (w *world) enqueue(e event, at ticks) {
