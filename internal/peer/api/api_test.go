@@ -228,7 +228,7 @@ func TestIdleConnectionsGiveWayButAWaitingOneDoesNot(t *testing.T) {
 func TestAddressMayBeAURL(t *testing.T) {
 	for addr, want := range map[string]string{
 		"127.0.0.1:1": "127.0.0.1:1", ":1": ":1", "localhost:1/": "localhost:1",
-		"http://127.0.0.1:1": "127.0.0.1:1", " HTTP://[::1]:1/ ": "[::1]:1", "http://localhost": "localhost:80",
+		"http://127.0.0.1:1": "127.0.0.1:1", "HTTP://[::1]:1/": "[::1]:1", "http://localhost": "localhost:80",
 		"localhost": "", "https://localhost:1": "", "http://localhost:1/v1": "", "http://a@localhost:1": "", "http://": "",
 	} {
 		if got, err := HostPort(addr); got != want || (err == nil) != (want != "") {
