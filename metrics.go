@@ -20,10 +20,18 @@ func metricsOf(s Status) []metric {
 	if s.Halted != "" {
 		halted = 1
 	}
+	var absent uint64
+	for _, m := range s.Members {
+		if !m.Present {
+			absent++
+		}
+	}
 	c := s.Counters
 	return []metric{
 		{"open_instances", "Instances in memory.", gauge, uint64(s.Open)},
 		{"topic_peers", "Connected peers on the network's topic.", gauge, uint64(s.TopicPeers)},
+		{"members_absent", "Members of the latest committee that have not been heard lately.", gauge, absent},
+		{"warnings", "Mismatches with peers that the status names.", gauge, uint64(len(s.Warnings))},
 		{"halted", "1 if the node has stopped voting to stay safe.", gauge, halted},
 		{"decided_total", "Outcomes reached.", counter, c.Decided},
 		{"envelopes_sent_total", "Envelopes published.", counter, c.EnvelopesSent},

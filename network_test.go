@@ -39,13 +39,24 @@ var strictNoSign = []pubsub.Option{
 
 func newEmbedder(t testing.TB, seed uint64, options ...pubsub.Option) *embedder {
 	t.Helper()
-	h, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"), libp2p.DisableMetrics())
+	return embedderOn(t, newStockHost(t), seed, options...)
+}
+
+func newStockHost(t testing.TB, options ...libp2p.Option) host.Host {
+	t.Helper()
+	h, err := libp2p.New(append(options, libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"), libp2p.DisableMetrics())...)
 	must(t, err)
+	return h
+}
+
+func embedderOn(t testing.TB, h host.Host, seed uint64, options ...pubsub.Option) *embedder {
+	t.Helper()
 	ctx, cancel := context.WithCancel(context.Background())
 	e := &embedder{host: link.Wrap(h, seed), stop: sync.OnceFunc(func() { cancel(); must(t, h.Close()) })}
 	t.Cleanup(e.stop)
-	e.router, err = pubsub.NewGossipSub(ctx, e.host, options...)
+	router, err := pubsub.NewGossipSub(ctx, e.host, options...)
 	must(t, err)
+	e.router = router
 	return e
 }
 

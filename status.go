@@ -19,6 +19,10 @@ type Status struct {
 	Open       int    // instances in memory
 	Halted     string // why voting has stopped; empty if it has not
 	Counters   Counters
+	// Members is the committee of the latest epoch.
+	Members []MemberStatus
+	// Warnings name what is set up wrongly, here or on a peer, and how to fix it.
+	Warnings []string
 }
 
 // Progress says what an instance is waiting for.
@@ -38,6 +42,10 @@ func (n *Node) Status() Status {
 	s.Counters.Rejected = n.topic.Rejected()
 	if err := n.Err(); err != nil {
 		s.Halted = err.Error()
+	}
+	s.Warnings = n.topic.Warnings()
+	if len(s.Epochs) > 0 {
+		s.Members = n.hearing(n.committeeOf(s.Epochs[len(s.Epochs)-1]))
 	}
 	if signer := n.options.signer; signer != nil {
 		key := signer.PublicKey()

@@ -11,12 +11,14 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/host"
+
+	"github.com/ccpeer/ccpeer/internal/gossip"
 )
 
 const (
 	// queueLength is the room in the validation queue and in each peer's
-	// outbound queue. Full of the largest envelopes (256 KiB), a queue holds
-	// 64 MiB; outbound queues share the messages that they have in common.
+	// outbound queue. Nothing on a network's topic enters one that is larger
+	// than 260 KiB, so a queue holds 65 MiB; outbound queues share their messages.
 	queueLength = 256
 	// seenTTL is how long the ID of a message is kept. At thousands of
 	// messages a second, gossipsub's two minutes cost tens of megabytes.
@@ -60,9 +62,10 @@ func NewPubSub(ctx context.Context, h host.Host, cfg PubSubConfig) (*pubsub.PubS
 		pubsub.WithValidateQueueSize(queueLength),
 		pubsub.WithValidateThrottle(queueLength),
 		pubsub.WithSeenMessagesTTL(seenTTL),
+		gossip.Screen(h),
 	}
 	if cfg.Signed {
-		options = append(options, pubsub.WithMessageSignaturePolicy(pubsub.StrictSign), forgiveReturnedMessages(h.ID()))
+		options = append(options, pubsub.WithMessageSignaturePolicy(pubsub.StrictSign))
 	} else {
 		options = append(options, pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign), pubsub.WithNoAuthor(), pubsub.WithMessageIdFn(hashOfContent))
 	}

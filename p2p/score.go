@@ -1,10 +1,7 @@
 package p2p
 
 import (
-	"slices"
-
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer/internal/gossip"
@@ -42,16 +39,4 @@ func peerScoreParams() *pubsub.PeerScoreParams {
 		RetainScore:      gossip.PenaltyLife,
 		SeenMsgTTL:       seenTTL,
 	}
-}
-
-// forgiveReturnedMessages drops our own signed messages when they come back.
-// After a restart we ask for them, having forgotten their IDs, and gossipsub
-// would score the peer that obliges as a forger.
-func forgiveReturnedMessages(self peer.ID) pubsub.Option {
-	return pubsub.WithAppSpecificRpcInspector(func(_ peer.ID, rpc *pubsub.RPC) error {
-		rpc.Publish = slices.DeleteFunc(rpc.Publish, func(msg *pb.Message) bool {
-			return peer.ID(msg.GetFrom()) == self
-		})
-		return nil
-	})
 }

@@ -9,12 +9,12 @@ import (
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/libp2p/go-msgio"
 
-	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -30,7 +30,10 @@ const (
 // asker carries observers' requests, one to a stream. The answer is sealed
 // envelopes, checked like those from the topic.
 type asker struct {
-	topic    *Topic
+	joined   context.Context
+	host     host.Host
+	topic    *pubsub.Topic
+	gate     *gate
 	protocol protocol.ID
 	tasks    sync.WaitGroup
 
@@ -44,8 +47,10 @@ type streamCount struct {
 	byPeer map[peer.ID]int
 }
 
-func newAsker(t *Topic, id config.NetworkID) *asker {
-	a := &asker{topic: t, protocol: protocol.ID(TopicName(id) + "/ask")}
+func askProtocol(topic *pubsub.Topic) protocol.ID { return protocol.ID(topic.String() + "/ask") }
+
+func newAsker(joined context.Context, h host.Host, topic *pubsub.Topic, g *gate) *asker {
+	a := &asker{joined: joined, host: h, topic: topic, gate: g, protocol: askProtocol(topic)}
 	a.in.byPeer, a.out.byPeer = map[peer.ID]int{}, map[peer.ID]int{}
 	return a
 }
@@ -54,7 +59,7 @@ func (a *asker) serve() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.serving = true
-	a.topic.host.SetStreamHandler(a.protocol, func(s network.Stream) {
+	a.host.SetStreamHandler(a.protocol, func(s network.Stream) {
 		if !a.spawn(&a.in, s.Conn().RemotePeer(), func(ctx context.Context) { a.exchange(ctx, s, a.answer) }) {
 			_ = s.Reset()
 		}
@@ -65,7 +70,7 @@ func (a *asker) serve() {
 func (a *asker) close() {
 	a.mu.Lock()
 	if a.serving {
-		a.topic.host.RemoveStreamHandler(a.protocol)
+		a.host.RemoveStreamHandler(a.protocol)
 	}
 	a.mu.Unlock()
 	a.tasks.Wait()
@@ -75,12 +80,12 @@ func (a *asker) close() {
 func (a *asker) spawn(count *streamCount, p peer.ID, task func(context.Context)) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if !a.serving || a.topic.joined.Err() != nil || count.total >= maxAskStreams || count.byPeer[p] >= maxAskStreamsPerPeer {
+	if !a.serving || a.joined.Err() != nil || count.total >= maxAskStreams || count.byPeer[p] >= maxAskStreamsPerPeer {
 		return false
 	}
 	count.add(p, 1)
 	a.tasks.Go(func() {
-		ctx, cancel := context.WithTimeout(a.topic.joined, askTimeout)
+		ctx, cancel := context.WithTimeout(a.joined, askTimeout)
 		defer cancel()
 		task(ctx)
 		a.mu.Lock()
@@ -100,8 +105,8 @@ func (c *streamCount) add(p peer.ID, n int) {
 // ask goes to all peers that the limits allow, as we cannot tell which of them
 // are validators.
 func (a *asker) ask(request []byte) {
-	a.spawn(&a.out, a.topic.host.ID(), func(context.Context) {
-		peers := a.topic.topic.ListPeers()
+	a.spawn(&a.out, a.host.ID(), func(context.Context) {
+		peers := a.topic.ListPeers()
 		rand.Shuffle(len(peers), func(i, j int) { peers[i], peers[j] = peers[j], peers[i] })
 		for _, p := range peers {
 			a.spawn(&a.out, p, func(ctx context.Context) { a.askPeer(ctx, p, request) })
@@ -110,7 +115,7 @@ func (a *asker) ask(request []byte) {
 }
 
 func (a *asker) askPeer(ctx context.Context, p peer.ID, request []byte) {
-	s, err := a.topic.host.NewStream(network.WithNoDial(ctx, "only peers of the topic are asked"), p, a.protocol)
+	s, err := a.host.NewStream(network.WithNoDial(ctx, "only peers of the topic are asked"), p, a.protocol)
 	if err != nil {
 		log.Debugw("cannot ask a peer", "peer", p, "err", err)
 		return
@@ -135,7 +140,7 @@ func (a *asker) exchange(ctx context.Context, s network.Stream, talk func(networ
 }
 
 func (a *asker) readAnswer(s network.Stream) error {
-	messages := msgio.NewVarintReaderSize(s, wire.MaxEnvelopeSize)
+	from, messages := s.Conn().RemotePeer(), msgio.NewVarintReaderSize(s, wire.MaxEnvelopeSize)
 	for range maxAnswerEnvelopes {
 		sealed, err := messages.ReadMsg()
 		if errors.Is(err, io.EOF) {
@@ -144,8 +149,8 @@ func (a *asker) readAnswer(s network.Stream) error {
 		if err != nil {
 			return err
 		}
-		if verified, result := a.topic.open(sealed); verified != nil {
-			a.topic.deliver(verified)
+		if envelope, result := a.gate.open(from, sealed); result == pubsub.ValidationAccept {
+			a.gate.deliver(from, envelope)
 		} else if result == pubsub.ValidationReject {
 			return wire.ErrSignature
 		}
@@ -161,7 +166,7 @@ func (a *asker) answer(s network.Stream) error {
 	if err != nil {
 		return err
 	}
-	envelopes, err := a.topic.receiver.Answer(string(s.Conn().RemotePeer()), request)
+	envelopes, err := a.gate.receiver.Answer(string(s.Conn().RemotePeer()), request)
 	messages := msgio.NewVarintWriter(s)
 	for i := 0; i < len(envelopes) && err == nil; i++ {
 		err = messages.WriteMsg(envelopes[i])

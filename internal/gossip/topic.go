@@ -2,25 +2,25 @@ package gossip
 
 import (
 	"context"
+	"crypto/ed25519"
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"sync/atomic"
+	"sync"
+	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
-// Envelopes that may be in the validator at once. More are dropped, for repair
-// to recover. One member gets only part of the room.
 const (
-	maxValidating          = 128
-	maxValidatingPerMember = 32
+	topicPrefix = "/ccpeer/1/"
+	// surveyInterval is how often a topic looks at its neighbours.
+	surveyInterval = 500 * time.Millisecond
 )
 
 // Receiver takes what arrives for a network. It must be safe for concurrent use.
@@ -35,49 +35,58 @@ type Receiver interface {
 
 // Topic is a peer's place in one network's gossip.
 type Topic struct {
-	host   host.Host
 	router *pubsub.PubSub
 	topic  *pubsub.Topic
-	asker  *asker
 	joined context.Context // ends with Close
 	leave  context.CancelFunc
 
-	receiver    Receiver
-	stopRelay   pubsub.RelayCancelFunc
-	validates   bool
-	fromMembers [wire.MaxMembers]atomic.Int32 // envelopes being delivered
-	rejected    atomic.Uint64
-	publishes   atomic.Bool // observers and relays never do
-	brake       forwardBrake
+	neighbours *neighbourhood
+	gate       *gate
+	publisher  *publisher
+	asker      *asker
+	roster     *roster
+	mender     *mender
+	doubts     *doubts
+
+	stopRelay pubsub.RelayCancelFunc
+	validates bool
+	watching  sync.WaitGroup
 }
 
-// Anyone can get a member to sign any number of direct answers.
-var errAnswerOnTopic = errors.New("a direct answer was published")
-
-// published marks our own messages for the validator. Unlike a sender's ID, it
-// cannot come from the network.
-type published struct{}
-
 // TopicName returns the name of a network's gossipsub topic.
-func TopicName(network config.NetworkID) string { return "/ccpeer/1/" + network.String() }
+func TopicName(network config.NetworkID) string { return topicPrefix + network.String() }
 
 // Join claims a network's topic. Nothing arrives until [Topic.Listen].
 func Join(h host.Host, router *pubsub.PubSub, network config.NetworkID) (*Topic, error) {
-	topic, err := router.Join(TopicName(network), pubsub.WithTopicMessageIdFn(envelopeID))
+	topic, err := router.Join(TopicName(network), pubsub.WithTopicMessageIdFn(envelopeIDs(network)))
 	if err != nil {
 		return nil, fmt.Errorf("joining the network's topic (a PubSub can serve one node for each network): %w", err)
 	}
-	t := &Topic{host: h, router: router, topic: topic}
+	own := settingsOf(router)
+	t := &Topic{
+		router: router, topic: topic,
+		neighbours: newNeighbourhood(h, topic, own.style),
+		publisher:  &publisher{router: router, topic: topic, own: own},
+		roster:     newRoster(h.ConnManager(), CarrierTag(network)),
+		mender:     newMender(h),
+		doubts:     newDoubts(own),
+	}
 	t.joined, t.leave = context.WithCancel(context.Background())
-	t.asker = newAsker(t, network)
+	t.gate = &gate{joined: t.joined, roster: t.roster, doubts: t.doubts}
+	t.asker = newAsker(t.joined, h, topic, t.gate)
 	return t, nil
 }
 
-// envelopeID hashes the whole envelope, as a message's author and sequence
-// number are absent or forgeable under StrictNoSign.
-func envelopeID(msg *pb.Message) string {
-	sum := sha256.Sum256(msg.GetData())
-	return string(sum[:])
+// envelopeIDs names a message by its network and its whole envelope. All topics
+// share one cache of seen IDs, so without the network a copy on another topic
+// would hide the original. Author and sequence number are no use: under
+// StrictNoSign they are absent or forgeable.
+func envelopeIDs(network config.NetworkID) pubsub.MsgIdFunction {
+	prefix := string(network[:8])
+	return func(msg *pb.Message) string {
+		sum := sha256.Sum256(msg.GetData())
+		return prefix + string(sum[:])
+	}
 }
 
 // Score gives the topic [ScoreParams]. The router must have scoring on.
@@ -90,8 +99,8 @@ func (t *Topic) Score() error {
 
 // Listen starts handing envelopes and observers' requests to receiver.
 func (t *Topic) Listen(receiver Receiver) (err error) {
-	t.receiver = receiver
-	err = t.router.RegisterTopicValidator(t.topic.String(), t.validate, pubsub.WithValidatorConcurrency(maxValidating+maxDelayed))
+	t.gate.receiver = receiver
+	err = t.router.RegisterTopicValidator(t.topic.String(), t.gate.validate, pubsub.WithValidatorConcurrency(maxValidating+maxDelayed))
 	if err != nil {
 		return fmt.Errorf("validating the network's topic: %w", err)
 	}
@@ -101,14 +110,34 @@ func (t *Topic) Listen(receiver Receiver) (err error) {
 	if t.stopRelay, err = t.topic.Relay(); err != nil {
 		return fmt.Errorf("subscribing to the network's topic: %w", err)
 	}
+	t.neighbours.advertise()
 	t.asker.serve()
+	t.watching.Go(func() { t.watch(receiver) })
 	return nil
+}
+
+func (t *Topic) watch(receiver Receiver) {
+	defer t.neighbours.withdraw()
+	defer t.roster.release()
+	defer t.mender.wait()
+	for {
+		now, neighbours := time.Now(), t.neighbours.survey()
+		silence := t.roster.silence(now)
+		t.publisher.aim(neighbours, t.roster.review(now, receiver.Committee))
+		t.mender.review(t.joined, neighbours, silence)
+		t.doubts.review(now, neighbours, silence, receiver.Committee)
+		select {
+		case <-t.joined.Done():
+			return
+		case <-time.After(surveyInterval):
+		}
+	}
 }
 
 // Publish offers an envelope to the topic. Success does not mean that it arrives.
 func (t *Topic) Publish(ctx context.Context, sealed []byte) error {
-	t.publishes.Store(true)
-	return t.topic.Publish(ctx, sealed, pubsub.WithValidatorData(published{}))
+	t.gate.publishes.Store(true)
+	return t.publisher.publish(ctx, sealed)
 }
 
 // Ask sends an observer's request straight to peers of the topic, in the background.
@@ -118,13 +147,21 @@ func (t *Topic) Ask(request []byte) { t.asker.ask(request) }
 func (t *Topic) Peers() int { return len(t.topic.ListPeers()) }
 
 // Rejected returns how many messages were garbage or not signed by a member.
-func (t *Topic) Rejected() uint64 { return t.rejected.Load() }
+func (t *Topic) Rejected() uint64 { return t.gate.rejected.Load() }
+
+// LastHeard returns when news signed with a key last arrived, in any epoch, or
+// the zero time.
+func (t *Topic) LastHeard(key ed25519.PublicKey) time.Time { return t.roster.lastHeard(key) }
+
+// Warnings names each way in which we and our peers are set up differently, and its fix.
+func (t *Topic) Warnings() []string { return t.doubts.current() }
 
 // Close leaves the topic. The host and the router keep running, or may have
 // stopped already.
 func (t *Topic) Close() error {
 	t.leave()
 	t.asker.close()
+	t.watching.Wait()
 	if t.stopRelay != nil {
 		t.stopRelay()
 	}
@@ -137,57 +174,4 @@ func (t *Topic) Close() error {
 		return nil
 	}
 	return err
-}
-
-func (t *Topic) validate(_ context.Context, from peer.ID, msg *pubsub.Message) pubsub.ValidationResult {
-	if _, own := msg.ValidatorData.(published); own {
-		return pubsub.ValidationAccept
-	}
-	verified, result := t.open(msg.GetData())
-	switch {
-	case verified == nil:
-		return result
-	case verified.Number == 0:
-		return t.reject(errAnswerOnTopic)
-	case !t.deliver(verified):
-		return pubsub.ValidationIgnore
-	case t.publishes.Load(): // a relay never waits: it may be the only path
-		t.brake.wait(t.joined, from, &verified.Envelope)
-	}
-	return pubsub.ValidationAccept
-}
-
-// open checks an envelope, or says what to do with one that does not open.
-// Rejecting punishes whoever forwarded it, so we reject only what every honest
-// peer would, and ignore what may be our own ignorance.
-func (t *Topic) open(sealed []byte) (*wire.Verified, pubsub.ValidationResult) {
-	epoch, _, err := wire.Header(sealed)
-	if errors.Is(err, wire.ErrVersion) {
-		return nil, pubsub.ValidationIgnore
-	}
-	if err != nil {
-		return nil, t.reject(err)
-	}
-	committee := t.receiver.Committee(epoch)
-	if committee == nil {
-		return nil, pubsub.ValidationIgnore
-	}
-	verified, err := committee.Open(sealed)
-	if err != nil {
-		return nil, t.reject(err)
-	}
-	return verified, pubsub.ValidationAccept
-}
-
-// deliver reports whether the envelope was taken in, and is news.
-func (t *Topic) deliver(verified *wire.Verified) bool {
-	busy := &t.fromMembers[verified.Sender]
-	defer busy.Add(-1)
-	return busy.Add(1) <= maxValidatingPerMember && t.receiver.Deliver(verified)
-}
-
-func (t *Topic) reject(why error) pubsub.ValidationResult {
-	t.rejected.Add(1)
-	log.Debugw("rejected a message", "err", why)
-	return pubsub.ValidationReject
 }

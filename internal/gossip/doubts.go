@@ -1,0 +1,152 @@
+package gossip
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+const (
+	// A doubt about a peer's messages is named once it has lasted for settleTime,
+	// as peers never install an epoch at the same instant. It ends doubtLife after
+	// the last such message, or as soon as its cause is gone.
+	settleTime = 2 * time.Second
+	doubtLife  = time.Minute
+	// silentTooLong is how long we hear no member before we say so.
+	silentTooLong = 20 * time.Second
+	// logPause keeps a peer that changes its story from filling the log.
+	logPause = time.Minute
+)
+
+// A kind is one way for a node to be out of step with its peers.
+type kind int
+
+const (
+	smallMessages kind = iota
+	namesAuthor
+	otherStyle
+	otherCommittee
+	missingEpoch
+	newerVersion
+	nobodyHeard
+	kinds
+)
+
+// A doubt is a mismatch. Whose mistake it is, nobody can prove.
+type doubt struct {
+	kind  kind
+	epoch uint64
+	ours  [32]byte // for otherCommittee, the hash of ours
+	style style    // for otherStyle, theirs
+}
+
+// settled reports whether we have since installed or replaced the epoch.
+func (d doubt) settled(committeeOf committees) bool {
+	committee := committeeOf(d.epoch)
+	return d.kind == missingEpoch && committee != nil || d.kind == otherCommittee && (committee == nil || committee.Hash != d.ours)
+}
+
+// doubts turn what the gate could not open, and what the survey shows, into
+// warnings. They hold one doubt of each kind for each neighbour.
+type doubts struct {
+	own      settings
+	logged   [kinds]string // only review uses these two
+	loggedAt [kinds]time.Time
+
+	mu       sync.Mutex
+	open     map[suspect]*sighting
+	warnings []string
+}
+
+type suspect struct {
+	peer peer.ID
+	kind kind
+}
+
+type sighting struct {
+	doubt
+	first, last time.Time
+	backed      bool // another peer has since shown that it shares our committee
+}
+
+func newDoubts(own settings) *doubts { return &doubts{own: own, open: map[suspect]*sighting{}} }
+
+// raise notes a message that did not open. Of several epochs, the earliest is kept.
+func (d *doubts) raise(from peer.ID, what doubt, now time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	switch s := d.open[suspect{from, what.kind}]; {
+	case s == nil || what.epoch < s.epoch:
+		d.open[suspect{from, what.kind}] = &sighting{doubt: what, first: now, last: now}
+	case s.doubt == what:
+		s.last = now
+	}
+}
+
+// confirm notes that a peer has our committee for an epoch.
+func (d *doubts) confirm(from peer.ID, epoch uint64) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for who, s := range d.open {
+		switch {
+		case s.kind != otherCommittee || s.epoch != epoch:
+		case who.peer == from:
+			delete(d.open, who)
+		default:
+			s.backed = true
+		}
+	}
+}
+
+func (d *doubts) current() []string {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.Clone(d.warnings)
+}
+
+// review renews the warnings, and logs those that are new.
+func (d *doubts) review(now time.Time, neighbours []neighbour, silence time.Duration, committeeOf committees) {
+	var found findings
+	found.addSettings(d.own, neighbours)
+	d.addSightings(&found, now, neighbours, committeeOf)
+	found.addSilence(silence, neighbours)
+
+	var warnings []string
+	for kind, f := range found {
+		if f == nil {
+			d.logged[kind] = ""
+			continue
+		}
+		text := f.explain(d.own)
+		warnings = append(warnings, text)
+		if text != d.logged[kind] && now.Sub(d.loggedAt[kind]) > logPause {
+			log.Warn(text)
+			d.logged[kind], d.loggedAt[kind] = text, now
+		}
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.warnings = warnings
+}
+
+// addSightings keeps the doubts that still stand, and reports those that have lasted.
+func (d *doubts) addSightings(found *findings, now time.Time, neighbours []neighbour, committeeOf committees) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	standing := map[suspect]*sighting{}
+	for _, n := range neighbours {
+		for kind := range kinds {
+			s := d.open[suspect{n.id, kind}]
+			if s == nil || now.Sub(s.last) > doubtLife || s.settled(committeeOf) {
+				continue
+			}
+			standing[suspect{n.id, kind}] = s
+			if s.last.Sub(s.first) >= settleTime {
+				found.add(s.doubt, n, s.backed)
+			}
+		}
+	}
+	d.open = standing
+}
