@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 )
 
 const (
@@ -16,6 +18,7 @@ const (
 	// is fewer than the host keeps when it trims, or the two would fight.
 	maxContacts        = trimTo / 2
 	maxAddrsPerContact = 8
+	maxAddrSize        = 300 // the longest DNS name fits
 	// A peer is redialled after an eighth of the time it has been away, within these bounds.
 	minRedialPause          = 100 * time.Millisecond
 	maxRedialPause          = 30 * time.Second
@@ -27,6 +30,7 @@ const (
 type contact struct {
 	peer.AddrInfo
 	bootstrap bool
+	carrier   bool // it has brought us members' votes
 	lastSeen  time.Time
 	nextDial  time.Time
 	dialling  bool
@@ -52,20 +56,49 @@ func newAddressBook(self peer.ID, bootstrap []peer.AddrInfo, now time.Time) *add
 	return b
 }
 
-// add remembers a peer. A full book makes room only by dropping one that
-// cannot be reached, so newcomers never push out a peer that works.
-func (b *addressBook) add(id peer.ID, now time.Time) {
+// add remembers a peer and its addresses. In a full book a carrier takes the
+// place of anyone who is not one, or is unreachable. Others push out only
+// unreachable peers that were no carriers, so strangers cannot fill the book
+// at a member's expense.
+func (b *addressBook) add(p peer.AddrInfo, carrier bool, now time.Time) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.contacts[id] == nil && (len(b.contacts) < b.capacity || b.dropLongestAbsent()) {
-		b.contacts[id] = &contact{AddrInfo: peer.AddrInfo{ID: id}, lastSeen: now}
+	c := b.contacts[p.ID]
+	if c == nil {
+		if len(b.contacts) >= b.capacity && !b.dropLongestAbsent(carrier) {
+			return
+		}
+		c = &contact{AddrInfo: peer.AddrInfo{ID: p.ID}, lastSeen: now}
+		b.contacts[p.ID] = c
+	}
+	c.carrier = carrier
+	if !c.bootstrap && len(p.Addrs) > 0 {
+		c.Addrs = bestAddrs(p.Addrs)
 	}
 }
 
-func (b *addressBook) dropLongestAbsent() bool {
+// bestAddrs keeps the addresses that reach furthest, in a stable order.
+func bestAddrs(addrs []ma.Multiaddr) []ma.Multiaddr {
+	reach := func(addr ma.Multiaddr) int {
+		switch {
+		case manet.IsPublicAddr(addr):
+			return 2
+		case manet.IsIPLoopback(addr):
+			return 0
+		}
+		return 1
+	}
+	addrs = ma.FilterAddrs(addrs, func(addr ma.Multiaddr) bool { return len(addr) > 0 && len(addr.Bytes()) <= maxAddrSize })
+	slices.SortFunc(addrs, func(a, b ma.Multiaddr) int { return cmp.Or(reach(b)-reach(a), a.Compare(b)) })
+	return addrs[:min(len(addrs), maxAddrsPerContact)]
+}
+
+func (b *addressBook) dropLongestAbsent(forCarrier bool) bool {
 	var oldest *contact
 	for _, c := range b.contacts {
-		if !c.bootstrap && c.problem != nil && (oldest == nil || c.lastSeen.Before(oldest.lastSeen)) {
+		unreachable := c.problem != nil
+		spare := unreachable && !c.carrier || forCarrier && (unreachable || !c.carrier)
+		if spare && !c.bootstrap && (oldest == nil || c.lastSeen.Before(oldest.lastSeen)) {
 			oldest = c
 		}
 	}
@@ -89,7 +122,7 @@ func (b *addressBook) due(now time.Time, connected func(peer.ID) bool, knownAddr
 			delete(b.contacts, id)
 		case !now.Before(c.nextDial):
 			if addrs := knownAddrs(id); !c.bootstrap && len(addrs) > 0 {
-				c.Addrs = addrs[:min(len(addrs), maxAddrsPerContact)]
+				c.Addrs = bestAddrs(addrs)
 			}
 			c.dialling = true
 			due = append(due, *c)
@@ -114,6 +147,20 @@ func (b *addressBook) dialled(id peer.ID, problem error, now time.Time) (changed
 	c.dialling, c.problem = false, problem
 	c.nextDial = now.Add(min(max(now.Sub(c.lastSeen)/8, minRedialPause), longest))
 	return changed
+}
+
+// found returns the contacts that we were not given, in the order of their IDs.
+func (b *addressBook) found() []peer.AddrInfo {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	var found []peer.AddrInfo
+	for _, c := range b.contacts {
+		if !c.bootstrap && len(c.Addrs) > 0 {
+			found = append(found, c.AddrInfo)
+		}
+	}
+	slices.SortFunc(found, func(a, b peer.AddrInfo) int { return cmp.Compare(a.ID, b.ID) })
+	return found
 }
 
 func (b *addressBook) problems() []error {

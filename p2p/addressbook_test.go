@@ -16,7 +16,7 @@ func dueWithNobodyConnected(b *addressBook, now time.Time) []contact {
 func TestRedialsSlowDownAndOnlyBootstrapPeersAreKeptForever(t *testing.T) {
 	start := time.Unix(1, 0)
 	book := newAddressBook("self", []peer.AddrInfo{{ID: "self"}, {ID: "bootstrap"}}, start)
-	book.add("other", start)
+	book.add(peer.AddrInfo{ID: "other"}, false, start)
 	dials := map[peer.ID]int{}
 	for elapsed := time.Duration(0); elapsed < time.Hour; elapsed += time.Second {
 		for _, c := range dueWithNobodyConnected(book, start.Add(elapsed)) {
@@ -38,14 +38,20 @@ func TestFullAddressBookDropsOnlyUnreachablePeers(t *testing.T) {
 	now := time.Unix(1, 0)
 	book := newAddressBook("self", nil, now)
 	for i := range 2 * maxContacts {
-		book.add(peer.ID(strconv.Itoa(i)), now)
+		book.add(peer.AddrInfo{ID: peer.ID(strconv.Itoa(i))}, false, now)
 	}
 	if len(book.contacts) != maxContacts || book.contacts["0"] == nil {
 		t.Fatalf("the book has %d contacts, want the first %d", len(book.contacts), maxContacts)
 	}
 	book.dialled("0", errUnreachable, now)
-	book.add("new", now)
+	book.add(peer.AddrInfo{ID: "new"}, false, now)
 	if book.contacts["0"] != nil || book.contacts["new"] == nil {
 		t.Error("the newcomer did not replace the unreachable peer")
+	}
+	book.add(peer.AddrInfo{ID: "member"}, true, now)
+	book.dialled("member", errUnreachable, now)
+	book.add(peer.AddrInfo{ID: "stranger"}, false, now)
+	if book.contacts["member"] == nil || len(book.contacts) != maxContacts {
+		t.Error("strangers keep a member out of the book, or push it out while it is down")
 	}
 }

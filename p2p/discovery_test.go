@@ -1,6 +1,8 @@
 package p2p
 
 import (
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -27,6 +29,11 @@ type discoverer struct {
 
 func startDiscoverer(t *testing.T, n *config.Network, cfg HostConfig, bootstrap ...peer.AddrInfo) *discoverer {
 	t.Helper()
+	return startDiscovererWith(t, n, cfg, DiscoveryConfig{Bootstrap: bootstrap})
+}
+
+func startDiscovererWith(t *testing.T, n *config.Network, cfg HostConfig, finding DiscoveryConfig) *discoverer {
+	t.Helper()
 	if cfg.Identity == nil {
 		cfg.Identity = newIdentity(t)
 	}
@@ -34,7 +41,8 @@ func startDiscoverer(t *testing.T, n *config.Network, cfg HostConfig, bootstrap 
 	if _, err := ServeNetwork(h, n); err != nil {
 		t.Fatal(err)
 	}
-	discovery, err := Discover(h, n.ID(), bootstrap)
+	finding.Network = n.ID()
+	discovery, err := StartDiscovery(h, finding)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -112,7 +120,7 @@ func TestBootstrapPeerOfAnotherNetworkIsNamed(t *testing.T) {
 	stranger := startDiscoverer(t, namedNetwork(t, "theirs"), HostConfig{})
 	d := startDiscoverer(t, namedNetwork(t, "ours"), HostConfig{}, stranger.addr())
 	awaitProblem(t, d, `on another network: it has "theirs"`)
-	if size := d.dht.RoutingTable().Size(); size != 0 {
+	if size := d.search.dht.RoutingTable().Size(); size != 0 {
 		t.Errorf("%d strangers in the routing table", size)
 	}
 }
@@ -133,4 +141,21 @@ func TestConnectionThatCouldNotBeIdentifiedIsDropped(t *testing.T) {
 	})
 	_ = dial(t.Context(), stalled, d.addr()) // the hang-up may come first
 	testkit.Eventually(t, "it hangs up", func() bool { return asked.Load() && !d.connected(stalled.ID()) })
+}
+
+func TestStoredAddressesOutlastTheBootstrapPeer(t *testing.T) {
+	t.Parallel()
+	n := namedNetwork(t, "stored")
+	chain := startChain(t, n, 2)
+	cfg := DiscoveryConfig{Bootstrap: []peer.AddrInfo{chain[0].addr()}, AddressFile: filepath.Join(t.TempDir(), "peers.json")}
+	check(t, os.WriteFile(cfg.AddressFile, []byte(`{"version": 1, "peers": [{"ID`), 0o600))
+	before := startDiscovererWith(t, n, HostConfig{}, cfg)
+	awaitFullyConnected(t, chain[0], chain[1], before)
+	before.kill()
+	chain[0].kill()
+	// With a new identity and new ports, nobody can be looking for it.
+	awaitFullyConnected(t, chain[1], startDiscovererWith(t, n, HostConfig{}, cfg))
+
+	_, err := (&addressFile{path: cfg.AddressFile, network: namedNetwork(t, "other").ID()}).read()
+	wantErrorWith(t, err, "of network "+n.ID().String())
 }

@@ -1,9 +1,7 @@
-// Package p2p is ccpeer's side of libp2p.
+// Package p2p is ccpeer's side of libp2p, for callers without a host of their own.
 //
-// For callers without a host of their own, [NewHost] and [NewPubSub] build a
-// tuned one, and [Discover] finds a network's peers from one address.
+// [NewHost] and [NewPubSub] build a tuned host and router, and [StartDiscovery]
+// finds a network's peers from one address. A ccpeer.Node needs none of them.
 //
-// [Join] attaches to one network's topic on any host and router, and changes
-// nothing else about them; ccpeer.Node calls it. It checks the signature of
-// each envelope before gossipsub forwards it, and knows no voting rules.
+// [Join] attaches to one network's topic on any host and router, as a Node does.
 package p2p

@@ -12,9 +12,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
-	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	ma "github.com/multiformats/go-multiaddr"
 )
 
@@ -30,6 +30,12 @@ type HostConfig struct {
 	Identity ed25519.PrivateKey
 	// Listen holds TCP and QUIC multiaddrs. Every one of them must bind.
 	Listen []string
+	// Announce holds the multiaddrs at which others can reach the host, if
+	// they are not those that it listens on, as behind NAT. It tells only these.
+	Announce []string
+	// Sentries makes the host private: it listens nowhere, whatever Listen
+	// says, has no address to tell, and dials only these peers.
+	Sentries []peer.AddrInfo
 	// Options are added to the host's own, for example a connection gater.
 	Options []libp2p.Option
 }
@@ -39,7 +45,7 @@ type HostConfig struct {
 // traffic. It also routes libp2p's logs through go-log.
 func NewHost(cfg HostConfig) (host.Host, error) {
 	routeLibp2pLogs()
-	addrs, err := parseListen(cfg.Listen)
+	addrs, exposure, err := cfg.exposure()
 	if err != nil {
 		return nil, err
 	}
@@ -50,10 +56,14 @@ func NewHost(cfg HostConfig) (host.Host, error) {
 	h, err := libp2p.New(
 		identity,
 		libp2p.NoListenAddrs,
-		// With port reuse, a second process would silently share a port in use.
-		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()),
+		exposure,
+		libp2p.Transport(newTCPTransport),
 		libp2p.Transport(quic.NewTransport),
 		libp2p.SwarmOpts(swarm.WithDialRanker(preferTCP)),
+		// Redialling one dead peer looks like a black hole to libp2p, which
+		// then refuses all UDP or IPv6 dials.
+		libp2p.UDPBlackHoleSuccessCounter(nil),
+		libp2p.IPv6BlackHoleSuccessCounter(nil),
 		libp2p.DisableRelay(),
 		libp2p.DisableMetrics(),
 		libp2p.UserAgent("ccpeer"),

@@ -118,3 +118,10 @@ func TestParseBootstrap(t *testing.T) {
 		wantErrorWith(t, err, want)
 	}
 }
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

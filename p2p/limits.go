@@ -18,6 +18,9 @@ const (
 	// maxPerAddress lets a whole committee sit on one machine or behind one
 	// NAT, and still leaves most connections to others. libp2p allows 8.
 	maxPerAddress = 256
+	// Addresses that share this many bits count as one.
+	ipv4SourceBits = 32
+	ipv6SourceBits = 56
 	// The memory limits bound the streams' receive windows.
 	maxStreamMemory     = 1 << 30
 	maxPeerStreamMemory = 16 << 20
@@ -29,7 +32,7 @@ func limitResources(cfg *libp2p.Config) error {
 	libp2p.SetDefaultServiceLimits(&scaling)
 	limits := rcmgr.PartialLimitConfig{
 		System:      connectionLimits(maxConnections, maxStreamMemory),
-		Transient:   connectionLimits(maxPerAddress, maxStreamMemory/4),
+		Transient:   connectionLimits(2*maxPerAddress, maxStreamMemory/4), // more handshakes than one address can hold
 		PeerDefault: rcmgr.ResourceLimits{Memory: maxPeerStreamMemory},
 	}.Build(scaling.Scale(4<<30, 2*maxConnections))
 
@@ -37,12 +40,12 @@ func limitResources(cfg *libp2p.Config) error {
 	manager, err := rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits),
 		rcmgr.WithMetricsDisabled(),
 		rcmgr.WithLimitPerSubnet(
-			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: 32, ConnCount: maxPerAddress}},
-			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: 56, ConnCount: maxPerAddress}},
+			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: ipv4SourceBits, ConnCount: maxPerAddress}},
+			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: ipv6SourceBits, ConnCount: maxPerAddress}},
 		),
 		rcmgr.WithConnRateLimiters(&rate.Limiter{SubnetRateLimiter: rate.SubnetLimiter{
-			IPv4SubnetLimits: []rate.SubnetLimit{{PrefixLength: 32, Limit: newConnections}},
-			IPv6SubnetLimits: []rate.SubnetLimit{{PrefixLength: 56, Limit: newConnections}},
+			IPv4SubnetLimits: []rate.SubnetLimit{{PrefixLength: ipv4SourceBits, Limit: newConnections}},
+			IPv6SubnetLimits: []rate.SubnetLimit{{PrefixLength: ipv6SourceBits, Limit: newConnections}},
 			GracePeriod:      time.Minute,
 		}}),
 	)

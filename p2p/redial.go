@@ -3,7 +3,6 @@ package p2p
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
@@ -18,8 +17,10 @@ func (d *Discovery) keepDialling(ctx context.Context) {
 	defer ticker.Stop()
 	for {
 		now := time.Now()
-		for _, id := range d.fellows() {
-			d.book.add(id, now)
+		if d.search != nil {
+			for _, id := range d.search.fellows() {
+				d.book.add(d.host.Peerstore().PeerInfo(id), d.isCarrier(id), now)
+			}
 		}
 		for _, due := range d.book.due(now, d.connected, d.host.Peerstore().Addrs) {
 			d.running.Go(func() { d.redial(ctx, due) })
@@ -32,14 +33,8 @@ func (d *Discovery) keepDialling(ctx context.Context) {
 	}
 }
 
-// fellows returns the connected peers of our network.
-func (d *Discovery) fellows() []peer.ID {
-	return slices.DeleteFunc(d.host.Network().Peers(), func(id peer.ID) bool { return !d.isFellow(id) })
-}
-
-func (d *Discovery) isFellow(id peer.ID) bool {
-	shared, _ := d.host.Peerstore().FirstSupportedProtocol(id, d.protocol)
-	return shared != ""
+func (d *Discovery) isCarrier(id peer.ID) bool {
+	return d.host.ConnManager().IsProtected(id, d.carrierTag)
 }
 
 func (d *Discovery) connected(id peer.ID) bool {
@@ -72,17 +67,14 @@ func (d *Discovery) join(ctx context.Context, p peer.AddrInfo) error {
 		_ = d.host.Network().ClosePeer(p.ID)
 		return err
 	}
-	// The DHT would add it too, but only after a round trip of its own.
-	_, _ = d.dht.RoutingTable().TryAddPeer(p.ID, true, false)
-	select {
-	case d.joined <- struct{}{}:
-	default:
+	if d.search != nil {
+		d.search.startFrom(p.ID)
 	}
 	return nil
 }
 
 func (d *Discovery) checkNetwork(ctx context.Context, p peer.AddrInfo) error {
-	if d.isFellow(p.ID) {
+	if speaks(d.host, p.ID, d.protocol) {
 		return nil
 	}
 	theirs, err := FetchNetwork(ctx, d.host, p)
