@@ -49,7 +49,7 @@ func (n *Network) ID() NetworkID {
 func (n *Network) CommitteeHash() [32]byte {
 	meaning := appendSized(nil, "ccpeer/committee/1")
 	meaning = binary.BigEndian.AppendUint64(meaning, n.Epoch)
-	meaning = appendSized(meaning, string(n.Algorithm))
+	meaning = appendSized(meaning, string(n.algorithm()))
 	meaning = binary.BigEndian.AppendUint64(meaning, n.FaultBound())
 	for _, member := range n.Members {
 		meaning = appendSized(meaning, member.Name)

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"slices"
 
@@ -22,7 +23,8 @@ type Network struct {
 	Epoch uint64
 	// Origin is the network's ID. It is set only after epoch 0, so that a later
 	// epoch's file stands alone.
-	Origin    NetworkID
+	Origin NetworkID
+	// Algorithm is byz3 if it is empty, as in a file that omits it.
 	Algorithm protocol.Algorithm
 	// MaxFaulty is f, the most weight that may be faulty. Nil is the most that
 	// the algorithm bears.
@@ -37,6 +39,8 @@ type Network struct {
 	SignedGossip bool
 }
 
+func (n *Network) algorithm() protocol.Algorithm { return cmp.Or(n.Algorithm, protocol.Byz3) }
+
 // FaultBound returns f: MaxFaulty, or the most that the algorithm bears.
 func (n *Network) FaultBound() uint64 {
 	if n.MaxFaulty != nil {
@@ -46,7 +50,7 @@ func (n *Network) FaultBound() uint64 {
 	for _, member := range n.Members {
 		total += member.Weight
 	}
-	return n.Algorithm.MaxFaulty(total)
+	return n.algorithm().MaxFaulty(total)
 }
 
 // Weights returns the members' weights, by index.
@@ -60,7 +64,7 @@ func (n *Network) Weights() []uint64 {
 
 // Params returns the parameters of crusader (1) or graded (2) agreement.
 func (n *Network) Params(refinement int) protocol.Params {
-	return protocol.Params{Algorithm: n.Algorithm, Refinement: refinement, Weights: n.Weights(), MaxFaulty: n.FaultBound()}
+	return protocol.Params{Algorithm: n.algorithm(), Refinement: refinement, Weights: n.Weights(), MaxFaulty: n.FaultBound()}
 }
 
 // IndexOf returns the index of the member with the key, or -1 and false.

@@ -1,10 +1,8 @@
 package config
 
 import (
-	"cmp"
 	"crypto/ed25519"
 	"fmt"
-	"strings"
 
 	"github.com/ccpeer/ccpeer/internal/coin"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
@@ -53,9 +51,10 @@ func (f networkFile) network() (*Network, error) {
 		Name:         tidyName(f.Name),
 		Epoch:        f.Epoch.Value,
 		Origin:       f.Origin,
-		Algorithm:    cmp.Or(protocol.Algorithm(strings.ToLower(strings.TrimSpace(f.Algorithm))), protocol.Byz3),
+		Algorithm:    protocol.Algorithm(tomlfile.Word(f.Algorithm)),
 		SignedGossip: f.SignedGossip,
 	}
+	n.Algorithm = n.algorithm()
 	if f.MaxFaulty.Set {
 		n.MaxFaulty = &f.MaxFaulty.Value
 	}
@@ -115,7 +114,7 @@ func (n *Network) Marshal() ([]byte, error) {
 		w.Uint64("epoch", n.Epoch)
 		w.String("origin", n.Origin.String())
 	}
-	w.String("algorithm", string(n.Algorithm))
+	w.String("algorithm", string(n.algorithm()))
 	if n.MaxFaulty != nil {
 		w.Uint64("max_faulty", *n.MaxFaulty)
 	}

@@ -48,7 +48,7 @@ func TestMistakesInANetworkFileGiveTheLineAndAWayOut(t *testing.T) {
 	key := func(member int) string { return config.NetworkID(members[member].Key).String() }
 	for _, mistake := range []struct{ from, to, want string }{
 		{"weight = 1", "wieght = 1", `n.toml:26: unknown key "wieght": did you mean "weight"?`},
-		{"max_faulty", "max-faulty", `n.toml:5: unknown key "max-faulty": did you mean "max_faulty"?`},
+		{"max_faulty", "max_fualty", `n.toml:5: unknown key "max_fualty": did you mean "max_faulty"?`},
 		{"[[member]]", "[[members]]", `n.toml:8: unknown key "members": did you mean "member"?`},
 		{"weight = 1", "weight = 0", `n.toml:26: member "node3" has weight 0: give it at least 1, or remove`},
 		{"weight = 1", "weight = 1.5", `n.toml:26: weight: "1.5" is not a whole number`},
@@ -76,6 +76,17 @@ func TestMistakesInANetworkFileGiveTheLineAndAWayOut(t *testing.T) {
 		if err == nil || !strings.HasPrefix(err.Error(), mistake.want) {
 			t.Errorf("got  %v\nwant %s", err, mistake.want)
 		}
+	}
+}
+
+func TestAnEmptyAlgorithmIsByz3(t *testing.T) {
+	network := goldenNetwork()
+	network.Algorithm = ""
+	if network.ID().String() != goldenID || network.Params(2).Algorithm != protocol.Byz3 {
+		t.Errorf("the ID is %s, and the algorithm %q", network.ID(), network.Params(2).Algorithm)
+	}
+	if file, err := network.Marshal(); err != nil || string(file) != string(must(goldenNetwork().Marshal())) {
+		t.Errorf("the file is %s, %v", file, err)
 	}
 }
 

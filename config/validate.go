@@ -50,7 +50,7 @@ func (n *Network) Validate() error {
 	if n.Epoch == 0 && n.Origin != (NetworkID{}) {
 		return fieldErrorf("origin", "epoch 0 cannot have an origin: remove it, or set the epoch")
 	}
-	if err := checkAlgorithm(n.Algorithm); err != nil {
+	if err := checkAlgorithm(n.algorithm()); err != nil {
 		return err
 	}
 	if err := checkMembers(n.Members); err != nil {

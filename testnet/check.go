@@ -26,9 +26,12 @@ const (
 	// Integrity means that no peer dies or halts unbidden, and that evidence
 	// verifies and never accuses an honest validator.
 	Integrity Property = "integrity"
+	// Coverage means that every malicious validator acted, so that the run
+	// tested what it was meant to.
+	Coverage Property = "coverage"
 )
 
-var properties = []Property{Termination, Validity, Agreement, Integrity}
+var properties = []Property{Termination, Validity, Agreement, Integrity, Coverage}
 
 // Violation is one case of a broken property.
 type Violation struct {

@@ -125,7 +125,7 @@ func TestABlockOfAnotherInstanceIsInvalid(t *testing.T) {
 		if got := l.instance(seq).check(); !slices.Equal(brokenIn(got), want) {
 			t.Errorf("block 1 in instance %d: found %v, want %v broken", seq, got, want)
 		}
-		if err := validateBlock(t.Context(), instanceID(seq), p.block(1, 0)); (err == nil) != (want == nil) {
+		if err := validateBlock(instanceID(seq), p.block(1, 0)); (err == nil) != (want == nil) {
 			t.Errorf("block 1 in instance %d: the application says %v", seq, err)
 		}
 	}

@@ -77,8 +77,9 @@ type peerStatus struct {
 	TopicPeers int
 	Counters   ccpeer.Counters
 	// Lost counts the messages that loss and partitions took.
-	Lost  uint64
-	Deeds map[string]uint64
+	Lost          uint64
+	RefusedBlocks uint64
+	Deeds         map[string]uint64
 	// Waiting explains its oldest undecided instance, once it has waited a while.
 	Waiting string
 }

@@ -32,7 +32,7 @@ func roundTime(d time.Duration) string {
 // printable keeps a log's or a behaviour's words from driving the terminal.
 func printable(text string) string {
 	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
+		if unicode.IsPrint(r) || unicode.Is(unicode.Join_Control, r) {
 			return r
 		}
 		return unicode.ReplacementChar

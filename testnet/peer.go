@@ -71,6 +71,7 @@ type peerProcess struct {
 	adversary *attack.Adversary // nil if honest
 
 	began, lingering milestone
+	refusedBlocks    atomic.Uint64
 
 	mu      sync.Mutex
 	pending bulletin
@@ -182,7 +183,7 @@ func (p *peerProcess) start(ctx context.Context) error {
 			BlockTimeout: p.Workload.BlockTimeout,
 		},
 		WrapHost: p.wrap,
-		Node:     []ccpeer.Option{ccpeer.WithBlockValidator(validateBlock)},
+		Node:     []ccpeer.Option{ccpeer.WithBlockValidator(p.checkBlock)},
 	}
 	if p.RelaysOnly && !p.role.relay {
 		gater, err := p.shunValidators()

@@ -80,6 +80,18 @@ func (p *peerProcess) decide(ctx context.Context, seq uint64, input []byte) (d d
 	return d, err
 }
 
+// checkBlock is the application's check. Those who propose invalid blocks vote for them too.
+func (p *peerProcess) checkBlock(_ context.Context, id ccpeer.ID, block []byte) error {
+	if p.role.behaviour.InvalidBlocks {
+		return nil
+	}
+	err := validateBlock(id, block)
+	if err != nil {
+		p.refusedBlocks.Add(1)
+	}
+	return err
+}
+
 func digestOf(block []byte) protocol.Value {
 	sum := sha256.Sum256(block)
 	return protocol.Value(sum[:])
@@ -106,6 +118,7 @@ func (p *peerProcess) takeBulletin() (b bulletin) {
 	})
 	b.Failure = cmp.Or(status.Halted, b.Failure)
 	b.Status = peerStatus{Addrs: p.daemon.Addrs(), TopicPeers: status.TopicPeers, Counters: status.Counters, Lost: p.links.Dropped()}
+	b.Status.RefusedBlocks = p.refusedBlocks.Load()
 	if oldest > 0 {
 		b.Status.Waiting = p.explain(oldest)
 	}

@@ -41,7 +41,8 @@ type Result struct {
 type Attack struct {
 	Validator int
 	Behaviour string
-	// Deeds counts what it did. It is empty if the run gave it no occasion.
+	// Deeds counts what it did. It is empty if the run gave it no occasion,
+	// which breaks [Coverage].
 	Deeds map[string]uint64
 	// Answer is what the honest validators have to show for it, if anything.
 	Answer string
@@ -52,7 +53,7 @@ type Attack struct {
 // traffic is what one peer counted, over all its restarts.
 type traffic struct {
 	ccpeer.Counters
-	lost uint64
+	lost, refusedBlocks uint64
 }
 
 // Err returns nil if every property held and every instance finished.
@@ -66,6 +67,11 @@ func (r *Result) Err() error {
 func (s *supervisor) result() *Result {
 	r := &Result{Scenario: s.Scenario, Elapsed: s.elapsed, Attacks: s.attacks(), marks: s.marks, proofs: s.proofs}
 	r.audit(s.ledger, s.violations)
+	for _, a := range r.Attacks {
+		if len(a.Deeds) == 0 {
+			r.add([]Violation{{Property: Coverage, Detail: fmt.Sprintf("%s as %s %s", validatorName(a.Validator), a.Behaviour, a.describeDeeds())}})
+		}
+	}
 	for i, p := range s.peers {
 		r.traffic = append(r.traffic, p.traffic())
 		if s.roles[i].honestValidator() && s.mustDecide(i) && p.status.Waiting != "" {
@@ -119,13 +125,13 @@ func (s *supervisor) attacks() (attacks []Attack) {
 	}
 	for _, r := range s.roles[:s.Validators] {
 		if r.malicious() {
-			attacks = append(attacks, s.attack(r, honest.Counters))
+			attacks = append(attacks, s.attack(r, honest))
 		}
 	}
 	return attacks
 }
 
-func (s *supervisor) attack(r role, honest ccpeer.Counters) Attack {
+func (s *supervisor) attack(r role, honest traffic) Attack {
 	b := r.behaviour
 	a := Attack{Validator: r.number, Behaviour: b.Name, Deeds: map[string]uint64{}}
 	a.applies = len(b.Ops) == 0 || slices.Contains(b.Ops, s.Workload.Op)
@@ -137,7 +143,7 @@ func (s *supervisor) attack(r role, honest ccpeer.Counters) Attack {
 		}
 	}
 	if b.Answer != nil {
-		defence := attack.Defence{Counters: honest}
+		defence := attack.Defence{Counters: honest.Counters, RefusedBlocks: honest.refusedBlocks}
 		if i := slices.IndexFunc(s.proofs, func(p proof) bool { return p.evidence.Member == r.name }); i >= 0 {
 			defence.Proofs = len(s.proofs[i].holders)
 		}
@@ -148,9 +154,9 @@ func (s *supervisor) attack(r role, honest ccpeer.Counters) Attack {
 }
 
 func (p peerState) traffic() traffic {
-	sum := traffic{p.status.Counters, p.status.Lost}
+	sum := traffic{p.status.Counters, p.status.Lost, p.status.RefusedBlocks}
 	for _, status := range p.earlier {
-		sum.add(traffic{status.Counters, status.Lost})
+		sum.add(traffic{status.Counters, status.Lost, status.RefusedBlocks})
 	}
 	return sum
 }
@@ -158,6 +164,7 @@ func (p peerState) traffic() traffic {
 // add goes by reflection so that a new counter cannot be forgotten here.
 func (t *traffic) add(other traffic) {
 	t.lost += other.lost
+	t.refusedBlocks += other.refusedBlocks
 	sum, more := reflect.ValueOf(&t.Counters).Elem(), reflect.ValueOf(other.Counters)
 	for i := range sum.NumField() {
 		if field := sum.Field(i); field.CanUint() {

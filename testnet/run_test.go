@@ -105,6 +105,7 @@ func TestEachBehaviourActsAndIsAnswered(t *testing.T) {
 		{"garbage,instance-flood", testnet.Workload{Op: ccpeer.OpAgree}, []string{"garbage"}},
 		{"bad-share,replay", testnet.Workload{Op: ccpeer.OpElect, Inputs: testnet.Distinct, Instances: 12}, []string{"replay"}},
 		{"withhold-block,equivocate", testnet.Workload{Op: ccpeer.OpBlock, Inputs: testnet.Distinct, Instances: 22}, nil},
+		{"invalid-block", testnet.Workload{Op: ccpeer.OpBlock, Instances: 12, BlockTimeout: time.Minute}, []string{"invalid-block"}},
 	} {
 		t.Run(test.attackers, func(t *testing.T) {
 			s := testnet.Scenario{Byzantine: attackers(t, test.attackers), Workload: test.workload}
@@ -156,6 +157,23 @@ func TestTimelineBehindARelay(t *testing.T) {
 	})
 	if result.Elapsed < 5*beat {
 		t.Errorf("the run ended after %v, before its timeline", result.Elapsed)
+	}
+}
+
+func TestAnAttackThatNeverActedFailsTheRun(t *testing.T) {
+	result, summary := run(t, testnet.Scenario{Validators: 4, Byzantine: attackers(t, "withhold-block"), Workload: testnet.Workload{Op: ccpeer.OpGraded, Instances: 1}})
+	if result.Err() == nil || result.Violations[0].Property != testnet.Coverage || !strings.Contains(summary, "FAIL") {
+		t.Errorf("violations: %v", result.Violations)
+	}
+}
+
+func TestAQuorumForAnInvalidBlockBreaksValidity(t *testing.T) {
+	result, _ := run(t, testnet.Scenario{
+		Weights: []uint64{1, 9}, Byzantine: attackers(t, "invalid-block"), AllowExcessFaults: true,
+		Workload: testnet.Workload{Instances: 3},
+	})
+	if result.Err() == nil || result.Violations[0].Property != testnet.Validity {
+		t.Errorf("violations: %v", result.Violations)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/tomlfile"
 	"github.com/ccpeer/ccpeer/protocol"
 	"github.com/ccpeer/ccpeer/testnet/attack"
 )
@@ -110,7 +111,7 @@ const (
 
 // ParseAttackers reads a list such as "silent,garbage:rate=500", or "none".
 func ParseAttackers(list string) ([]Attacker, error) {
-	if strings.TrimSpace(list) == "none" {
+	if tomlfile.Word(list) == "none" {
 		return nil, nil
 	}
 	var attackers []Attacker
@@ -119,15 +120,24 @@ func ParseAttackers(list string) ([]Attacker, error) {
 		attacker := Attacker{Behaviour: fields[0], Params: map[string]float64{}}
 		for _, setting := range fields[1:] {
 			name, text, _ := strings.Cut(setting, "=")
-			value, err := strconv.ParseFloat(text, 64)
+			value, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
 			if err != nil {
 				return nil, fmt.Errorf("%q does not set a number: write it like garbage:rate=500", item)
 			}
 			attacker.Params[name] = value
 		}
-		attackers = append(attackers, attacker)
+		attackers = append(attackers, attacker.respelt())
 	}
 	return attackers, nil
+}
+
+func (a Attacker) respelt() Attacker {
+	params := map[string]float64{}
+	for name, value := range a.Params {
+		params[tomlfile.Word(name)] = value
+	}
+	a.Behaviour, a.Params = tomlfile.Word(a.Behaviour), params
+	return a
 }
 
 // UsualAttackers returns two attackers that suit the fault model of s, or as

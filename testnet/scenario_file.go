@@ -24,39 +24,29 @@ type scenarioFile struct {
 	Relays            int                `toml:"relays"`
 	RelaysOnly        bool               `toml:"relays_only"`
 	AllowExcessFaults bool               `toml:"allow_excess_faults"`
-	Latency           duration           `toml:"latency"`
+	Latency           tomlfile.Duration  `toml:"latency"`
 	Loss              float64            `toml:"loss"`
-	Timeout           duration           `toml:"timeout"`
+	Timeout           tomlfile.Duration  `toml:"timeout"`
 	Byzantine         []Attacker         `toml:"byzantine"`
 	Workload          workloadTable      `toml:"workload"`
 	Timeline          []stepTable        `toml:"timeline"`
 }
 
 type workloadTable struct {
-	Op           string   `toml:"op"`
-	Inputs       Inputs   `toml:"inputs"`
-	Instances    int      `toml:"instances"`
-	Concurrency  int      `toml:"concurrency"`
-	Rate         float64  `toml:"rate"`
-	BlockSize    int      `toml:"block_size"`
-	BlockTimeout duration `toml:"block_timeout"`
+	Op           string            `toml:"op"`
+	Inputs       Inputs            `toml:"inputs"`
+	Instances    int               `toml:"instances"`
+	Concurrency  int               `toml:"concurrency"`
+	Rate         float64           `toml:"rate"`
+	BlockSize    int               `toml:"block_size"`
+	BlockTimeout tomlfile.Duration `toml:"block_timeout"`
 }
 
 type stepTable struct {
-	At     duration `toml:"at"`
-	Action Action   `toml:"action"`
-	Peers  []int    `toml:"peers"`
-	Groups [][]int  `toml:"groups"`
-}
-
-// duration is a struct so that a bare number cannot pass for nanoseconds.
-type duration struct{ length time.Duration }
-
-func (d *duration) UnmarshalText(text []byte) (err error) {
-	if d.length, err = time.ParseDuration(strings.TrimSpace(string(text))); err != nil {
-		return fmt.Errorf(`%q is not a duration: write it like "50ms" or "2s"`, text)
-	}
-	return nil
+	At     tomlfile.Duration `toml:"at"`
+	Action Action            `toml:"action"`
+	Peers  []int             `toml:"peers"`
+	Groups [][]int           `toml:"groups"`
 }
 
 // LoadScenario reads a scenario from a TOML file. [Run] checks its meaning.
@@ -77,10 +67,22 @@ func parseScenario(path string, data []byte) (Scenario, error) {
 	if err := cmp.Or(file.CheckVersion(1), file.Decode(&f)); err != nil {
 		return Scenario{}, err
 	}
+	f.respell()
 	if err := f.checkNames(file); err != nil {
 		return Scenario{}, err
 	}
 	return f.scenario(), nil
+}
+
+// respell gives each name from a fixed list its one spelling.
+func (f *scenarioFile) respell() {
+	f.Algorithm, f.Workload.Op, f.Workload.Inputs = tomlfile.Word(f.Algorithm), tomlfile.Word(f.Workload.Op), tomlfile.Word(f.Workload.Inputs)
+	for i, attacker := range f.Byzantine {
+		f.Byzantine[i] = attacker.respelt()
+	}
+	for i, step := range f.Timeline {
+		f.Timeline[i].Action = tomlfile.Word(step.Action)
+	}
 }
 
 // checkNames finds the mistakes that have a line of their own.
@@ -103,19 +105,19 @@ func (f *scenarioFile) checkNames(file *tomlfile.File) error {
 func (f *scenarioFile) scenario() Scenario {
 	w := f.Workload
 	s := Scenario{
-		Name: f.Name, Description: strings.TrimSpace(f.Description), Seed: f.Seed,
+		Name: strings.TrimSpace(f.Name), Description: strings.TrimSpace(f.Description), Seed: f.Seed,
 		Algorithm: f.Algorithm, Validators: f.Validators, Weights: f.Weights,
 		Relays: f.Relays, RelaysOnly: f.RelaysOnly,
 		Byzantine: f.Byzantine, AllowExcessFaults: f.AllowExcessFaults,
-		Latency: f.Latency.length, Loss: f.Loss, Timeout: f.Timeout.length,
+		Latency: time.Duration(f.Latency), Loss: f.Loss, Timeout: time.Duration(f.Timeout),
 		Workload: Workload{
 			Inputs: w.Inputs, Instances: w.Instances, Concurrency: w.Concurrency, Rate: w.Rate,
-			BlockSize: w.BlockSize, BlockTimeout: w.BlockTimeout.length,
+			BlockSize: w.BlockSize, BlockTimeout: time.Duration(w.BlockTimeout),
 		},
 	}
 	s.Workload.Op, _ = ccpeer.ParseOp(w.Op) // zero if the file has none
 	for _, step := range f.Timeline {
-		s.Timeline = append(s.Timeline, Step{step.At.length, step.Action, step.Peers, step.Groups})
+		s.Timeline = append(s.Timeline, Step{time.Duration(step.At), step.Action, step.Peers, step.Groups})
 	}
 	return s
 }

@@ -2,8 +2,10 @@ package testnet
 
 import (
 	"bytes"
+	"cmp"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -38,7 +40,7 @@ func TestMistakesAreNamed(t *testing.T) {
 	for text, want := range map[string]string{
 		"\nvalidaters = 4":                  `s.toml:2: unknown key "validaters": did you mean "validators"?`,
 		"version = 2":                       "format version is 2",
-		"latency = 50":                      "not a duration",
+		"latency = 50":                      "50 has no unit",
 		"loss = 30":                         "loss is 30: use 0 to 1",
 		"loss = nan":                        "loss is NaN",
 		"validators = -1":                   "validators is -1",
@@ -73,6 +75,25 @@ func TestMistakesAreNamed(t *testing.T) {
 		}
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestNamesMayBeSpeltFreely(t *testing.T) {
+	const clean = "algorithm = 'byz3-reduced'\n[workload]\nop = 'adopt-commit'\ninputs = 'same'\n" +
+		"[[byzantine]]\nbehaviour = 'value-flood'\nparams = {rate = 5}\n[[timeline]]\nat = '1s'\naction = 'restart'\npeers = [0]"
+	want, err := parseScenario("s.toml", []byte(clean))
+	if err := cmp.Or(err, want.Validate()); err != nil {
+		t.Fatal(err)
+	}
+	for _, text := range []string{
+		strings.ToUpper(clean),
+		strings.NewReplacer("same", "Ｓａｍｅ", "restart", " restart.").Replace(clean),
+		strings.NewReplacer("-", "_", "iour", "ior").Replace(clean),
+		strings.NewReplacer("-", " ", "'", "").Replace(clean),
+	} {
+		if got, err := parseScenario("s.toml", []byte(text)); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q: got %+v, %v", text, got, err)
 		}
 	}
 }

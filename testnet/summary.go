@@ -121,13 +121,13 @@ func (r *Result) describeTraffic() string {
 
 func (a Attack) describeDeeds() string {
 	if !a.applies && len(a.Deeds) == 0 {
-		return "DID NOT ACT, since this operation gives it nothing to attack"
+		return "DID NOT ACT, since this operation gives it nothing to attack: choose another with --op"
 	}
 	var parts []string
 	for _, deed := range slices.Sorted(maps.Keys(a.Deeds)) {
 		parts = append(parts, commas(a.Deeds[deed])+" "+deed)
 	}
-	return cmp.Or(strings.Join(parts, ", "), "DID NOT ACT in so short a run")
+	return cmp.Or(strings.Join(parts, ", "), "DID NOT ACT: give it more instances, or check its parameters")
 }
 
 func (r *Result) describeAnswer(a Attack) string {

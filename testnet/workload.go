@@ -2,7 +2,6 @@ package testnet
 
 import (
 	"bytes"
-	"context"
 	"crypto/sha256"
 	"fmt"
 	"math/rand/v2"
@@ -24,6 +23,9 @@ func (p *plan) input(r role, seq uint64) []byte {
 		choice = 1
 	}
 	if p.Workload.Op == ccpeer.OpBlock {
+		if r.behaviour.InvalidBlocks {
+			seq++ // a block that is well formed, but for another instance
+		}
 		return p.block(seq, choice)
 	}
 	return p.value(seq, choice)
@@ -83,7 +85,7 @@ func (p *plan) block(seq uint64, choice int) []byte {
 // blockHeader is how a valid block of an instance begins.
 func blockHeader(seq uint64) string { return fmt.Sprintf("block %020d\n", seq) }
 
-func validateBlock(_ context.Context, id ccpeer.ID, block []byte) error {
+func validateBlock(id ccpeer.ID, block []byte) error {
 	if !bytes.HasPrefix(block, []byte(blockHeader(id.Seq))) {
 		return fmt.Errorf("the block is not for %v", id)
 	}

@@ -3,7 +3,6 @@ package main
 import (
 	"encoding/json"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -37,8 +36,9 @@ fails if their outcomes disagree.`,
 			if inRange := seconds > 0 && seconds <= 86_400; !inRange {
 				return fmt.Errorf("--seconds must be more than 0 and at most 86400, not %v", seconds)
 			}
+			cfg.Inputs = tomlfile.Word(cfg.Inputs)
 			cfg.Duration = time.Duration(seconds * float64(time.Second))
-			if slices.Equal(cfg.Byzantine, []string{"none"}) {
+			if len(cfg.Byzantine) == 1 && tomlfile.Word(cfg.Byzantine[0]) == "none" {
 				cfg.Byzantine = nil
 			}
 			result, err := load.Run(cmd.Context(), cfg)

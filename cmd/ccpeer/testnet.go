@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/tomlfile"
 	"github.com/ccpeer/ccpeer/testnet"
 	"github.com/ccpeer/ccpeer/testnet/attack"
 )
@@ -32,7 +33,8 @@ func newTestnetCommand() *cobra.Command {
 		Use:   "testnet",
 		Short: "Run real peers on loopback, attack them, and check every decision",
 		Long: "Runs one process for each validator, some of them malicious, through a workload. It exits 0 only\n" +
-			"if every instance finished and every property held. Flags replace a scenario file's values.\n\n" +
+			"if every instance finished, every attack acted and every property held.\n" +
+			"Flags replace a scenario file's values.\n\n" +
 			"Behaviours:\n" + describeBehaviours(false),
 		Example: "  ccpeer testnet\n" +
 			"  ccpeer testnet --op block --byzantine twins,withhold-block --report report.html\n" +
@@ -95,8 +97,8 @@ func (f *testnetFlags) scenario(flags *pflag.FlagSet) (s testnet.Scenario, err e
 	}
 	given, w := f.given, &s.Workload
 	override(flags, "validators", &s.Validators, given.Validators)
-	override(flags, "algorithm", &s.Algorithm, given.Algorithm)
-	override(flags, "inputs", &w.Inputs, given.Workload.Inputs)
+	override(flags, "algorithm", &s.Algorithm, tomlfile.Word(given.Algorithm))
+	override(flags, "inputs", &w.Inputs, tomlfile.Word(given.Workload.Inputs))
 	override(flags, "instances", &w.Instances, given.Workload.Instances)
 	override(flags, "concurrency", &w.Concurrency, given.Workload.Concurrency)
 	override(flags, "seed", &s.Seed, given.Seed)
@@ -105,7 +107,7 @@ func (f *testnetFlags) scenario(flags *pflag.FlagSet) (s testnet.Scenario, err e
 	override(flags, "timeout", &s.Timeout, given.Timeout)
 	override(flags, "allow-excess-faults", &s.AllowExcessFaults, given.AllowExcessFaults)
 	if flags.Changed("op") {
-		if w.Op, err = ccpeer.ParseOp(f.op); err != nil {
+		if w.Op, err = ccpeer.ParseOp(tomlfile.Word(f.op)); err != nil {
 			return s, err
 		}
 	}

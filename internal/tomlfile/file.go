@@ -1,5 +1,5 @@
 // Package tomlfile reads and writes the TOML files that people edit. It is
-// tolerant of how an editor saved a file and strict about what the file says,
+// tolerant of any spelling that has only one meaning and strict about the rest,
 // and its errors give the file, the line and a way out.
 package tomlfile
 
@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"regexp"
 	"strings"
 	"unicode"
 
@@ -17,17 +18,21 @@ import (
 // File is a document that is valid TOML.
 type File struct {
 	name    string
-	text    []byte
+	typed   string // as in the file
+	text    []byte // tidied
 	entries []entry
 }
 
 // Parse checks the encoding and the syntax of data. The name is for errors.
 func Parse(name string, data []byte) (*File, error) {
-	text, err := Text(name, data)
+	typed, err := transcode(name, data)
 	if err != nil {
 		return nil, err
 	}
-	file := &File{name: name, text: text}
+	file := &File{name: name, typed: typed, text: []byte(tidy(typed))}
+	if err := checkUTF8(name, file.text); err != nil {
+		return nil, err
+	}
 	if err := file.index(); err != nil {
 		return nil, err
 	}
@@ -36,12 +41,13 @@ func Parse(name string, data []byte) (*File, error) {
 
 // Decode fills the struct that v points to. A key that the struct lacks is an error.
 func (f *File) Decode(v any) error {
+	document := reflect.ValueOf(v).Elem()
 	for _, e := range f.entries {
-		if err := e.fits(reflect.TypeOf(v)); err != nil {
+		if err := (placement{e, document.Type()}).into(document, 0); err != nil {
 			return f.errorAt(e.offset, err)
 		}
 	}
-	return f.unmarshal(v)
+	return f.checkSyntax()
 }
 
 // CheckVersion refuses a file that states a version other than the known one.
@@ -60,7 +66,7 @@ func (f *File) CheckVersion(known uint64) error {
 // "member[2].weight". If the file lacks that key, the line is its table's.
 func (f *File) Errorf(path, format string, args ...any) error {
 	err := fmt.Errorf(format, args...)
-	for path != "" {
+	for path = fold(path); path != ""; {
 		for _, e := range f.entries {
 			if e.path == path {
 				return f.errorAt(e.offset, err)
@@ -79,8 +85,8 @@ func lineOf(text []byte, offset int) int {
 	return 1 + bytes.Count(text[:offset], []byte("\n"))
 }
 
-func (f *File) unmarshal(v any) error {
-	err := toml.Unmarshal(f.text, v)
+func (f *File) checkSyntax() error {
+	err := toml.Unmarshal(f.text, &struct{}{})
 	if err == nil {
 		return nil
 	}
@@ -90,18 +96,20 @@ func (f *File) unmarshal(v any) error {
 		return fmt.Errorf("%s: %s", f.name, message)
 	}
 	line, _ := located.Position()
-	return fmt.Errorf("%s:%d: %s%s", f.name, line, message, f.hint(line, message))
+	return fmt.Errorf("%s:%d: %s%s", f.name, line, message, f.hint(line))
 }
 
+var commaInNumber = regexp.MustCompile(`^\s*\d+,\s*\d`)
+
 // hint names the usual reasons why a line that looks right is not.
-func (f *File) hint(line int, message string) string {
-	lines := strings.SplitN(string(f.text), "\n", line+1)
+func (f *File) hint(line int) string {
+	lines := strings.SplitN(f.typed, "\n", line+1)
 	text, _, _ := strings.Cut(lines[min(line, len(lines))-1], "#")
 	_, value, _ := strings.Cut(text, "=")
 	switch {
-	case strings.Contains(message, "too large"):
-		return `; put it in "quotes"`
-	case strings.ContainsAny(text, "“”„‘’"):
+	case commaInNumber.MatchString(value):
+		return "; write a number without commas, as 1000 or 0.5, and a list in [brackets]"
+	case strings.ContainsAny(text, curlyQuotes):
 		return `; replace the curly quotes with straight ones (")`
 	case strings.ContainsFunc(text, func(r rune) bool { return r != '\t' && !unicode.IsPrint(r) }):
 		return "; the line holds an invisible character, such as a zero-width space: type it again"

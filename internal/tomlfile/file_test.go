@@ -14,6 +14,8 @@ type document struct {
 	Title  string            `toml:"title"`
 	Count  int               `toml:"count"`
 	Big    tomlfile.Uint64   `toml:"big"`
+	Wait   tomlfile.Duration `toml:"wait"`
+	IsOn   bool              `toml:"is_on"`
 	Tags   []string          `toml:"tags"`
 	Labels map[string]string `toml:"labels"`
 	Peers  []struct {
@@ -25,25 +27,35 @@ type document struct {
 }
 
 var mistakes = map[string]string{
+	"[[peer]]\ncount = 1":                `f:2: "count" comes after the table "peer", and so is read as part of it: move it above the first table`,
+	"[[peer]]\nname = 1\nname = 2":       `move it above the first table`,
+	"name = 'a'":                         `f:1: "name" is out of place: move it under [[peer]]`,
+	"wait = 5":                           `f:1: wait: 5 has no unit`,
+	"wait = '5 days'":                    `is not a length of time`,
+	"count = 1.000":                      `f:1: count: "1.000" is not a whole number`,
+	"count = 1,000":                      `without commas`,
+	"count = 1 2":                        `is not a whole number`,
+	"is_on = maybe":                      `neither true nor false`,
+	"is_on = true\nisOn = false":         `already set`,
+	"title = ann#1":                      `go in "quotes"`,
+	"title = “a":                         `curly quotes`,
+	"[labels]\n[labels]":                 `f:2: `,
+	"title = '''\n# caf\xe9'''":          `f:2: not UTF-8`,
+	"tags = ['#caf\xe9']":                `f:1: not UTF-8`,
+	strings.Repeat(`"\"=a`, 1<<14):       `f:1: `,
 	"\ntitel = 'a'":                      `f:2: unknown key "titel": did you mean "title"?`,
 	"zebra = 1":                          `f:1: unknown key "zebra": use one of title, count, big,`,
 	"[[peer]]\n[[peer.link]]\nlos = 1":   `f:3: unknown key "los": did you mean "loss"?`,
 	"peer = [\n{name='a'},\n{nam='b'}]":  `f:3: unknown key "nam": did you mean "name"?`,
 	"[[peers]]":                          `f:1: unknown key "peers": did you mean "peer"?`,
-	"[peer]\nname = 'a'":                 `f:1: "peer" must be a list of tables, each under [[peer]]`,
+	"peer = 'a'":                         `f:1: "peer" must be a list of tables, each under [[peer]]`,
 	"[[labels]]":                         `f:1: "labels" must be a table, under [labels]`,
-	"tags = 'a'":                         `f:1: "tags" must be a list in [brackets]`,
-	"count = '1'":                        `f:1: "count" must be a whole number`,
-	"title = 1":                          `f:1: "title" must be text in "quotes"`,
+	"tags = {a = 1}":                     `f:1: "tags" must be a list in [brackets]`,
 	"big.value = 1":                      `f:1: "big" must be a single value`,
 	"count = 1\r\n\r\nCount = 2":         `f:3: "Count" is already set on line 1`,
-	"big = 18446744073709551615":         `put it in "quotes"`,
 	"\nbig = -1":                         `f:2: big: "-1" is not a whole number`,
 	"\nbig = '18446744073709551616'":     `f:2: big: "18446744073709551616" is not a whole number`,
-	"\n\ntitle = “a”":                    `curly quotes`,
-	"title\u200b= 'a'":                   `invisible character`,
 	`title = "C:\data"`:                  `'single quotes'`,
-	"title = plain":                      `go in "quotes"`,
 	"\ntitle = 'caf\xe9'":                `f:2: not UTF-8 or UTF-16`,
 	`"\u001b[2J" = 1`:                    `unknown key "\x1b[2J"`,
 	strings.Repeat("a.", 5000) + "a = 1": `nested too deeply`,

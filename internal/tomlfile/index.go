@@ -15,20 +15,20 @@ const maxPath = 200
 
 // entry is a table, a key or a list item of a document.
 type entry struct {
-	path   string   // lower case, as the decoder ignores case: "member[2].weight"
+	path   string   // folded: "member[2].weight"
 	keys   []string // as written, with listItem for each index: member, listItem, Weight
 	kind   unstable.Kind
 	value  []byte
 	offset int
 }
 
-// listItem cannot be a key, as Text refuses it.
-const listItem = "\x00"
+// listItem cannot be a key, as it is not UTF-8.
+const listItem = "\xff"
 
 func (e entry) child(key *unstable.Node) entry {
 	name := string(key.Data)
 	return entry{
-		path:   strings.TrimPrefix(e.path+"."+strings.ToLower(name), "."),
+		path:   strings.TrimPrefix(e.path+"."+fold(name), "."),
 		keys:   append(slices.Clip(e.keys), name),
 		kind:   unstable.Table,
 		offset: int(key.Raw.Offset),
@@ -65,7 +65,7 @@ func (f *File) index() error {
 	}
 	if parser.Error() != nil {
 		// The decoder meets the same error, and knows its line.
-		return cmp.Or(f.unmarshal(&struct{}{}), parser.Error())
+		return cmp.Or(f.checkSyntax(), parser.Error())
 	}
 	return nil
 }
@@ -89,8 +89,11 @@ func (x *indexer) keyValue(e entry, node *unstable.Node) error {
 		e = e.child(keys.Node())
 	}
 	if first, repeated := x.values[e.path]; repeated {
-		return x.file.errorAt(e.offset, fmt.Errorf("%q is already set on line %d: remove one, or add the missing table header",
-			e.name(), lineOf(x.file.text, first)))
+		fix := "remove one, or add the missing table header"
+		if len(e.keys) > 1 {
+			fix += fmt.Sprintf("; if it is not meant for the table %q, move it above the first table", e.keys[0])
+		}
+		return x.file.errorAt(e.offset, fmt.Errorf("%q is already set on line %d: %s", e.name(), lineOf(x.file.text, first), fix))
 	}
 	x.values[e.path] = e.offset
 	return x.value(e, node.Value())

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"regexp"
 	"strings"
 	"unicode/utf8"
 
@@ -30,26 +29,34 @@ var plainLines = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "
 
 // Text turns UTF-8 or UTF-16 with any line ending into UTF-8 with LF.
 func Text(name string, data []byte) ([]byte, error) {
+	text, err := transcode(name, data)
+	if err != nil {
+		return nil, err
+	}
+	return []byte(text), checkUTF8(name, []byte(text))
+}
+
+// transcode is Text, but leaves the bytes of any other encoding as they are.
+func transcode(name string, data []byte) (string, error) {
 	if len(data) > MaxSize {
-		return nil, fmt.Errorf("%s: larger than %d MiB: is it the right file?", name, MaxSize>>20)
+		return "", fmt.Errorf("%s: larger than %d MiB: is it the right file?", name, MaxSize>>20)
 	}
 	if order, ok := utf16Order(data); ok {
 		var err error
 		if data, err = unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(data); err != nil {
-			return nil, fmt.Errorf("%s: broken UTF-16 (%w): save the file as UTF-8", name, err)
+			return "", fmt.Errorf("%s: broken UTF-16 (%w): save the file as UTF-8", name, err)
 		}
 	}
-	text := []byte(plainLines.Replace(string(data)))
-	if at := bytes.IndexFunc(text, func(r rune) bool { return r == utf8.RuneError || r == 0 }); at >= 0 {
-		return nil, fmt.Errorf("%s:%d: not UTF-8 or UTF-16 text: save the file as UTF-8", name, lineOf(text, at))
-	}
-	return beforeQuotes.ReplaceAllFunc(text, plainSpaces), nil
+	return plainLines.Replace(string(data)), nil
 }
 
-var beforeQuotes = regexp.MustCompile(`(?m)^[^"'\n]*\x{A0}`)
-
-// plainSpaces undoes what a web page or a chat does to indentation.
-func plainSpaces(text []byte) []byte { return bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" ")) }
+// checkUTF8 does not guess a code page, as a name's bytes are part of its meaning.
+func checkUTF8(name string, text []byte) error {
+	if at := bytes.IndexFunc(text, func(r rune) bool { return r == utf8.RuneError || r == 0 }); at >= 0 {
+		return fmt.Errorf("%s:%d: not UTF-8 or UTF-16 text: save the file as UTF-8", name, lineOf(text, at))
+	}
+	return nil
+}
 
 // utf16Order recognises UTF-16 by its mark, or by the zero half of the ASCII
 // character that a TOML file starts with.

@@ -4,13 +4,10 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"math"
-	"strconv"
 	"strings"
 )
 
-// Uint64 is a whole number that may be left out. TOML's integers end at 2⁶³−1,
-// so it may also be written in quotes.
+// Uint64 is a whole number that may be left out.
 type Uint64 struct {
 	Value uint64
 	Set   bool
@@ -24,15 +21,13 @@ func (u Uint64) Or(fallback uint64) uint64 {
 	return fallback
 }
 
-// UnmarshalText reads decimal digits, which underscores may group.
+// UnmarshalText reads a whole number, whose digits underscores may group.
 func (u *Uint64) UnmarshalText(text []byte) error {
-	digits := strings.TrimPrefix(strings.TrimSpace(string(text)), "+")
-	value, err := strconv.ParseUint(strings.ReplaceAll(digits, "_", ""), 10, 64)
-	if err != nil {
-		return fmt.Errorf("%.40q is not a whole number from 0 to %d", text, uint64(math.MaxUint64))
+	value, err := parseUint(string(text))
+	if err == nil {
+		*u = Uint64{Value: value, Set: true}
 	}
-	*u = Uint64{Value: value, Set: true}
-	return nil
+	return err
 }
 
 // Hex reads size bytes of hex in either case, with or without 0x and spaces.

@@ -7,16 +7,25 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // Word gives a name from a fixed list, such as an operation, its one spelling:
 // lower case, with its parts joined by hyphens.
-func Word(text string) string {
-	parts := strings.FieldsFunc(strings.ToLower(text), func(r rune) bool {
-		return r == '_' || unicode.In(r, unicode.White_Space, unicode.Pd)
+func Word[Name ~string](text Name) Name {
+	plain := strings.TrimRight(strings.ToLower(norm.NFKC.String(string(text))), ". ")
+	parts := strings.FieldsFunc(plain, func(r rune) bool {
+		return r == '_' || unicode.In(r, unicode.White_Space, unicode.Pd, unicode.Cf)
 	})
-	return strings.Join(parts, "-")
+	return Name(strings.Join(parts, "-"))
 }
+
+var keySpellings = strings.NewReplacer("-", "", "iour", "ior")
+
+// fold makes the spellings of a key equal: block_timeout, Block-Timeout and
+// blockTimeout, or behaviour and behavior.
+func fold(key string) string { return keySpellings.Replace(Word(key)) }
 
 // Duration is a length of time, as [ParseDuration] reads it.
 type Duration time.Duration
@@ -37,7 +46,7 @@ var shortUnits = strings.NewReplacer(
 
 // ParseDuration reads "2s", "1m30s", "500 MS" or "2 seconds". Empty text is zero.
 func ParseDuration(text string) (time.Duration, error) {
-	compact := strings.Join(strings.Fields(strings.ToLower(text)), "")
+	compact := strings.Join(strings.Fields(strings.ToLower(norm.NFKC.String(text))), "")
 	if number, err := strconv.ParseFloat(compact, 64); compact == "" || err == nil && number == 0 {
 		return 0, nil
 	} else if err == nil && number > 0 && !math.IsInf(number, 0) {

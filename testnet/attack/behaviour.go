@@ -33,6 +33,9 @@ type Behaviour struct {
 	Ops []ccpeer.Op
 	// Twinned asks for a second process on the same key, with other inputs.
 	Twinned bool
+	// InvalidBlocks asks for a node whose candidates the others' application
+	// refuses, and whose own accepts any block.
+	InvalidBlocks bool
 	// Arm sets up the attack before the validator meets any peer. It must not block.
 	Arm func(*Adversary)
 	// Answer says in a few words how the honest validators dealt with it. It
@@ -52,6 +55,8 @@ type Defence struct {
 	ccpeer.Counters
 	// Proofs counts the honest validators that hold verified evidence against this attacker.
 	Proofs int
+	// RefusedBlocks counts the times that their application refused a block.
+	RefusedBlocks uint64
 }
 
 var registry = struct {
@@ -59,7 +64,7 @@ var registry = struct {
 	behaviours []Behaviour
 }{behaviours: []Behaviour{
 	silent, crash, delay, equivocate, twins, valueFlood, instanceFlood,
-	selective, replay, forge, garbage, falseDone, badShare, withholdBlock,
+	selective, replay, forge, garbage, falseDone, badShare, withholdBlock, invalidBlock,
 }}
 
 // Register makes a behaviour available by its name. Every process of a testnet

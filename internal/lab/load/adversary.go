@@ -29,8 +29,11 @@ func newAdversary(text string, home *config.Home) (*attack.Adversary, error) {
 	if len(parsed) != 1 {
 		return nil, fmt.Errorf("%q is not a behaviour: name one for each malicious validator, or say none alone", text)
 	}
-	if behaviour, err := attack.Find(parsed[0].Behaviour); err == nil && behaviour.Twinned {
+	switch behaviour, _ := attack.Find(parsed[0].Behaviour); { // New reports an unknown one
+	case behaviour.Twinned:
 		return nil, fmt.Errorf("%s needs a second process: try it with 'ccpeer testnet'", behaviour.Name)
+	case behaviour.InvalidBlocks:
+		return nil, fmt.Errorf("%s needs an application that checks blocks: try it with 'ccpeer testnet'", behaviour.Name)
 	}
 	return attack.New(attack.Config{Behaviour: parsed[0].Behaviour, Params: parsed[0].Params, Home: home})
 }
