@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -28,6 +29,10 @@ type Settings struct {
 	BlockTimeout time.Duration
 	// Signer says where the validator's key is.
 	Signer SignerKind
+	// Announce holds the multiaddrs to tell other peers in place of Listen.
+	Announce []string
+	// Private makes the peer talk only to its bootstrap peers, and listen nowhere.
+	Private bool
 }
 
 // SignerKind is a place for a validator's key.
@@ -49,7 +54,7 @@ func ParseSignerKind(text string) (SignerKind, error) {
 }
 
 // Overlay returns the settings with each field replaced that is set in over.
-// Lists are replaced, not joined.
+// Lists are replaced, not joined, and a peer that either makes private is private.
 func (s Settings) Overlay(over Settings) Settings {
 	if len(over.Listen) > 0 {
 		s.Listen = over.Listen
@@ -57,6 +62,10 @@ func (s Settings) Overlay(over Settings) Settings {
 	if len(over.Bootstrap) > 0 {
 		s.Bootstrap = over.Bootstrap
 	}
+	if len(over.Announce) > 0 {
+		s.Announce = over.Announce
+	}
+	s.Private = s.Private || over.Private
 	s.API = cmp.Or(over.API, s.API)
 	s.DataDir = cmp.Or(over.DataDir, s.DataDir)
 	s.LogLevel = cmp.Or(over.LogLevel, s.LogLevel)
@@ -79,6 +88,11 @@ func SettingsFromEnv(getenv func(string) string) (Settings, error) {
 		DataDir:   get("data_dir"),
 		LogLevel:  get("log_level"),
 		Signer:    get("signer"),
+		Announce:  strings.Split(get("announce"), ","),
+	}
+	var err error
+	if file.Private, err = strconv.ParseBool(cmp.Or(get("private"), "false")); err != nil {
+		return Settings{}, fmt.Errorf("%s is %.64q: use true or false", variable("private"), get("private"))
 	}
 	numbers := map[string]encoding.TextUnmarshaler{"retention": &file.Retention, "max_open": &file.MaxOpen, "block_timeout": &file.BlockTimeout}
 	for key, number := range numbers {
@@ -104,6 +118,8 @@ type settingsFile struct {
 	MaxOpen      tomlfile.Uint64   `toml:"max_open"`
 	BlockTimeout tomlfile.Duration `toml:"block_timeout"`
 	Signer       string            `toml:"signer"`
+	Announce     []string          `toml:"announce"`
+	Private      bool              `toml:"private"`
 }
 
 var logLevels = []string{"debug", "info", "warn", "error"}
@@ -133,6 +149,8 @@ func (f settingsFile) settings() (Settings, error) {
 		MaxOpen:      int(f.MaxOpen.Value),
 		BlockTimeout: time.Duration(f.BlockTimeout),
 		Signer:       signer,
+		Announce:     tidyList(f.Announce),
+		Private:      f.Private,
 	}, nil
 }
 
@@ -169,6 +187,12 @@ func (s Settings) marshal() []byte {
 	}
 	if s.Signer != "" {
 		w.String("signer", string(s.Signer))
+	}
+	if len(s.Announce) > 0 {
+		w.Strings("announce", s.Announce)
+	}
+	if s.Private {
+		w.Line("private = true")
 	}
 	return w.Bytes()
 }

@@ -43,6 +43,8 @@ which override the home's node.toml.`,
 	addHomeFlag(cmd, &c.flags)
 	flags.StringSliceVar(&settings.Bootstrap, "bootstrap", nil, "`MULTIADDR` of any peer of the network, ending in /p2p/ and its ID (repeatable)")
 	flags.StringSliceVar(&settings.Listen, "listen", nil, "TCP or QUIC `MULTIADDR` to listen on (repeatable; default: free loopback ports)")
+	flags.StringSliceVar(&settings.Announce, "announce", nil, "`MULTIADDR` at which others reach this peer, as behind NAT (repeatable; default: where it listens)")
+	flags.BoolVar(&settings.Private, "private", false, "talk only to the bootstrap peers, listen nowhere and never be advertised")
 	flags.StringVar(&settings.API, "api", "", "`HOST:PORT` or URL of the HTTP API (default: a free loopback port; none without a home)")
 	addSignerFlag(cmd, &settings.Signer)
 	flags.StringVar(&c.flags.NetworkID, "network-id", "", "refuse any network but the one with this `ID`")

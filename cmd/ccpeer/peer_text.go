@@ -39,6 +39,22 @@ func printIdentity(out io.Writer, peer api.Identity) {
 	for _, addr := range peer.Addrs {
 		printField(out, "address", addr)
 	}
+	if peer.Private {
+		printField(out, "private", "talks only to its bootstrap peers")
+	}
+}
+
+func describeMember(m api.Member, self string, now time.Time) string {
+	heard := "not heard since this peer started"
+	switch {
+	case m.Name == self:
+		heard = "this peer"
+	case m.Present:
+		heard = fmt.Sprintf("heard %s ago", max(now.Sub(m.LastHeard), 0).Round(time.Second))
+	case !m.LastHeard.IsZero():
+		heard = fmt.Sprintf("ABSENT, last heard %s ago", now.Sub(m.LastHeard).Round(time.Second))
+	}
+	return fmt.Sprintf("%s, weight %d: %s", m.Name, m.Weight, heard)
 }
 
 func describeAnswer(answer api.Answer) string {

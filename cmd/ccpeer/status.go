@@ -22,7 +22,8 @@ func newStatusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status [LANE/SEQ[@EPOCH]]",
 		Short: "Describe a running peer, or say why an instance is stuck",
-		Long: `Describe a running peer and its oldest undecided instances.
+		Long: `Describe a running peer, the members that it hears, and its oldest undecided
+instances.
 
 Given an instance, print its outcome, or else the step at which it waits and
 whose votes are missing. The exit status is 1 if the peer has halted.`,
@@ -78,13 +79,19 @@ func (c *statusCommand) showInstance(ctx context.Context, out io.Writer, client 
 func printStatus(out io.Writer, status api.Status) {
 	printIdentity(out, status.Identity)
 	state := "ready"
-	if status.Halted != "" {
+	switch {
+	case status.Halted != "":
 		state = "HALTED"
-	} else if !status.Ready {
+	case !status.Ready:
 		state = "not ready: no other peer is connected"
+	case !status.Quorum && len(status.Members) > 0: // the first release reports neither
+		state = "ready, but too few members have been heard lately to decide"
 	}
 	printField(out, "state", state)
 	printField(out, "peers", fmt.Sprint(status.Peers))
+	for _, member := range status.Members {
+		printField(out, "member", describeMember(member, status.Validator, time.Now()))
+	}
 	printField(out, "instances", fmt.Sprintf("%d open, %d decided since the start", status.Open, status.Counters.Decided))
 	if n := status.Counters.Equivocations; n > 0 {
 		printField(out, "evidence", fmt.Sprintf("%d equivocations seen; see /v1/evidence", n))

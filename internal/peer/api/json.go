@@ -3,6 +3,7 @@ package api
 import (
 	"encoding/hex"
 	"encoding/json"
+	"time"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
@@ -89,6 +90,15 @@ type Identity struct {
 	Epochs    []uint64         `json:"epochs"`
 	Validator string           `json:"validator,omitempty"` // absent for an observer
 	Addrs     []string         `json:"addrs"`
+	Private   bool             `json:"private,omitempty"` // it has no address
+}
+
+// Member says when a peer last heard a member.
+type Member struct {
+	Name      string    `json:"name"`
+	Weight    uint64    `json:"weight"`
+	LastHeard time.Time `json:"last_heard,omitzero"`
+	Present   bool      `json:"present"` // heard lately
 }
 
 // Status describes a running peer.
@@ -96,6 +106,8 @@ type Status struct {
 	Identity
 	Peers    int             `json:"peers"` // connected, and on the network's topic
 	Ready    bool            `json:"ready"`
+	Quorum   bool            `json:"quorum"`  // members of weight n−f are present
+	Members  []Member        `json:"members"` // of the latest epoch
 	Halted   string          `json:"halted,omitempty"`
 	Warnings []string        `json:"warnings"`
 	Open     int             `json:"open"`

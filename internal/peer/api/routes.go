@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -21,6 +22,7 @@ type Backend struct {
 	Metrics prometheus.Gatherer
 	Status  func() Status
 	Ready   func() error // why a proposal could not be decided just now
+	Quorum  func() error // the same, counting the members that have been heard
 }
 
 type handler struct {
@@ -44,7 +46,7 @@ func newHandler(backend Backend, patience time.Duration) http.Handler {
 
 	public := http.NewServeMux()
 	public.Handle("GET /healthz", h.probe(h.Node.Err))
-	public.Handle("GET /readyz", h.probe(h.Ready))
+	public.HandleFunc("GET /readyz", h.readiness)
 	public.Handle("/", h.requireToken(private))
 	return public
 }
@@ -61,6 +63,14 @@ func (h *handler) requireToken(next http.Handler) http.HandlerFunc {
 		keepConnection(r)
 		next.ServeHTTP(w, r)
 	}
+}
+
+func (h *handler) readiness(w http.ResponseWriter, r *http.Request) {
+	check := h.Ready
+	if query := r.URL.Query(); query.Has("quorum") && !slices.Contains([]string{"0", "false"}, query.Get("quorum")) {
+		check = h.Quorum
+	}
+	h.probe(check)(w, r)
 }
 
 // probe needs no token, so it names the kind of trouble and leaves the details to status.

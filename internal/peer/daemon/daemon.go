@@ -50,6 +50,8 @@ type Daemon struct {
 	budget       budget
 	hostWarnings []string
 	bootstrap    []peer.AddrInfo
+	private      bool
+	router       *pubsub.PubSub
 	discovery    *p2p.Discovery
 	epochs       *epochWatcher
 	server       *api.Server          // nil without an API
@@ -62,7 +64,7 @@ type Daemon struct {
 
 // Start runs a peer until [Daemon.Close]. The context bounds only the start.
 func Start(ctx context.Context, o Options) (*Daemon, error) {
-	d := &Daemon{home: o.Home}
+	d := &Daemon{home: o.Home, private: o.Settings.Private}
 	if d.home == nil {
 		d.home = &config.Home{}
 	}
@@ -88,7 +90,7 @@ func Start(ctx context.Context, o Options) (*Daemon, error) {
 
 // Addrs returns the addresses at which other peers can join, TCP first.
 func (d *Daemon) Addrs() []string {
-	var addrs []string
+	addrs := []string{}
 	for _, addr := range d.Host.Addrs() {
 		addrs = append(addrs, addr.String()+"/p2p/"+d.Host.ID().String())
 	}
@@ -118,26 +120,4 @@ func (d *Daemon) background(work func(context.Context)) {
 		running.Wait()
 		return nil
 	})
-}
-
-func (d *Daemon) readBootstrap(_ context.Context, o Options) (err error) {
-	d.bootstrap, err = p2p.ParseBootstrap(o.Settings.Bootstrap)
-	return err
-}
-
-func (d *Daemon) startHost(_ context.Context, o Options) (err error) {
-	d.Host, err = p2p.NewHost(p2p.HostConfig{Identity: d.home.Identity, Listen: o.Settings.Listen, Options: o.Libp2p})
-	if err != nil {
-		return err
-	}
-	d.onClose(d.Host.Close)
-	return d.budget.limitPeers(d.Host)
-}
-
-// startDiscovery comes after the node, so that a peer whose store is refused dials nobody.
-func (d *Daemon) startDiscovery(context.Context, Options) (err error) {
-	if d.discovery, err = p2p.Discover(d.Host, d.Network.ID(), d.bootstrap); err == nil {
-		d.onClose(d.discovery.Close)
-	}
-	return err
 }

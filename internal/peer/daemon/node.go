@@ -23,11 +23,12 @@ func (d *Daemon) startNode(_ context.Context, o Options) error {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	d.onClose(func() error { stop(); return nil })
-	ps, err := p2p.NewPubSub(ctx, h, p2p.PubSubConfig{Signed: d.Network.SignedGossip, Scoring: true, Options: o.PubSub})
+	var err error
+	d.router, err = p2p.NewPubSub(ctx, h, p2p.PubSubConfig{Signed: d.Network.SignedGossip, Scoring: true, Options: o.PubSub})
 	if err != nil {
 		return err
 	}
-	if d.Node, err = ccpeer.New(h, ps, d.Network, append(d.nodeOptions(o.Settings), o.Node...)...); err != nil {
+	if d.Node, err = ccpeer.New(h, d.router, d.Network, append(d.nodeOptions(o.Settings), o.Node...)...); err != nil {
 		return err
 	}
 	d.onClose(d.Node.Close)
@@ -57,7 +58,7 @@ func (d *Daemon) nodeOptions(s config.Settings) []ccpeer.Option {
 // watchNode installs the home's later epochs, now and as they appear, and reports a halt.
 func (d *Daemon) watchNode(context.Context, Options) error {
 	d.background(d.recallHalt)
-	d.epochs = newEpochWatcher(d.home, d.Node)
+	d.epochs = newEpochWatcher(d.home, d.Network, d.Node)
 	if d.home.Dir != "" {
 		d.epochs.scan()
 		d.background(d.epochs.keepScanning)

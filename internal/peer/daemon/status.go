@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
@@ -27,16 +28,20 @@ func (d *Daemon) Banner() Banner {
 }
 
 func (d *Daemon) identity(node ccpeer.Status) api.Identity {
-	return api.Identity{Network: d.Network.Name, NetworkID: node.Network, Epochs: node.Epochs, Validator: node.Validator, Addrs: d.Addrs()}
+	return api.Identity{Network: d.Network.Name, NetworkID: node.Network, Epochs: node.Epochs, Validator: node.Validator, Addrs: d.Addrs(), Private: d.private}
 }
 
 func (d *Daemon) status() api.Status {
 	node := d.Node.Status()
 	status := api.Status{
 		Identity: d.identity(node), Peers: node.TopicPeers, Ready: d.ready() == nil, Halted: node.Halted,
-		Open: node.Open, Counters: node.Counters,
-		Warnings: append(append([]string{}, d.hostWarnings...), d.epochs.warnings()...), Waiting: []api.Progress{},
+		Quorum: d.quorum() == nil, Open: node.Open, Counters: node.Counters,
+		Members: []api.Member{}, Warnings: []string{}, Waiting: []api.Progress{},
 	}
+	for _, member := range node.Members {
+		status.Members = append(status.Members, api.Member(member))
+	}
+	status.Warnings = append(status.Warnings, slices.Concat(d.hostWarnings, d.epochs.warnings(), node.Warnings)...)
 	for _, problem := range d.discovery.Problems() {
 		status.Warnings = append(status.Warnings, "bootstrap "+problem.Error())
 	}
@@ -46,7 +51,7 @@ func (d *Daemon) status() api.Status {
 	return status
 }
 
-// ready cannot ask for a quorum: one peer may relay for the whole committee.
+// ready does not count peers: one peer may relay for the whole committee.
 func (d *Daemon) ready() error {
 	if err := d.Node.Err(); err != nil {
 		return err
@@ -54,6 +59,18 @@ func (d *Daemon) ready() error {
 	node := d.Node.Status()
 	if alone := len(d.Network.Members) == 1 && node.Validator != ""; node.TopicPeers == 0 && !alone {
 		return fmt.Errorf("%w: no other peer of the network is connected", api.ErrNotReady)
+	}
+	return nil
+}
+
+// quorum is a stricter test than ready. It is not the default, since it fails on
+// all peers at once, and a balancer would then take away those that can still be read.
+func (d *Daemon) quorum() error {
+	if err := d.ready(); err != nil {
+		return err
+	}
+	if !d.Node.HearsQuorum(d.epochs.latest.Load()) {
+		return fmt.Errorf("%w: members of weight n−f have not been heard lately", api.ErrNotReady)
 	}
 	return nil
 }
