@@ -90,6 +90,17 @@ func TestAnEmptyAlgorithmIsByz3(t *testing.T) {
 	}
 }
 
+func TestANameMayHaveJoinersOnlyWhereTheyShow(t *testing.T) {
+	for name, usable := range map[string]bool{"ann 👩🏽\u200d💻": true, "می\u200cرود": true, "a\u200dnn": false, "\u200d": false} {
+		network := goldenNetwork()
+		network.Members[0].Name = name
+		file, err := network.Marshal()
+		if (err == nil) != usable || usable && must(config.ParseNetwork("n.toml", file)).Members[0].Name != name {
+			t.Errorf("%+q: %v", name, err)
+		}
+	}
+}
+
 func TestTheIDFollowsMeaning(t *testing.T) {
 	other := must(config.GenerateKey()).PublicKey()
 	for what, c := range map[string]struct {

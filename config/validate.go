@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -128,13 +129,17 @@ func usableKey(key ed25519.PublicKey) bool {
 	return err == nil && point.MultByCofactor(point).Equal(edwards25519.NewIdentityPoint()) == 0
 }
 
+// joined finds the joiners that emoji and some scripts need. Anywhere else, one
+// would only make two names look alike.
+var joined = regexp.MustCompile(`[\p{So}\pM\p{Sk}\p{Arabic}][\x{200C}\x{200D}]`)
+
 func checkName(name string) error {
 	switch {
 	case name == "":
 		return errors.New(`is missing: add name = "..."`)
 	case len(name) > maxNameSize:
 		return fmt.Errorf("is %d bytes long: shorten it to %d", len(name), maxNameSize)
-	case strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) || r == utf8.RuneError }):
+	case strings.ContainsFunc(joined.ReplaceAllString(name, ""), func(r rune) bool { return !unicode.IsPrint(r) || r == utf8.RuneError }):
 		return fmt.Errorf("%q has a character that cannot be printed: remove it", name)
 	case name != tidyName(name):
 		return fmt.Errorf("%+q has stray spaces or decomposed letters: write it as %+q", name, tidyName(name))

@@ -111,8 +111,8 @@ func (f *File) hint(line int) string {
 		return "; write a number without commas, as 1000 or 0.5, and a list in [brackets]"
 	case strings.ContainsAny(text, curlyQuotes):
 		return `; replace the curly quotes with straight ones (")`
-	case strings.ContainsFunc(text, func(r rune) bool { return r != '\t' && !unicode.IsPrint(r) }):
-		return "; the line holds an invisible character, such as a zero-width space: type it again"
+	case strings.ContainsFunc(text, func(r rune) bool { return r != '\t' && !unicode.IsPrint(r) && !unicode.Is(unicode.Cf, r) }):
+		return "; the line holds an invisible character: type it again"
 	case strings.Contains(value, `\`):
 		return "; put text that has backslashes in 'single quotes'"
 	case strings.ContainsFunc(value, unicode.IsLetter) && !strings.ContainsAny(value, `"'`):
