@@ -36,7 +36,7 @@ func TestHostTellsOnlyWhatItAnnounces(t *testing.T) {
 	wantErrorWith(t, err, "one or the other")
 }
 
-// Nothing is dialled here; scripts/namespaces.sh puts real peers behind NAT.
+// Nothing is dialled here; scripts/nat.sh puts real peers behind NAT.
 func TestOutsideAddressIsGuessedOnlyBehindNAT(t *testing.T) {
 	inside := []string{"/ip4/127.0.0.1/tcp/1", "/ip4/10.0.0.2/tcp/4001", "/ip4/172.17.0.1/tcp/4001", "/ip4/10.0.0.2/udp/4001/quic-v1", "/ip6/fd00::1/tcp/2"}
 	for _, c := range []struct{ also, seen, want string }{
@@ -148,7 +148,7 @@ func TestFullLobbyEvictsFromTheBusiestSource(t *testing.T) {
 	}
 }
 
-// The detector counts only public addresses; scripts/namespaces.sh dials some.
+// The detector counts only public addresses; scripts/nat.sh dials some.
 func TestBlackHoleDetectorIsOff(t *testing.T) {
 	var built *libp2p.Config
 	startHost(t, HostConfig{Options: []libp2p.Option{func(cfg *libp2p.Config) error { built = cfg; return nil }}})
