@@ -14,6 +14,7 @@ func FuzzSettingsFromEnv(f *testing.F) {
 		"RETENTION": "1_000", "MAX_OPEN": "7", "BLOCK_TIMEOUT": "1.5 s",
 	} {
 		f.Add(key, value)
+		f.Add(key, "?\n"+value)
 	}
 	f.Fuzz(func(t *testing.T, key, value string) {
 		variable := "CCPEER_" + key

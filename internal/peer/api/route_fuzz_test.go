@@ -1,6 +1,7 @@
 package api
 
 import (
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"testing"
@@ -27,6 +28,20 @@ func FuzzRoute(f *testing.F) {
 		if in, ok := named(route); ok {
 			if again, ok := named(in.route("")); !ok || again != in {
 				t.Errorf("%v has the route %s, which names %v", in, in.route(""), again)
+			}
+		}
+	})
+}
+
+// FuzzHostPort demands that an address which is accepted has a host and a port.
+func FuzzHostPort(f *testing.F) {
+	for _, addr := range []string{"127.0.0.1:1", ":1/", "http://localhost", " HTTP://[::1]:1/ ", "https://localhost/v1"} {
+		f.Add(addr)
+	}
+	f.Fuzz(func(t *testing.T, addr string) {
+		if plain, err := HostPort(addr); err == nil {
+			if _, _, err := net.SplitHostPort(plain); err != nil {
+				t.Error(err)
 			}
 		}
 	})
