@@ -4,7 +4,8 @@
 #
 #   scripts/restarts.sh PATH/TO/ccpeer [RESTARTS] [quic|both] [PATH/TO/ANOTHER/ccpeer]
 #
-# With another binary, two of the four run that one.
+# With another binary, one of the four runs that one. Only the other three
+# must then count all their peers.
 set -euo pipefail
 
 if [[ $# -lt 1 ]]; then
@@ -14,7 +15,7 @@ fi
 ccpeer=$(realpath -e "$1")
 restarts=${2:-100}
 transports=${3:-quic}
-binary_of=("" "" "${4:-}" "${4:-}")
+binary_of=("" "" "" "${4:-}")
 patience=30
 source "$(dirname "$0")/common.sh"
 
@@ -42,11 +43,12 @@ for ((round = 1; round <= restarts; round++)); do
 	began=$(date +%s%3N)
 	start "$victim"
 	# The victim comes first: until it is back, the others still count its predecessor.
-	eventually has_peers "$victim" 3
-	all_connected 0 1 2 3
+	eventually on "$victim" status >/dev/null
+	for validator in "$victim" 0 1 2 3; do
+		if [[ -z ${binary_of[validator]} ]]; then eventually has_peers "$validator" 3; fi
+	done
 	times+=($(($(date +%s%3N) - began)))
 	commit "demo/$round" 0 1 2 3
 done
-all_connected 0 1 2 3
 mapfile -t times < <(printf '%s\n' "${times[@]}" | sort -n)
 echo "$restarts restarts, no peer lost; all were back after ${times[restarts / 2]} ms at the median, ${times[-1]} ms at most"

@@ -107,11 +107,11 @@ func (d *doubts) current() []string {
 }
 
 // review renews the warnings, and logs those that are new.
-func (d *doubts) review(now time.Time, neighbours []neighbour, silence time.Duration, committeeOf committees) {
+func (d *doubts) review(now time.Time, neighbours []neighbour, call rollCall, committeeOf committees) {
 	var found findings
 	found.addSettings(d.own, neighbours)
 	d.addSightings(&found, now, neighbours, committeeOf)
-	found.addSilence(silence, neighbours)
+	found.addSilence(call, neighbours)
 
 	var warnings []string
 	for kind, f := range found {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 )
 
 // maxNamed is how many peers one warning lists.
@@ -47,8 +46,8 @@ func (all *findings) addSettings(own settings, neighbours []neighbour) {
 
 // addSilence is for a mismatch that leaves no other trace: one with a peer that
 // does not say what its style is, on a router that we cannot look into.
-func (all *findings) addSilence(silence time.Duration, neighbours []neighbour) {
-	if silence < silentTooLong || *all != (findings{}) {
+func (all *findings) addSilence(call rollCall, neighbours []neighbour) {
+	if !call.missing || call.silence < silentTooLong || *all != (findings{}) {
 		return
 	}
 	for _, n := range neighbours {

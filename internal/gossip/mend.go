@@ -24,8 +24,6 @@ const (
 )
 
 const (
-	// deafAfter is the longest that an idle member of a small committee is silent.
-	deafAfter     = 3 * time.Second
 	redials       = 4
 	redialPause   = 100 * time.Millisecond // doubles
 	redialTimeout = 10 * time.Second
@@ -50,7 +48,7 @@ func newMender(h host.Host) *mender { return &mender{host: h, patients: map[peer
 
 func (m *mender) wait() { m.tasks.Wait() }
 
-func (m *mender) review(ctx context.Context, neighbours []neighbour, silence time.Duration) {
+func (m *mender) review(ctx context.Context, neighbours []neighbour, call rollCall) {
 	for id, p := range m.patients {
 		if p.absentFor++; p.absentFor > absence {
 			delete(m.patients, id)
@@ -74,7 +72,7 @@ func (m *mender) review(ctx context.Context, neighbours []neighbour, silence tim
 			m.tasks.Go(func() { closeDead(ctx, n.conns) })
 		}
 		// A peer of the first release may have lost us, which shows only as silence.
-		if n.onTopic && (n.mends || silence < deafAfter) {
+		if n.onTopic && (n.mends || call.active[n.id] || !call.missing) {
 			p.lostFor, p.attempts = 0, 0
 		} else if p.lostFor++; p.lostFor >= grace<<min(max(p.attempts-1, 0), maxDoublings) {
 			m.treat(ctx, n, p.attempts)

@@ -82,15 +82,27 @@ func TestCarrierIsWhoeverIsUsuallyFirst(t *testing.T) {
 		for _, from := range step.firsts {
 			r.hear(key, 0, peer.ID(from), now)
 		}
-		if got := r.review(now, noCommittees); len(got) != 1 || !got[peer.ID(step.want)] {
+		if got := r.review(now, noCommittees, true).carriers; len(got) != 1 || !got[peer.ID(step.want)] {
 			t.Errorf("after %s the carriers are %v, want %s", step.firsts, got, step.want)
 		}
 	}
-	if got := r.review(now.Add(2*carrierLife), noCommittees); len(got) > 0 || r.lastHeard(key).IsZero() {
+	if got := r.review(now.Add(2*carrierLife), noCommittees, true).carriers; len(got) > 0 || r.lastHeard(key).IsZero() {
 		t.Errorf("a silent member has the carriers %v, or is forgotten", got)
 	}
-	if r.review(now.Add(2*memberLife), noCommittees); len(r.members) > 0 {
+	if r.review(now.Add(2*memberLife), noCommittees, true); len(r.members) > 0 {
 		t.Error("a member of a retired epoch is remembered for ever")
+	}
+}
+
+func TestRollCallMissesOnlyOthers(t *testing.T) {
+	r, now := newRoster(connmgr.NullConnMgr{}, "tag"), time.Now()
+	pair := func(uint64) *wire.Committee { return &wire.Committee{Keys: make([]ed25519.PublicKey, 2)} }
+	r.hear(make(ed25519.PublicKey, ed25519.PublicKeySize), 0, "a", now)
+	if call := r.review(now, pair, true); call.missing || !call.active["a"] || !r.review(now, pair, false).missing {
+		t.Errorf("a validator that hears the other gets %+v, or an observer misses nobody", call)
+	}
+	if call := r.review(now.Add(longestPause(2)), pair, true); !call.missing || len(call.active) > 0 {
+		t.Errorf("after a long pause it gets %+v", call)
 	}
 }
 
@@ -105,7 +117,7 @@ func TestStrangersMakeFewWarningsAndNoneThatLast(t *testing.T) {
 		strangers = append(strangers, neighbour{id: peer.ID(rune(i + 1)), conns: []network.Conn{loopbackConn{}}, onTopic: true})
 	}
 	warningsAt := func(elapsed, silence time.Duration, present []neighbour) string {
-		d.review(start.Add(elapsed), present, silence, noCommittees)
+		d.review(start.Add(elapsed), present, rollCall{missing: true, silence: silence}, noCommittees)
 		return strings.Join(d.current(), "\n")
 	}
 	for _, elapsed := range []time.Duration{0, settleTime} {

@@ -86,27 +86,45 @@ func (r *roster) latestEpoch() uint64 {
 	return r.latest
 }
 
-// silence returns how long we have heard nobody.
-func (r *roster) silence(now time.Time) time.Duration {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return now.Sub(r.newsAt)
+// A rollCall is the roster at one moment.
+type rollCall struct {
+	carriers map[peer.ID]bool
+	// active are the carriers of members that have spoken as lately as an idle one would.
+	active map[peer.ID]bool
+	// missing reports whether another member of the latest epoch has not.
+	missing bool
+	silence time.Duration // for how long we have heard nobody
 }
 
-// review protects today's carriers, and returns them.
-func (r *roster) review(now time.Time, committeeOf committees) map[peer.ID]bool {
-	carriers := map[peer.ID]bool{}
+// review protects today's carriers. A validator never hears itself, and so expects one member less.
+func (r *roster) review(now time.Time, committeeOf committees, isValidator bool) rollCall {
 	r.mu.Lock()
+	call := rollCall{carriers: map[peer.ID]bool{}, active: map[peer.ID]bool{}, silence: now.Sub(r.newsAt)}
+	expected, lately := wire.MaxMembers, longestPause(0)
+	if committee := committeeOf(r.latest); committee != nil {
+		expected, lately = len(committee.Keys), longestPause(len(committee.Keys))
+	}
 	for key, m := range r.members {
-		if age := now.Sub(m.heardAt); age < carrierLife {
-			carriers[m.carrier] = true
+		age := now.Sub(m.heardAt)
+		if age < lately {
+			call.active[m.carrier] = true
+			expected--
+		}
+		if age < carrierLife {
+			call.carriers[m.carrier] = true
 		} else if age > memberLife && committeeOf(m.epoch) == nil {
 			delete(r.members, key)
 		}
 	}
 	r.mu.Unlock()
-	r.protect(carriers)
-	return carriers
+	call.missing = expected > 1 || expected == 1 && !isValidator
+	r.protect(call.carriers)
+	return call
+}
+
+// longestPause is how long an idle member of a committee may say nothing.
+func longestPause(members int) time.Duration {
+	return time.Duration(max(10, members)) * 350 * time.Millisecond
 }
 
 func (r *roster) release() { r.protect(nil) }

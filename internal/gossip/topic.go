@@ -122,10 +122,10 @@ func (t *Topic) watch(receiver Receiver) {
 	defer t.mender.wait()
 	for {
 		now, neighbours := time.Now(), t.neighbours.survey()
-		silence := t.roster.silence(now)
-		t.publisher.aim(neighbours, t.roster.review(now, receiver.Committee))
-		t.mender.review(t.joined, neighbours, silence)
-		t.doubts.review(now, neighbours, silence, receiver.Committee)
+		call := t.roster.review(now, receiver.Committee, t.gate.publishes.Load())
+		t.publisher.aim(neighbours, call.carriers)
+		t.mender.review(t.joined, neighbours, call)
+		t.doubts.review(now, neighbours, call, receiver.Committee)
 		select {
 		case <-t.joined.Done():
 			return
