@@ -17,6 +17,7 @@ import (
 type manual struct {
 	t         *testing.T
 	root      string
+	page      string
 	blocks    []string // the shell blocks not yet reached
 	variables map[string]string
 }
@@ -31,11 +32,22 @@ func openManual(t *testing.T) *manual {
 	if err != nil {
 		t.Fatal(err)
 	}
-	m := &manual{t: t, root: t.TempDir(), variables: map[string]string{}}
-	for _, match := range regexp.MustCompile("(?s)```sh\n(.*?)\n```").FindAllStringSubmatch(string(page), -1) {
+	m := &manual{t: t, root: t.TempDir(), page: string(page), variables: map[string]string{}}
+	m.turnTo("1. Make keys")
+	return m
+}
+
+// turnTo goes on from a heading.
+func (m *manual) turnTo(heading string) {
+	m.t.Helper()
+	_, rest, found := strings.Cut(m.page, "# "+heading+"\n")
+	if !found {
+		m.t.Fatalf("the manual has no heading %q", heading)
+	}
+	m.blocks = nil
+	for _, match := range regexp.MustCompile("(?s)```sh\n(.*?)\n```").FindAllStringSubmatch(rest, -1) {
 		m.blocks = append(m.blocks, onThisMachine.Replace(match[1]))
 	}
-	return m
 }
 
 func (m *manual) next() (block string) {
@@ -83,7 +95,7 @@ func (m *manual) send(file, from string, to ...string) {
 	}
 }
 
-// prepare follows the steps before the ceremony, and returns the first one's block.
+// prepare follows the steps before the peers start, and returns the first one's block.
 func (m *manual) prepare() (keygen string) {
 	keygen = m.next()
 	m.start(keygen, founders...)
@@ -135,6 +147,55 @@ func concur(t *testing.T, pattern string, processes []*process) {
 	}
 }
 
+// startPeers starts the founders' peers, and returns the block that all but alice type.
+func (m *manual) startPeers() (join string) {
+	m.turnTo("4. Start the peers")
+	m.lead("ALICE")
+	join = m.next()
+	for _, peer := range m.start(join, founders[1:]...) {
+		peer.says("http://")
+	}
+	concur(m.t, `demo/1: .+grade 2`, m.start(m.next(), founders...))
+	return join
+}
+
+var staying = founders[:3]
+
+// planNextEpoch gives the new committee its file, and returns the blocks that install and try it.
+func (m *manual) planNextEpoch(keygen string) (install, try string) {
+	m.turnTo("Changing the committee")
+	m.start(keygen, "erin")
+	m.send("erin.toml", "erin", "alice")
+	succeed(m.start(m.next(), "alice"))
+	m.send("epoch1.toml", "alice", "bob", "carol", "erin")
+	return m.next(), m.next()
+}
+
+func (m *manual) tryNextEpoch(join, install, try string) {
+	m.start(join, "erin")[0].says("http://")
+	m.start(install, staying...)
+	for _, name := range staying {
+		testkit.Eventually(m.t, name+" installs the epoch", func() bool {
+			status := m.enter(name, "ccpeer status --home home --json")
+			status.wait()
+			return strings.Contains(strings.Join(strings.Fields(status.stdout.String()), ""), `"epochs":[0,1]`)
+		})
+	}
+	concur(m.t, `@1: .*(grade 2|alice|bob|carol|erin)`, m.start(try, "alice", "bob", "carol", "erin"))
+}
+
+func TestTheManualGivesANetworkOfTwoEpochsWithoutACeremony(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the command is not built with the race detector")
+	}
+	m := openManual(t)
+	keygen := m.prepare()
+	join := m.startPeers()
+	install, try := m.planNextEpoch(keygen)
+	m.enter("erin", "cp epoch1.toml home/network.toml")
+	m.tryNextEpoch(join, install, try)
+}
+
 func TestTheManualGivesANetworkThatFlipsCoinsInTwoEpochs(t *testing.T) {
 	if testing.Short() {
 		t.Skip("the command is not built with the race detector")
@@ -142,34 +203,16 @@ func TestTheManualGivesANetworkThatFlipsCoinsInTwoEpochs(t *testing.T) {
 	const confirmed = `All 4 members confirmed coin \w+`
 	m := openManual(t)
 	keygen := m.prepare()
+	m.turnTo("Adding a threshold coin")
 	concur(t, confirmed, append(m.lead("ALICE"), m.start(m.next(), founders[1:]...)...))
+	join := m.startPeers()
+	concur(t, `demo/2: .*(alice|bob|carol|dave)`, m.start("ccpeer propose --home home --op elect demo/2", founders...))
 
-	m.lead("ALICE")
-	join := m.next()
-	for _, peer := range m.start(join, founders[1:]...) {
-		peer.says("http://")
-	}
-	agree, elect, _ := strings.Cut(m.next(), "\n")
-	concur(t, `demo/1: .+`, m.start(agree, founders...))
-	concur(t, `demo/2: .*(alice|bob|carol|dave)`, m.start(elect, founders...))
-
-	staying := founders[:3]
-	m.start(keygen, "erin")
-	m.send("erin.toml", "erin", "alice")
-	succeed(m.start(m.next(), "alice"))
-	m.send("epoch1.toml", "alice", "bob", "carol", "erin")
+	m.planNextEpoch(keygen)
+	m.turnTo("For a later epoch")
 	m.start(m.next(), staying...)
 	concur(t, confirmed, slices.Concat(m.lead("CEREMONY"), m.start(m.next(), "bob", "carol"), m.start(m.next(), "erin")))
-	m.start(join, "erin")[0].says("http://")
-	m.start(m.next(), staying...)
-	for _, name := range staying {
-		testkit.Eventually(t, name+" installs the epoch", func() bool {
-			status := m.enter(name, "ccpeer status --home home --json")
-			status.wait()
-			return strings.Contains(strings.Join(strings.Fields(status.stdout.String()), ""), `"epochs":[0,1]`)
-		})
-	}
-	concur(t, `demo/1@1: .*(alice|bob|carol|erin)`, m.start(m.next(), "alice", "bob", "carol", "erin"))
+	m.tryNextEpoch(join, m.next(), m.next())
 	if len(m.blocks) > 0 {
 		t.Errorf("not tried: %q", m.blocks)
 	}
@@ -181,6 +224,7 @@ func TestACeremonyWithoutOneMemberNamesItWritesNothingAndCanBeRepeated(t *testin
 	}
 	m := openManual(t)
 	m.prepare()
+	m.turnTo("Adding a threshold coin")
 	lead, follow := m.blocks[0], m.blocks[1]
 	m.start(lead+" --timeout 10ms", "alice")[0].exits(1, "time ran out while waiting for bob, carol, dave to join")
 
