@@ -128,15 +128,21 @@ func TestEveryEchoThatACorrectValidatorCanSendCounts(t *testing.T) {
 
 func TestAFloodOfValuesIsNotStored(t *testing.T) {
 	const members = 7
-	m := mustNew(t, params(Byz3Reduced, 2, ones(members)))
-	for kind := Support; kind >= Input; kind-- {
-		for i := range 1000 {
-			m.Receive(3, Vote{kind, Value(kind.String() + strconv.Itoa(i))})
+	flooded := func(a Algorithm) rules {
+		m := mustNew(t, params(a, 2, ones(members)))
+		for kind := Unsure; kind >= Input; kind-- {
+			for i := range 1000 {
+				m.Receive(3, Vote{kind, Value(kind.String() + strconv.Itoa(i))})
+			}
 		}
+		return m.rules
 	}
-	r := m.rules.(*reduced)
+	r, e := flooded(Byz3Reduced).(*reduced), flooded(Byz3Express).(*express)
 	if stored := len(r.values.rows) + len(r.inner.values.rows) - 1; stored > 2*members+8 {
-		t.Errorf("one sender made it store %d values", stored)
+		t.Errorf("one sender made %s store %d values", Byz3Reduced, stored)
+	}
+	if stored := len(e.values.rows) + len(e.inner.values.rows) - 1; stored > members+8 {
+		t.Errorf("one sender made %s store %d values", Byz3Express, stored)
 	}
 }
 

@@ -44,5 +44,7 @@
 // # Departures from the paper
 //
 // Algorithm 3 is unsafe as printed. [Byz3] corrects it in five places and adds
-// a one-delay fast path; docs/protocol.md explains each.
+// a one-delay fast path; docs/protocol.md explains each. [Byz3Express] puts a
+// prelude of our own before it, so that equal inputs are quick with members
+// absent too.
 package protocol

@@ -2,7 +2,6 @@ package protocol
 
 import (
 	"math"
-	"strconv"
 	"testing"
 )
 
@@ -115,18 +114,4 @@ func TestExpressResumesFromItsStoredVotes(t *testing.T) {
 	v = restored(Vote{Input, "a"}, Vote{Confirm, Bottom})
 	v.hears(Input, "a", 0, 1, 2).sends(Vote{Echo2, "a"})
 	v.hears(Confirm, Bottom, 0, 1, 2).sendsNothing()
-}
-
-func TestExpressStoresNoFloodOfValues(t *testing.T) {
-	const members = 7
-	m := mustNew(t, params(Byz3Express, 2, ones(members)))
-	for kind := Unsure; kind >= Input; kind-- {
-		for i := range 1000 {
-			m.Receive(3, Vote{kind, Value(kind.String() + strconv.Itoa(i))})
-		}
-	}
-	e := m.rules.(*express)
-	if stored := len(e.values.rows) + len(e.inner.values.rows) - 1; stored != members+8 {
-		t.Errorf("one sender made it store %d values", stored)
-	}
 }

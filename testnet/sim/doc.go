@@ -3,5 +3,6 @@
 // promise. A seed fixes an execution completely, so any failure can be replayed.
 //
 // [Run] plays one execution and returns its transcript, [Campaign] plays many,
-// and [MeasureTable] measures time and messages beside the paper's bounds.
+// and [MeasureTable] measures time and messages beside the paper's bounds. An
+// [Observer] can watch every step of either of the first two.
 package sim
