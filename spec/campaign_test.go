@@ -115,8 +115,11 @@ func (v variant) campaign(t *testing.T, spec *notation.Spec, exact bool, seed ui
 	r := &referee{variant: v, spec: spec, fired: map[string]int{}}
 	config := sim.Config{Exact: exact, Algorithm: v.algorithm, Refinement: v.refinement, Continuations: 1, Observer: r}
 	summary, err := sim.Campaign(t.Context(), config, seed, executions)
-	if err != nil || summary.Failure != nil {
-		t.Fatalf("the campaign ends at seed %d: %v", summary.FailedSeed, err)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if summary.Failure != nil {
+		r.note(fmt.Errorf("the simulator finds a fault: %v", summary.Failure.Violation))
 	}
 	r.finish()
 	return r
