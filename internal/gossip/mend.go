@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
@@ -12,13 +13,16 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// The mender counts surveys and not seconds, so that a stall of our own is not
-// held against a peer.
+// The mender counts rounds and not seconds. A round is a survey and a probe that
+// the peer answers (or that times out), so an overloaded machine at either end
+// is not taken for a lost peer, and given handshakes on top.
 const (
-	// grace is how many surveys a peer may be off the topic. It doubles with
-	// each failed attempt after the first, up to maxDoublings times.
-	grace        = 4
-	maxDoublings = 7
+	// grace is how many rounds a peer may be off the topic once it has been on it.
+	// It doubles with each failed attempt after the first, up to maxDoublings times.
+	grace = 4
+	// longGrace is for a peer that is only probably lost.
+	longGrace    = 4 * grace
+	maxDoublings = 6
 	// absence is how many surveys we remember a peer that is not connected.
 	absence = 20
 )
@@ -39,9 +43,30 @@ type mender struct {
 }
 
 type patient struct {
-	lostFor, absentFor int // in surveys
-	attempts           int
-	probed             []network.Conn
+	wasOnTopic bool
+	absentFor  int // in surveys
+	lostFor    int // in rounds
+	attempts   int
+	probing    atomic.Bool
+	compared   []network.Conn
+}
+
+// patience returns for how many rounds to leave a node as it is, or 0 if it is well.
+func (p *patient) patience(n neighbour, call rollCall) int {
+	rounds := longGrace
+	switch {
+	case !n.onTopic:
+		if p.wasOnTopic {
+			rounds = grace
+		}
+	// A peer of the first release may have lost us, which shows only as silence.
+	// One whose style we know is either later, or silent for that reason.
+	case n.style != unknown || call.active[n.id] || !call.missing:
+		return 0
+	case len(call.active) == 0:
+		rounds = grace
+	}
+	return rounds << min(max(p.attempts-1, 0), maxDoublings)
 }
 
 func newMender(h host.Host) *mender { return &mender{host: h, patients: map[peer.ID]*patient{}} }
@@ -58,26 +83,40 @@ func (m *mender) review(ctx context.Context, neighbours []neighbour, call rollCa
 		if !n.isNode {
 			continue
 		}
-		p := m.patients[n.id]
-		if p == nil {
-			p = &patient{}
-			m.patients[n.id] = p
+		if m.patients[n.id] == nil {
+			m.patients[n.id] = &patient{}
 		}
-		if p.absentFor > 1 {
-			p.lostFor = 0
-		}
-		p.absentFor = 0
-		if len(n.conns) > 1 && !slices.Equal(n.conns, p.probed) {
-			p.probed = n.conns
-			m.tasks.Go(func() { closeDead(ctx, n.conns) })
-		}
-		// A peer of the first release may have lost us, which shows only as silence.
-		if n.onTopic && (n.mends || call.active[n.id] || !call.missing) {
-			p.lostFor, p.attempts = 0, 0
-		} else if p.lostFor++; p.lostFor >= grace<<min(max(p.attempts-1, 0), maxDoublings) {
-			m.treat(ctx, n, p.attempts)
-			p.lostFor, p.attempts = 0, p.attempts+1
-		}
+		m.examine(ctx, m.patients[n.id], n, call)
+	}
+}
+
+func (m *mender) examine(ctx context.Context, p *patient, n neighbour, call rollCall) {
+	if p.absentFor > 1 {
+		p.lostFor = 0
+	}
+	p.absentFor, p.wasOnTopic = 0, p.wasOnTopic || n.onTopic || call.active[n.id]
+	if len(n.conns) > 1 && !slices.Equal(n.conns, p.compared) {
+		p.compared = n.conns
+		m.tasks.Go(func() { closeDead(ctx, n.conns) })
+	}
+	switch patience := p.patience(n, call); {
+	case patience == 0:
+		p.lostFor, p.attempts = 0, 0
+	case p.probing.Load():
+	case p.lostFor >= patience:
+		m.treat(ctx, n, p.attempts)
+		p.lostFor, p.attempts = 0, p.attempts+1
+	case p.lostFor < patience-grace: // only the last rounds need a probe
+		p.lostFor++
+	default:
+		p.lostFor++
+		p.probing.Store(true)
+		m.tasks.Go(func() {
+			defer p.probing.Store(false)
+			probing, cancel := context.WithTimeout(ctx, probeTimeout)
+			defer cancel()
+			answers(probing, n.conns[len(n.conns)-1])
+		})
 	}
 }
 

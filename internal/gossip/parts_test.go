@@ -1,6 +1,7 @@
 package gossip
 
 import (
+	"context"
 	"crypto/ed25519"
 	"strings"
 	"testing"
@@ -104,6 +105,33 @@ func TestRollCallMissesOnlyOthers(t *testing.T) {
 	if call := r.review(now.Add(longestPause(2)), pair, true); !call.missing || len(call.active) > 0 {
 		t.Errorf("after a long pause it gets %+v", call)
 	}
+}
+
+// A stalledConn belongs to a peer that is too busy to answer.
+type stalledConn struct {
+	loopbackConn
+	t *testing.T
+}
+
+func (stalledConn) NewStream(ctx context.Context) (network.Stream, error) {
+	<-ctx.Done()
+	return nil, ctx.Err()
+}
+
+func (c stalledConn) GetStreams() []network.Stream {
+	c.t.Error("a busy peer's streams were reset")
+	return nil
+}
+
+func TestBusyPeerIsNotTakenForLost(t *testing.T) {
+	m, busy := newMender(offlineHost(t)), neighbour{id: "busy", conns: []network.Conn{stalledConn{t: t}}, isNode: true, style: signed, mends: true}
+	ctx, stop := context.WithCancel(t.Context())
+	for survey := range 2 * longGrace {
+		busy.onTopic = survey == 0
+		m.review(ctx, []neighbour{busy}, rollCall{})
+	}
+	stop()
+	m.wait()
 }
 
 type loopbackConn struct{ network.Conn }

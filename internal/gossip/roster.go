@@ -2,6 +2,7 @@ package gossip
 
 import (
 	"crypto/ed25519"
+	"maps"
 	"sync"
 	"time"
 
@@ -39,8 +40,9 @@ type roster struct {
 
 	mu      sync.Mutex
 	members map[[ed25519.PublicKeySize]byte]member
-	newsAt  time.Time // when anyone was last heard, or we began
-	latest  uint64    // the highest epoch that anyone was heard in
+	firsts  map[peer.ID]time.Time // when each peer last brought news
+	newsAt  time.Time             // when anyone was last heard, or we began
+	latest  uint64                // the highest epoch that anyone was heard in
 }
 
 type member struct {
@@ -51,7 +53,7 @@ type member struct {
 }
 
 func newRoster(conns connmgr.ConnManager, tag string) *roster {
-	return &roster{conns: conns, tag: tag, members: map[[ed25519.PublicKeySize]byte]member{}, newsAt: time.Now()}
+	return &roster{conns: conns, tag: tag, members: map[[ed25519.PublicKeySize]byte]member{}, firsts: map[peer.ID]time.Time{}, newsAt: time.Now()}
 }
 
 // hear notes that a peer was first with a member's envelope.
@@ -69,7 +71,7 @@ func (r *roster) hear(key ed25519.PublicKey, epoch uint64, from peer.ID, now tim
 		m.carrier, m.lead = from, 1
 	}
 	r.members[[ed25519.PublicKeySize]byte(key)] = m
-	r.newsAt, r.latest = now, max(r.latest, epoch)
+	r.firsts[from], r.newsAt, r.latest = now, now, max(r.latest, epoch)
 }
 
 func (r *roster) lastHeard(key ed25519.PublicKey) time.Time {
@@ -89,9 +91,9 @@ func (r *roster) latestEpoch() uint64 {
 // A rollCall is the roster at one moment.
 type rollCall struct {
 	carriers map[peer.ID]bool
-	// active are the carriers of members that have spoken as lately as an idle one would.
+	// active are the peers that have brought news as lately as an idle member would.
 	active map[peer.ID]bool
-	// missing reports whether another member of the latest epoch has not.
+	// missing reports whether another member of the latest epoch has been silent for longer.
 	missing bool
 	silence time.Duration // for how long we have heard nobody
 }
@@ -107,7 +109,6 @@ func (r *roster) review(now time.Time, committeeOf committees, isValidator bool)
 	for key, m := range r.members {
 		age := now.Sub(m.heardAt)
 		if age < lately {
-			call.active[m.carrier] = true
 			expected--
 		}
 		if age < carrierLife {
@@ -115,6 +116,10 @@ func (r *roster) review(now time.Time, committeeOf committees, isValidator bool)
 		} else if age > memberLife && committeeOf(m.epoch) == nil {
 			delete(r.members, key)
 		}
+	}
+	maps.DeleteFunc(r.firsts, func(_ peer.ID, at time.Time) bool { return now.Sub(at) >= lately })
+	for id := range r.firsts {
+		call.active[id] = true
 	}
 	r.mu.Unlock()
 	call.missing = expected > 1 || expected == 1 && !isValidator
