@@ -7,11 +7,13 @@ import (
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
-// Kinds of vote that the manager adds to those of package protocol.
+// Kinds of vote that the node adds to those of package protocol.
 const (
 	Done    protocol.Kind = 10 // the sender's outcome
 	Share   protocol.Kind = 11 // the sender's part of a coin
 	Propose protocol.Kind = 12 // the digest of a proposer's block
+	// Hint is the steward's bit for the next round, or the leader that the sender drew.
+	Hint protocol.Kind = 15
 )
 
 // KindName names a kind of either package.
@@ -23,6 +25,8 @@ func KindName(kind protocol.Kind) string {
 		return "Share"
 	case Propose:
 		return "Propose"
+	case Hint:
+		return "Hint"
 	default:
 		return kind.String()
 	}
@@ -32,10 +36,12 @@ func KindName(kind protocol.Kind) string {
 type Kinds uint16
 
 const (
-	knownKinds Kinds = 1<<(Propose+1) - 2
+	knownKinds Kinds = 1<<(Hint+1) - 2
 	// OnceOnly holds the kinds that a correct validator casts for one value at
-	// most in each stage. It may echo and support several.
-	OnceOnly = knownKinds &^ (1<<protocol.Echo | 1<<protocol.Support | 1<<Share)
+	// most in each stage. It may echo and support several; Unsure has no value.
+	OnceOnly = knownKinds &^ (1<<protocol.Echo | 1<<protocol.Support | 1<<protocol.Unsure | 1<<Share)
+	// OfMachines holds the kinds that the machines of package protocol cast.
+	OfMachines = knownKinds &^ (1<<Done | 1<<Share | 1<<Propose | 1<<Hint)
 )
 
 // KindsOf returns the set of the given kinds.

@@ -46,6 +46,14 @@ func decodeBody(body []byte, e *Envelope) (err error) {
 			e.Quotes = add(&r, e.Quotes, r.bytes, MaxQuotes, "too many quotes")
 		case varint | 8:
 			e.Uptime = time.Duration(min(r.number, maxUptime)) * time.Microsecond
+		case varint | 9:
+			e.Coin = r.uint32()
+		case varint | 10:
+			e.Greeting = r.number != 0
+		case delimited | 11:
+			e.Receipts = add(&r, e.Receipts, readReceipt(r.nested()), MaxMembers, "too many receipts")
+		case varint | 12:
+			e.Retired = r.number != 0
 		}
 	}
 	e.Request = request.finish(&r)
@@ -123,8 +131,8 @@ func readRef(r reader) Ref {
 
 func readWant(r reader) (w Want) {
 	var (
-		lane laneDraft
-		seqs rangesDraft
+		lane        laneDraft
+		seqs, spans rangesDraft
 	)
 	for r.next() {
 		switch r.key {
@@ -134,9 +142,11 @@ func readWant(r reader) (w Want) {
 			w.Need = Need(min(r.uint32(), uint32(NeedAll)))
 		case delimited | 3, varint | 3:
 			seqs.merge(&r, MaxWanted)
+		case delimited | 4, varint | 4:
+			spans.merge(&r, MaxWantedSpans)
 		}
 	}
-	w.Lane, w.Seqs = lane.finish(&r), seqs.finish(&r)
+	w.Lane, w.Seqs, w.Spans = lane.finish(&r), seqs.finish(&r), spans.finish(&r)
 	return w
 }
 
@@ -165,8 +175,8 @@ func readBlockWant(r reader) (w BlockWant) {
 
 func readHolding(r reader) (h Holding) {
 	var (
-		lane    laneDraft
-		decided rangesDraft
+		lane           laneDraft
+		decided, spans rangesDraft
 	)
 	for r.next() {
 		switch r.key {
@@ -176,10 +186,26 @@ func readHolding(r reader) (h Holding) {
 			h.Floor = r.number
 		case delimited | 3, varint | 3:
 			decided.merge(&r, MaxHeldRanges)
+		case delimited | 4, varint | 4:
+			spans.merge(&r, MaxHeldRanges)
+		case varint | 5:
+			h.SpanSize = r.uint32()
 		}
 	}
-	h.Lane, h.Decided = lane.finish(&r), decided.finish(&r)
+	h.Lane, h.Decided, h.Spans = lane.finish(&r), decided.finish(&r), spans.finish(&r)
 	return h
+}
+
+func readReceipt(r reader) (receipt Receipt) {
+	for r.next() {
+		switch r.key {
+		case varint | 1:
+			receipt.Member = int(min(r.uint32(), MaxMembers))
+		case varint | 2:
+			receipt.Number = r.number
+		}
+	}
+	return receipt
 }
 
 func readPart(r reader) Part {

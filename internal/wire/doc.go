@@ -23,6 +23,7 @@ const (
 	MaxHoldings     = 64
 	MaxHeldRanges   = 256 // for each holding
 	MaxQuotes       = 1
+	MaxWantedSpans  = 32 // for each want
 
 	MaxBlockSize = 4 << 20
 	PartSize     = 200 << 10

@@ -20,7 +20,13 @@ func appendBody(b []byte, e *Envelope) []byte {
 	for _, quote := range e.Quotes {
 		b = putBytes(b, 7, quote)
 	}
-	return putNumber(b, 8, uint64(e.Uptime.Microseconds()))
+	b = putNumber(b, 8, uint64(e.Uptime.Microseconds()))
+	b = putNumber(b, 9, uint64(e.Coin))
+	b = putFlag(b, 10, e.Greeting)
+	for _, r := range e.Receipts {
+		b = putMessage(b, 11, r.append)
+	}
+	return putFlag(b, 12, e.Retired)
 }
 
 // appendVotes names a lane once for each run of votes in it, and gives each
@@ -82,7 +88,8 @@ func appendRequest(b []byte, r *Request) []byte {
 func (w Want) append(b []byte) []byte {
 	b = putMessage(b, 1, w.Lane.append)
 	b = putNumber(b, 2, uint64(w.Need))
-	return putBytes(b, 3, packRanges(w.Seqs))
+	b = putBytes(b, 3, packRanges(w.Seqs))
+	return putBytes(b, 4, packRanges(w.Spans))
 }
 
 func (w BlockWant) append(b []byte) []byte {
@@ -95,7 +102,13 @@ func (w BlockWant) append(b []byte) []byte {
 func (h Holding) append(b []byte) []byte {
 	b = putMessage(b, 1, h.Lane.append)
 	b = putNumber(b, 2, h.Floor)
-	return putBytes(b, 3, packRanges(h.Decided))
+	b = putBytes(b, 3, packRanges(h.Decided))
+	b = putBytes(b, 4, packRanges(h.Spans))
+	return putNumber(b, 5, uint64(h.SpanSize))
+}
+
+func (r Receipt) append(b []byte) []byte {
+	return putNumber(putNumber(b, 1, uint64(r.Member)), 2, r.Number)
 }
 
 func (p Part) append(b []byte) []byte {

@@ -17,6 +17,9 @@ type Envelope struct {
 	// Uptime is the sender's own steady clock, to the microsecond. Receivers
 	// compare it only with earlier readings, to tell when queues are building up.
 	Uptime time.Duration
+	// Coin is a fingerprint of the coin that the sender uses in this epoch. It is
+	// 0 with Retired, and from the first release, which does not answer a Greeting.
+	Coin uint32
 
 	Votes        []Vote
 	Request      Request
@@ -26,11 +29,24 @@ type Envelope struct {
 	// Quotes show a member that has just restarted one of its earlier sealed
 	// envelopes, so that it notices if it has lost its disk.
 	Quotes [][]byte
+	// Greeting says that the sender's store is new, and asks what members hold
+	// from it. The answer is a quote, or else a receipt.
+	Greeting bool
+	Receipts []Receipt
+	// Retired says that the sender has deleted the whole epoch.
+	Retired bool
+}
+
+// Receipt tells a member that the sender holds no vote from it.
+type Receipt struct {
+	Member int
+	Number uint64 // of the member's greeting
 }
 
 // Empty reports whether the envelope says nothing but its number.
 func (e *Envelope) Empty() bool {
-	return len(e.Votes)+len(e.Holdings)+len(e.Parts)+len(e.Attestations)+len(e.Quotes) == 0 && e.Request.Empty()
+	items := len(e.Votes) + len(e.Holdings) + len(e.Parts) + len(e.Attestations) + len(e.Quotes) + len(e.Receipts)
+	return items == 0 && e.Request.Empty() && !e.Greeting && !e.Retired
 }
 
 // Request asks members for things that the asker lacks.
@@ -63,6 +79,8 @@ type Want struct {
 	Lane Lane
 	Need Need
 	Seqs []Range
+	// Spans ask for whichever outcomes the member holds within them.
+	Spans []Range
 }
 
 // Holding tells peers which outcomes the sender could give them.
@@ -70,6 +88,9 @@ type Holding struct {
 	Lane    Lane
 	Floor   uint64 // everything below is pruned
 	Decided []Range
+	// Spans sum up a lane that has too many gaps to list: each holds SpanSize outcomes.
+	Spans    []Range
+	SpanSize uint32
 }
 
 // Digest is the SHA-256 hash of a block.

@@ -3,55 +3,23 @@ package wire
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
+
+	"github.com/ccpeer/ccpeer/protocol"
 )
 
 // Op is the operation that an instance performs.
-type Op uint8
+type Op = protocol.Op
 
-// The operations. Their numbers are on the wire and on disk.
+// The operations.
 const (
-	OpCrusader Op = iota + 1
-	OpGraded
-	OpAdoptCommit
-	OpAgree
-	OpElect
-	OpBlock
+	OpCrusader    = protocol.OpCrusader
+	OpGraded      = protocol.OpGraded
+	OpAdoptCommit = protocol.OpAdoptCommit
+	OpAgree       = protocol.OpAgree
+	OpElect       = protocol.OpElect
+	OpBlock       = protocol.OpBlock
 )
-
-var opNames = []string{"crusader", "graded", "adopt-commit", "agree", "elect", "block"}
-
-// ParseOp returns the operation with the given name.
-func ParseOp(name string) (Op, error) {
-	i := slices.Index(opNames, name)
-	if i < 0 {
-		return 0, fmt.Errorf("unknown operation %q: use one of %s", name, strings.Join(opNames, ", "))
-	}
-	return Op(i + 1), nil
-}
-
-// Known reports whether o is one of the operations above.
-func (o Op) Known() bool { return o >= OpCrusader && o <= OpBlock }
-
-// Exact reports whether all correct validators get the same outcome.
-func (o Op) Exact() bool { return o >= OpAgree }
-
-func (o Op) String() string {
-	if !o.Known() {
-		return fmt.Sprintf("op(%d)", uint8(o))
-	}
-	return opNames[o-1]
-}
-
-// MarshalText writes the operation's name.
-func (o Op) MarshalText() ([]byte, error) { return []byte(o.String()), nil }
-
-// UnmarshalText reads an operation's name.
-func (o *Op) UnmarshalText(text []byte) (err error) {
-	*o, err = ParseOp(string(text))
-	return err
-}
 
 // Lane is a series of instances of one operation.
 type Lane struct {
@@ -89,6 +57,24 @@ func (r Ref) Compare(other Ref) int {
 }
 
 func (r Ref) String() string { return fmt.Sprintf("%s %s/%d", r.Lane.Op, r.Lane.Name, r.Seq) }
+
+// Key names an instance within a network.
+type Key struct {
+	Epoch uint64
+	Ref
+}
+
+// EpochLane names a lane within a network.
+type EpochLane struct {
+	Epoch uint64
+	Lane
+}
+
+// EpochLane returns the lane that the instance is in.
+func (k Key) EpochLane() EpochLane { return EpochLane{k.Epoch, k.Lane} }
+
+// Key names one of the lane's instances.
+func (l EpochLane) Key(seq uint64) Key { return Key{l.Epoch, Ref{l.Lane, seq}} }
 
 // Range is the sequence numbers from First to Last, both included.
 type Range struct{ First, Last uint64 }

@@ -7,18 +7,20 @@ const (
 	// laneOverhead is the part of that which a vote saves by following one of
 	// the same lane.
 	laneOverhead = 56
+	receiptSize  = 16 // at most
 	packBudget   = MaxEnvelopeSize - 1<<10
 	// MaxQuoteSize is the size of the largest envelope that fits in another.
 	MaxQuoteSize = packBudget - itemOverhead
 )
 
 // Pack spreads the contents of e, which may be of any size, over as few
-// envelopes as the limits allow. The request and the holdings must each be
+// envelopes as the limits allow. The request, the holdings and the receipts must each be
 // within their own limits. Parts go first, so that a block tends to arrive
 // before the vote that proposes it. The caller numbers the envelopes.
 func Pack(e *Envelope) []*Envelope {
-	p := packer{header: Envelope{Epoch: e.Epoch, Sender: e.Sender}}
+	p := packer{header: Envelope{Epoch: e.Epoch, Sender: e.Sender, Coin: e.Coin}}
 	p.begin()
+	p.last.Greeting, p.last.Retired = e.Greeting, e.Retired
 	for _, part := range e.Parts {
 		into := p.room(len(part.Data)+len(part.Digest), len(p.last.Parts) < MaxParts)
 		into.Parts = append(into.Parts, part)
@@ -32,12 +34,15 @@ func Pack(e *Envelope) []*Envelope {
 		p.room(len(appendRequest(nil, &e.Request)), true).Request = e.Request
 	}
 	for _, h := range e.Holdings {
-		into := p.room(len(packRanges(h.Decided)), len(p.last.Holdings) < MaxHoldings)
+		into := p.room(len(h.append(nil)), len(p.last.Holdings) < MaxHoldings)
 		into.Holdings = append(into.Holdings, h)
 	}
 	for _, quote := range e.Quotes {
 		into := p.room(len(quote), len(p.last.Quotes) < MaxQuotes)
 		into.Quotes = append(into.Quotes, quote)
+	}
+	if len(e.Receipts) > 0 {
+		p.room(len(e.Receipts)*receiptSize, true).Receipts = e.Receipts
 	}
 	return p.packed
 }

@@ -26,6 +26,10 @@ func putNumber(b []byte, field protowire.Number, n uint64) []byte {
 	return protowire.AppendVarint(protowire.AppendTag(b, field, protowire.VarintType), n)
 }
 
+func putFlag(b []byte, field protowire.Number, set bool) []byte {
+	return putNumber(b, field, protowire.EncodeBool(set))
+}
+
 func putBytes[T ~string | ~[]byte](b []byte, field protowire.Number, data T) []byte {
 	if len(data) == 0 {
 		return b

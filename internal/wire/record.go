@@ -10,6 +10,15 @@ type Record struct {
 	Ballots []Ballot
 	// SentAt is the number of the envelope from which on all ballots were sent.
 	SentAt uint64
+	// Withdrawn says that the application no longer wants the instance.
+	Withdrawn bool
+	// Candidates name the node's own block, and one to take its place if it is refused.
+	Candidates []Digest
+}
+
+// HasInput reports whether the record holds more than an adopted outcome.
+func (r *Record) HasInput() bool {
+	return len(r.Ballots) != 1 || r.Ballots[0].Kinds != KindsOf(Done)
 }
 
 // Outcome returns the Done ballot, if there is one.
@@ -27,7 +36,11 @@ func (r *Record) Append(b []byte) []byte {
 	for _, ballot := range r.Ballots {
 		b = putMessage(b, 1, ballot.append)
 	}
-	return putNumber(b, 2, r.SentAt)
+	b = putFlag(putNumber(b, 2, r.SentAt), 3, r.Withdrawn)
+	for _, digest := range r.Candidates {
+		b = putBytes(b, 4, digest[:])
+	}
+	return b
 }
 
 // DecodeRecord decodes a stored record.
@@ -39,6 +52,10 @@ func DecodeRecord(b []byte) (record Record, err error) {
 			record.Ballots = append(record.Ballots, ballot)
 		case varint | 2:
 			record.SentAt = r.number
+		case varint | 3:
+			record.Withdrawn = r.number != 0
+		case delimited | 4:
+			record.Candidates = append(record.Candidates, r.digest(r.bytes))
 		}
 	}
 	return record, err

@@ -41,6 +41,16 @@ var examples = []example{
 		ballots { kinds: 0x480  value: "a"  grade: 2 }
 		ballots { kinds: 8  round: 4  attempt: 3 }
 		sent_at: 77`),
+	recordFormat.example(Record{Withdrawn: true, Candidates: []Digest{{9}}}, `
+		withdrawn: true  `+strings.Replace(digestText, "digest", "candidates", 1)),
+	bodyFormat.example(Envelope{
+		Coin: 7, Greeting: true, Receipts: []Receipt{{2, 77}}, Retired: true,
+		Request:  Request{Wants: []Want{{Lane: blocks, Spans: []Range{{3, 9}}}}},
+		Holdings: []Holding{{Lane: blocks, Spans: []Range{{3, 9}}, SpanSize: 2}},
+	}, `
+		coin: 7  greeting: true  receipts { member: 2  number: 77 }  retired: true
+		request { wants { `+laneText+`  spans: [3, 6] } }
+		holdings { `+laneText+`  spans: [3, 6]  span_size: 2 }`),
 }
 
 var (
@@ -189,7 +199,7 @@ func markFields(m protoreflect.Message, set map[protoreflect.FullName]bool) {
 
 func TestLimitsHoldAcrossPieces(t *testing.T) {
 	for says, q := range map[string]Request{
-		"too many instances":    {Wants: []Want{{blocks, NeedAll, []Range{{0, MaxWanted / 2}}}}},
+		"too many instances":    {Wants: []Want{{Lane: blocks, Seqs: []Range{{0, MaxWanted / 2}}}}},
 		"too many wants":        {Wants: slices.Repeat([]Want{{Lane: blocks}}, MaxWants/2+1)},
 		"too many blocks":       {Blocks: slices.Repeat(sample().Request.Blocks, MaxBlockWants/2+1)},
 		"too many attestations": {Attest: slices.Repeat(sample().Request.Attest, MaxAttestations/2+1)},

@@ -79,11 +79,19 @@ func (c *Committee) Open(sealed []byte) (*Verified, error) {
 	if epoch != c.Epoch || !c.signedBy(sender, c.envelopeStatement(sealed), sealed[headerSize:bodyStart]) {
 		return nil, ErrSignature
 	}
-	v := &Verified{Envelope: Envelope{Epoch: epoch, Sender: sender}, Sealed: sealed}
-	if err := decodeBody(sealed[bodyStart:], &v.Envelope); err != nil {
+	v := &Verified{Sealed: sealed}
+	if v.Envelope, err = Decode(sealed); err != nil {
 		return nil, err
 	}
 	return v, nil
+}
+
+// Decode reads an envelope, and does not check who signed it.
+func Decode(sealed []byte) (e Envelope, err error) {
+	if e.Epoch, e.Sender, err = Header(sealed); err == nil {
+		err = decodeBody(sealed[bodyStart:], &e)
+	}
+	return e, err
 }
 
 // Attest fills in the signature of a.

@@ -29,7 +29,7 @@ var (
 	blocks    = Lane{OpBlock, "blocks"}
 )
 
-// sample uses every field.
+// sample uses every field of the first release.
 func sample() *Envelope {
 	ref := Ref{blocks, 300}
 	return &Envelope{
@@ -41,11 +41,11 @@ func sample() *Envelope {
 		},
 		Request: Request{
 			Seen:   []Range{{0, 0}, {5, 9}},
-			Wants:  []Want{{blocks, NeedAwake, []Range{{1, 4}}}},
+			Wants:  []Want{{Lane: blocks, Need: NeedAwake, Seqs: []Range{{1, 4}}}},
 			Blocks: []BlockWant{{ref, Digest{9}, 1, 5}},
 			Attest: []Ref{ref},
 		},
-		Holdings:     []Holding{{blocks, 10, []Range{{10, 20}}}},
+		Holdings:     []Holding{{Lane: blocks, Floor: 10, Decided: []Range{{10, 20}}}},
 		Parts:        []Part{{ref, Digest{9}, PartSize + 2, 1, []byte("ab")}},
 		Attestations: []Attestation{{ref, 1, "a", make([]byte, ed25519.SignatureSize)}},
 		Quotes:       [][]byte{[]byte("quote")},
