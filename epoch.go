@@ -12,8 +12,9 @@ import (
 
 // InstallEpoch adds a committee while the node runs; see [config.Network.Next].
 // Instances of other epochs go on under their own. Share is this validator's
-// part of the epoch's coin, or nil. The node observes an epoch whose committee
-// does not have its key.
+// part of the epoch's threshold coin, or nil. The node observes an epoch whose
+// committee does not have its key. A corrected committee takes the place of an
+// earlier one, as long as no vote of ours has left in that epoch.
 //
 // The store keeps an epoch's votes but not its committee: after a restart,
 // install again each epoch that is still in use.
@@ -40,8 +41,8 @@ func (n *Node) InstallEpoch(network *config.Network, share *config.CoinShare) er
 	return nil
 }
 
-// RetireEpoch deletes all that the node holds of an epoch, for good. Do it once
-// no peer needs that epoch's outcomes from this node.
+// RetireEpoch deletes an epoch's votes, outcomes and blocks, for good. Do it once
+// no peer needs them from this node. Peers that still ask are told that it is gone.
 func (n *Node) RetireEpoch(epoch uint64) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -59,10 +60,13 @@ func (n *Node) committee(network *config.Network, share *config.CoinShare) (inst
 	for _, member := range network.Members {
 		c.Names = append(c.Names, member.Name)
 	}
+	if network.Coin != nil {
+		c.CoinKey = slices.Concat(network.Coin.Commitments...)
+	}
 	if n.options.signer == nil {
 		return c, nil
 	}
-	self, isMember := network.IndexOf(n.options.signer.PublicKey())
+	self, isMember := network.IndexOf(n.options.key)
 	if !isMember {
 		log.Warnf("this node's key is not in the committee of epoch %d, so it only observes that epoch", network.Epoch)
 	}

@@ -14,7 +14,6 @@ import (
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/instance"
 	"github.com/ccpeer/ccpeer/internal/gossip"
-	"github.com/ccpeer/ccpeer/internal/store"
 )
 
 var log = logging.Logger("ccpeer")
@@ -58,11 +57,11 @@ func New(h host.Host, router *pubsub.PubSub, network *config.Network, opts ...Op
 }
 
 func (n *Node) start(h host.Host, router *pubsub.PubSub, network *config.Network) error {
-	disk, err := n.openStore()
+	disk, closeDisk, err := openStore(&n.options, n.id)
 	if err != nil {
 		return err
 	}
-	n.cleanups = append(n.cleanups, disk.Close)
+	n.cleanups = append(n.cleanups, closeDisk)
 
 	if n.topic, err = gossip.Join(h, router, n.id); err != nil {
 		return err
@@ -88,29 +87,20 @@ func (n *Node) start(h host.Host, router *pubsub.PubSub, network *config.Network
 	return n.topic.Listen(n.manager)
 }
 
-func (n *Node) openStore() (*store.Store, error) {
-	if n.options.dataDir == "" {
-		return store.OpenMemory()
-	}
-	owner := store.Identity{Network: n.id}
-	if n.options.signer != nil {
-		owner.Key = n.options.signer.PublicKey()
-	}
-	return store.Open(n.options.dataDir, owner)
-}
-
 func (n *Node) managerConfig(disk instance.Store) instance.Config {
 	o := &n.options
 	c := instance.Config{
-		Transport:    n.topic,
-		Store:        disk,
-		Clock:        systemClock{},
-		Signer:       o.signer,
-		Retention:    o.retention,
-		MaxOpen:      o.maxOpen,
-		BlockTimeout: o.blockTimeout,
-		OnEvidence:   n.reportEvidence,
-		ClearTwin:    o.clearTwin,
+		Transport:      n.topic,
+		Store:          disk,
+		Clock:          systemClock{},
+		Signer:         o.signer,
+		Retention:      o.retention,
+		MaxOpen:        o.maxOpen,
+		BlockTimeout:   o.blockTimeout,
+		OnEvidence:     n.reportEvidence,
+		ClearTwin:      o.clearTwin,
+		AskFirst:       true,
+		SignerPatience: o.signerPatience,
 	}
 	if o.checkBlock != nil {
 		c.CheckBlock = func(ctx context.Context, key instance.Key, block []byte) error {
@@ -121,7 +111,7 @@ func (n *Node) managerConfig(disk instance.Store) instance.Config {
 }
 
 // Close stops the node and leaves the host and PubSub running. It may be called
-// more than once, and after they have stopped.
+// more than once, after they have stopped, and from a callback.
 func (n *Node) Close() error { return n.close() }
 
 func (n *Node) cleanUp() (err error) {

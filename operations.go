@@ -51,6 +51,9 @@ func (n *Node) ElectLeader(ctx context.Context, id ID, preferred string) (config
 
 // NextBlock returns the same block to every correct validator: the candidate of
 // some member, which a correct validator has accepted. See [WithBlockValidator].
+//
+// The first candidate stands, across restarts too, unless our own check refuses
+// it. Then the candidate of a later call takes its place.
 func (n *Node) NextBlock(ctx context.Context, id ID, candidate []byte) ([]byte, error) {
 	if _, err := n.Decide(ctx, OpBlock, id, candidate); err != nil {
 		return nil, err
@@ -74,6 +77,12 @@ func (n *Node) Decide(ctx context.Context, op Op, id ID, input []byte) (Outcome,
 func (n *Node) Propose(ctx context.Context, op Op, id ID, input []byte) error {
 	return n.manager.Propose(ctx, keyOf(op, id), protocol.Value(input))
 }
+
+// Withdraw gives up an undecided instance, which frees its room and drops its
+// candidate. Calls that wait for it return [ErrWithdrawn]. The votes that it has
+// cast stand, it still votes for peers that are stuck in it, and its outcome is
+// reported if it gets one. A later call takes part again, with the first input.
+func (n *Node) Withdraw(op Op, id ID) error { return n.manager.Withdraw(keyOf(op, id)) }
 
 // Outcome returns an instance's outcome, or [ErrUndecided] or [ErrPruned].
 func (n *Node) Outcome(op Op, id ID) (Outcome, error) {

@@ -2,12 +2,14 @@ package ccpeer
 
 import (
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/instance"
 )
 
 // Option configures a [Node].
@@ -15,14 +17,17 @@ type Option func(*options)
 
 type options struct {
 	signer     Signer
+	key        ed25519.PublicKey // the signer's
 	coinShare  *config.CoinShare
 	dataDir    string
+	store      Store
 	memoryOnly bool
 	clearTwin  bool
 
-	retention    uint64
-	maxOpen      int
-	blockTimeout time.Duration
+	retention      uint64
+	maxOpen        int
+	blockTimeout   time.Duration
+	signerPatience time.Duration
 
 	checkBlock func(context.Context, ID, []byte) error
 	onEvidence func(Evidence)
@@ -34,12 +39,22 @@ type options struct {
 // relays gossip and learns outcomes, but does not vote.
 func WithSigner(signer Signer) Option { return func(o *options) { o.signer = signer } }
 
-// WithCoinShare gives the validator's share of the network's coin, which exact
-// operations need.
+// WithSignerPatience sets how long the signer may fail before the node halts; 0
+// means the default, 30 seconds. A call that takes a third of that has failed.
+func WithSignerPatience(patience time.Duration) Option {
+	return func(o *options) { o.signerPatience = patience }
+}
+
+// WithCoinShare gives the validator's share of the network's threshold coin.
+// Exact operations need it if the network has one.
 func WithCoinShare(share *config.CoinShare) Option { return func(o *options) { o.coinShare = share } }
 
 // WithDataDir keeps votes and outcomes in dir, which is made if need be.
 func WithDataDir(dir string) Option { return func(o *options) { o.dataDir = dir } }
+
+// WithStore keeps votes and outcomes in a store of the caller's, in place of a
+// data directory. The node does not close it.
+func WithStore(store Store) Option { return func(o *options) { o.store = store } }
 
 // WithMemoryOnly lets a validator run without a data directory. It is for
 // tests: a restarted validator has forgotten its votes, and halts when it sees one.
@@ -56,13 +71,16 @@ func WithMaxOpen(instances int) Option { return func(o *options) { o.maxOpen = i
 // WithBlockValidator has each proposed block, our own included, checked before
 // we vote for it. By default every block is valid. The function is called only
 // in instances that have our input, from up to four goroutines at once. It must
-// not change the block, and must return when its context ends.
+// not change the block. It may wait, for a lower block too, and should return
+// when its context ends, which is as soon as its answer can no longer matter; it
+// may then be asked about the same block again. A panic refuses the block.
 func WithBlockValidator(check func(ctx context.Context, id ID, block []byte) error) Option {
 	return func(o *options) { o.checkBlock = check }
 }
 
-// WithBlockTimeout sets how long the first proposer of a block has; the second
-// has twice as long, and so on. 0 means the default, one second.
+// WithBlockTimeout sets how long the first proposer of a block has. If it runs
+// out of time the second has twice as long, and so on; a refusal adds nothing.
+// 0 means the default, one second.
 func WithBlockTimeout(timeout time.Duration) Option {
 	return func(o *options) { o.blockTimeout = timeout }
 }
@@ -89,12 +107,16 @@ func WithTwinCleared() Option { return func(o *options) { o.clearTwin = true } }
 
 func (o *options) check() error {
 	switch {
-	case o.signer != nil && o.dataDir == "" && !o.memoryOnly:
-		return errors.New("a validator must remember its votes: give WithDataDir, or WithMemoryOnly in a test")
-	case o.dataDir != "" && o.memoryOnly:
-		return errors.New("WithDataDir and WithMemoryOnly exclude each other: give one")
-	case o.maxOpen < 0 || o.blockTimeout < 0:
-		return errors.New("WithMaxOpen and WithBlockTimeout cannot be negative: give 0 for the default")
+	case o.signer != nil && o.dataDir == "" && o.store == nil && !o.memoryOnly:
+		return errors.New("a validator must remember its votes: give WithDataDir or WithStore, or WithMemoryOnly in a test")
+	case o.dataDir != "" && o.memoryOnly, o.store != nil && (o.dataDir != "" || o.memoryOnly):
+		return errors.New("WithDataDir, WithStore and WithMemoryOnly exclude each other: give one")
+	case o.maxOpen < 0 || o.blockTimeout < 0 || o.signerPatience < 0:
+		return errors.New("WithMaxOpen, WithBlockTimeout and WithSignerPatience cannot be negative: give 0 for the default")
+	case o.signer == nil:
+		return nil
 	}
-	return nil
+	var err error
+	o.key, err = instance.PublicKeyOf(o.signer)
+	return err
 }

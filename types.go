@@ -11,8 +11,8 @@ import (
 
 // The largest inputs, in bytes.
 const (
-	MaxValueSize = wire.MaxValueSize
-	MaxBlockSize = wire.MaxBlockSize
+	MaxValueSize = 1024
+	MaxBlockSize = 4 << 20
 )
 
 // The errors that callers can tell apart with [errors.Is].
@@ -24,6 +24,8 @@ var (
 	// ErrPruned means that the instance is past retention, here or at too many
 	// peers, and cannot be voted in.
 	ErrPruned = instance.ErrPruned
+	// ErrWithdrawn means that the application gave the instance up: see [Node.Withdraw].
+	ErrWithdrawn = instance.ErrWithdrawn
 	// ErrHalted means that the node has stopped voting to stay safe: see [Node.Err].
 	ErrHalted = instance.ErrHalted
 	// ErrClosed means that [Node.Close] has been called.
@@ -32,7 +34,8 @@ var (
 	ErrObserver = instance.ErrObserver
 	// ErrUnknownEpoch means that the epoch is not installed.
 	ErrUnknownEpoch = instance.ErrUnknownEpoch
-	// ErrUnsupported means that an exact operation lacks its coin, or n > 3f.
+	// ErrUnsupported means that an exact operation lacks n > 3f, or this
+	// validator's share of the network's coin.
 	ErrUnsupported = instance.ErrUnsupported
 	// ErrTooManyLanes means that the epoch has as many lanes as it can.
 	ErrTooManyLanes = instance.ErrTooManyLanes
@@ -41,20 +44,20 @@ var (
 )
 
 // Op is an operation. Its text form is its name, such as "adopt-commit".
-type Op = wire.Op
+type Op = protocol.Op
 
 // The operations. The last three are exact.
 const (
-	OpCrusader    = wire.OpCrusader
-	OpGraded      = wire.OpGraded
-	OpAdoptCommit = wire.OpAdoptCommit
-	OpAgree       = wire.OpAgree
-	OpElect       = wire.OpElect
-	OpBlock       = wire.OpBlock
+	OpCrusader    = protocol.OpCrusader
+	OpGraded      = protocol.OpGraded
+	OpAdoptCommit = protocol.OpAdoptCommit
+	OpAgree       = protocol.OpAgree
+	OpElect       = protocol.OpElect
+	OpBlock       = protocol.OpBlock
 )
 
 // ParseOp returns the operation with the given name.
-func ParseOp(name string) (Op, error) { return wire.ParseOp(name) }
+func ParseOp(name string) (Op, error) { return protocol.ParseOp(name) }
 
 // ID names an instance of an operation.
 type ID struct {
@@ -95,7 +98,9 @@ type Outcome struct {
 }
 
 // Signer holds a validator's Ed25519 key, perhaps in another process or a
-// device. It must be safe for concurrent use. A failure to sign halts the node.
+// device. It must be safe for concurrent use. The node asks for the public key
+// as it starts, and checks each signature. If Sign fails, panics or hangs, the
+// node tries again for a while before it halts: see [WithSignerPatience].
 type Signer interface {
 	PublicKey() ed25519.PublicKey
 	Sign(message []byte) ([]byte, error)

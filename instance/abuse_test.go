@@ -3,7 +3,6 @@ package instance
 import (
 	"bytes"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"math"
 	"slices"
@@ -25,27 +24,6 @@ func doneAt(key Key, value protocol.Value, grade uint8) wire.Vote {
 	done := voteAt(key, wire.Done, value)
 	done.Grade = grade
 	return done
-}
-
-func TestOfferOfOpenInstancesIsLookedThroughALittleAtATime(t *testing.T) {
-	inBubble(t, 4, func(t *testing.T, c *cluster) {
-		c.start(0)
-		c.propose(wire.OpGraded, 1000, sameInput, 0)
-		again := wire.Holding{Lane: keyAt(wire.OpGraded, 0).Lane, Decided: slices.Repeat([]wire.Range{{Last: 999}}, wire.MaxHeldRanges)}
-		c.say(3, wire.Envelope{Holdings: []wire.Holding{again}}, 0)
-		var left int
-		c.eventually("the node starts on the offer", func() bool {
-			c.inspect(func(e *epoch) {
-				if left = 0; len(e.peers[3].offered.holdings) > 0 {
-					left = len(e.peers[3].offered.holdings[0].Decided)
-				}
-			})
-			return left > 0 && left < wire.MaxHeldRanges
-		})
-		if looked := (wire.MaxHeldRanges - left) * 1000; looked > 2*wire.MaxWanted {
-			t.Fatalf("one tick looked at %d instances", looked)
-		}
-	})
 }
 
 func TestEndlessOfferDoesNotCaptureCatchingUp(t *testing.T) {
@@ -90,13 +68,9 @@ func TestRequestsCannotPinDecidedInstancesInMemory(t *testing.T) {
 
 func TestReplayedPartsDoNotPushOutTheirSendersBlock(t *testing.T) {
 	inBubble(t, 16, func(t *testing.T, c *cluster) {
-		partsOf := func(seq int) (blockKey, wire.Envelope) {
-			block := bytes.Repeat([]byte{byte(seq)}, wire.MaxBlockSize)
-			key := blockKey{keyAt(wire.OpBlock, seq).Ref, sha256.Sum256(block)}
-			return key, wire.Envelope{Parts: appendParts(nil, key, block, 0)}
-		}
-		_, old := partsOf(0)
-		current, parts := partsOf(1)
+		key := keyAt(wire.OpBlock, 1)
+		_, old := proposalOf(keyAt(wire.OpBlock, 0), bytes.Repeat([]byte{0}, wire.MaxBlockSize))
+		_, parts := proposalOf(key, bytes.Repeat([]byte{1}, wire.MaxBlockSize))
 		c.start(0)
 		c.numbers[1] = 1000
 		c.say(1, parts, 0)
@@ -104,11 +78,15 @@ func TestReplayedPartsDoNotPushOutTheirSendersBlock(t *testing.T) {
 		c.numbers[1] = 0
 		c.say(1, old, 0)
 		time.Sleep(time.Second)
-		c.inspect(func(e *epoch) {
-			if e.blocks.get(current) == nil {
-				t.Error("the current block is gone")
-			}
-		})
+		for member := 2; member <= 7; member++ {
+			c.say(member, wire.Envelope{Votes: []wire.Vote{doneAt(key, parts.Parts[0].Digest.Value(), 0)}}, 0)
+		}
+		c.outcome(0, key)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		if _, err := c.nodes[0].Block(ctx, key); err != nil { // nobody would answer a fetch
+			t.Errorf("the current block is gone: %v", err)
+		}
 	})
 }
 
@@ -134,7 +112,7 @@ func TestDoneIsKeptHoweverManyEarlyVotesCameFirst(t *testing.T) {
 		key := keyAt(wire.OpBlock, 0)
 		var votes []wire.Vote
 		for attempt := range uint32(100) {
-			vote := voteAt(key, protocol.Input, skip)
+			vote := voteAt(key, protocol.Input, "\x00")
 			vote.Stage.Attempt = attempt
 			votes = append(votes, vote)
 		}
@@ -180,27 +158,4 @@ func TestAwaitEndsWhenNoOutcomeCanCome(t *testing.T) {
 			}
 		}
 	})
-}
-
-func TestQueueingIsMeasuredWithoutCommonClocksAndForgetsAPause(t *testing.T) {
-	e := &epoch{m: &Manager{}, peers: make([]member, 4), Committee: Committee{Weights: []uint64{1, 1, 1, 1}, MaxFaulty: 1}}
-	hear := func(member int, behind time.Duration) {
-		e.peers[member].transit.observe(&wire.Verified{Envelope: wire.Envelope{Uptime: time.Hour + e.m.now - behind}}, false, e.m.now)
-	}
-	hear(1, 0)
-	hear(2, 0)
-	e.m.now += time.Second
-	if hear(1, 5*time.Second); e.queueing() != 0 {
-		t.Errorf("one member alone made the queueing %v", e.queueing())
-	}
-	if hear(2, 2*time.Second); e.queueing() != 2*time.Second {
-		t.Errorf("the queueing is %v", e.queueing())
-	}
-	for ; e.m.now < 3*transitPeriod; e.m.now += time.Second {
-		hear(1, 5*time.Second)
-		hear(2, 2*time.Second)
-	}
-	if e.queueing() != 0 {
-		t.Errorf("a lasting offset still counts as %v of queueing", e.queueing())
-	}
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/core/disk"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 )
@@ -127,18 +128,6 @@ func TestWipedValidatorIsShownItsVotesAndStaysHalted(t *testing.T) {
 	})
 }
 
-func TestQuotesPassOverOutcomesThatAWipedValidatorCouldLearnAgain(t *testing.T) {
-	key := keyAt(wire.OpGraded, 0)
-	var q quote
-	for _, kind := range []protocol.Kind{protocol.Input, wire.Done} {
-		votes := []wire.Vote{voteAt(key, kind, "a")}
-		q.note(&wire.Verified{Envelope: wire.Envelope{Votes: votes}, Sealed: []byte{byte(kind)}}, false)
-	}
-	if q.note(&wire.Verified{}, true); !slices.Equal(q.owed, []byte{byte(protocol.Input)}) {
-		t.Fatalf("a restart is shown envelope %v, not the one with the input", q.owed)
-	}
-}
-
 func TestTwinHaltsTheValidatorUntilTheOperatorClearsIt(t *testing.T) {
 	inBubble(t, 4, func(t *testing.T, c *cluster) {
 		key := keyAt(wire.OpGraded, 0)
@@ -198,12 +187,12 @@ func TestEpochIsTiedToItsCommitteeAndRetiresForGood(t *testing.T) {
 		c.start(0)
 		m, other := c.nodes[0], c.committee
 		other.Hash[0]++
+		waited := make(chan error)
+		go func() { _, err := m.Decide(t.Context(), keyAt(wire.OpGraded, 0), "v"); waited <- err }()
+		c.eventually("the vote is stored", func() bool { return c.storedKeys(disk.RecordTable) == 1 })
 		if err := m.Install(other); !errors.Is(err, ErrInvalidInput) {
 			t.Fatalf("another committee for the same epoch gave %v", err)
 		}
-		waited := make(chan error)
-		go func() { _, err := m.Decide(t.Context(), keyAt(wire.OpGraded, 0), "v"); waited <- err }()
-		c.eventually("the vote is stored", func() bool { return c.storedKeys(recordTable) == 1 })
 
 		must(t, m.Retire(0))
 		for _, err := range []error{<-waited, m.Install(c.committee)} {
@@ -211,7 +200,7 @@ func TestEpochIsTiedToItsCommitteeAndRetiresForGood(t *testing.T) {
 				t.Errorf("got %v", err)
 			}
 		}
-		if left := c.storedKeys(recordTable); left != 0 {
+		if left := c.storedKeys(disk.RecordTable); left != 0 {
 			t.Errorf("%d records are left", left)
 		}
 	})

@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/core"
 	"github.com/ccpeer/ccpeer/internal/store"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -26,12 +27,15 @@ type cluster struct {
 	signers   []keySigner
 	stores    []Store
 	tune      func(member int, config *Config)
+	recommit  func(member int, committee *Committee)
+	mistaken  *wire.Committee // what is signed under this one reaches nobody
 
 	mu       sync.Mutex
 	random   *rand.Rand
 	nodes    []*Manager // observers come after the members
 	numbers  []uint64   // of the members that the test plays
 	latency  time.Duration
+	detour   func(from, to int) time.Duration // adds to the latency
 	lose     func(from, to int) bool
 	overhear func(*wire.Verified)
 }
@@ -78,6 +82,9 @@ func (c *cluster) start(members ...int) {
 		if c.tune != nil {
 			c.tune(i, &config)
 		}
+		if c.recommit != nil {
+			c.recommit(i, &committee)
+		}
 		m, err := New(config)
 		must(c.t, err)
 		c.t.Cleanup(m.Close)
@@ -97,6 +104,12 @@ func (c *cluster) stop(member int) {
 	m := c.nodes[member]
 	c.change(func() { c.nodes[member] = nil })
 	m.Close()
+}
+
+// node is for goroutines other than the test's.
+func (c *cluster) node(i int) (m *Manager) {
+	c.change(func() { m = c.nodes[i] })
+	return m
 }
 
 func (c *cluster) change(edit func()) {
@@ -119,6 +132,9 @@ func (c *cluster) carry(from, to int, arrive func(*Manager)) {
 	defer c.mu.Unlock()
 	if m := c.nodes[to]; m != nil && (c.lose == nil || !c.lose(from, to)) {
 		jitter := time.Duration(c.random.Int64N(int64(time.Millisecond)))
+		if c.detour != nil {
+			jitter += c.detour(from, to)
+		}
 		time.AfterFunc(c.latency+jitter, func() { arrive(m) })
 	}
 }
@@ -220,12 +236,9 @@ func (c *cluster) counters(node int) Counters {
 	return counters
 }
 
-// inspect looks inside node 0.
-func (c *cluster) inspect(look func(*epoch)) {
-	m := c.nodes[0]
-	m.lock()
-	defer m.mu.Unlock()
-	look(m.epochs[0])
+// usage measures the first epoch of a node.
+func (c *cluster) usage(node int) core.EpochUsage {
+	return look(c.nodes[node], core.View.Usage).Epochs[0]
 }
 
 // port is one node's transport.
@@ -235,6 +248,11 @@ type port struct {
 }
 
 func (p port) Publish(_ context.Context, sealed []byte) error {
+	if p.mistaken != nil {
+		if _, err := p.mistaken.Open(sealed); err == nil {
+			return nil
+		}
+	}
 	p.change(func() {
 		if p.overhear != nil {
 			p.overhear(p.open(sealed))
@@ -259,12 +277,23 @@ func (p port) Ask(request []byte) {
 	}
 }
 
-func keyAt(op wire.Op, seq int) Key {
-	return Key{Ref: wire.Ref{Lane: wire.Lane{Op: op, Name: "test"}, Seq: uint64(seq)}}
+func keyAt(op wire.Op, seq int) Key { return keyIn(op, "test", seq) }
+
+func keyIn(op wire.Op, lane string, seq int) Key {
+	return Key{Ref: wire.Ref{Lane: wire.Lane{Op: op, Name: lane}, Seq: uint64(seq)}}
 }
 
 func voteAt(key Key, kind protocol.Kind, value protocol.Value) wire.Vote {
 	return wire.Vote{Ref: key.Ref, Ballot: wire.Ballot{Kinds: wire.KindsOf(kind), Value: value}}
+}
+
+func ballotsIn(v *wire.Verified, ref wire.Ref) (ballots []wire.Ballot) {
+	for _, vote := range v.Votes {
+		if vote.Ref == ref {
+			ballots = append(ballots, vote.Ballot)
+		}
+	}
+	return ballots
 }
 
 func sameInput(_, seq int) protocol.Value { return protocol.Value(fmt.Sprint("value ", seq)) }

@@ -2,8 +2,11 @@ package instance
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/binary"
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 )
@@ -55,14 +58,21 @@ type Config struct {
 
 	Retention    uint64        // decided instances to keep in each lane
 	MaxOpen      int           // instances in memory before callers must wait
-	BlockTimeout time.Duration // for the first proposer; attempt k waits k+1 times as long
+	BlockTimeout time.Duration // for the first proposer; each that runs out of time adds as much again
 
-	// CheckBlock, if set, refuses a block by returning an error.
+	// CheckBlock, if set, refuses a block by returning an error or panicking. Its
+	// context ends when the verdict can no longer matter.
 	CheckBlock func(ctx context.Context, key Key, block []byte) error
 	// OnEvidence, if set, hears of each member that is caught equivocating.
 	OnEvidence func(Evidence)
 	// ClearTwin lifts a stored halt for unknown votes of our own key, and overlooks all earlier ones.
 	ClearTwin bool
+
+	// SignerPatience is how long the signer may fail before the manager halts.
+	SignerPatience time.Duration
+	// AskFirst holds back votes in an epoch that is new to the store, until n−f
+	// weight has said that it holds none of ours.
+	AskFirst bool
 }
 
 // Committee is the validators of one epoch.
@@ -72,18 +82,20 @@ type Committee struct {
 	Weights   []uint64
 	MaxFaulty uint64
 	Algorithm protocol.Algorithm
-	Coin      Coin // nil if exact operations are not offered
+	Coin      Coin // nil if this node has no share of a threshold coin
+	// CoinKey is any bytes that identify the epoch's threshold coin. With neither
+	// it nor Coin, exact operations use the steward's coin.
+	CoinKey []byte
 }
 
-// Key names an instance.
-type Key struct {
-	Epoch uint64
-	wire.Ref
-}
-
-// Outcome is what an instance decided. An exact operation has no grade.
-type Outcome struct {
-	Key   Key
-	Value protocol.Value
-	Grade int
+func (c *Committee) spec() committee.Spec {
+	spec := committee.Spec{
+		Committee: c.Committee, Names: c.Names, Weights: c.Weights, MaxFaulty: c.MaxFaulty, Algorithm: c.Algorithm,
+		Coin: c.Coin, CoinID: committee.NoCoin, Verifier: &c.Committee,
+	}
+	if c.Coin != nil || c.CoinKey != nil {
+		sum := sha256.Sum256(c.CoinKey)
+		spec.CoinID = max(binary.BigEndian.Uint32(sum[:]), committee.NoCoin+1)
+	}
+	return spec
 }

@@ -1,17 +1,18 @@
 package instance
 
-import "errors"
+import "github.com/ccpeer/ccpeer/internal/core/errs"
 
-// The errors that callers can tell apart with [errors.Is].
+// The errors that callers can tell apart with [errors.Is]. Package ccpeer says what each means.
 var (
-	ErrInvalidInput  = errors.New("invalid input")
-	ErrUndecided     = errors.New("not decided yet")
-	ErrPruned        = errors.New("pruned")
-	ErrHalted        = errors.New("voting has stopped")
-	ErrClosed        = errors.New("the node is closed")
-	ErrObserver      = errors.New("not a validator")
-	ErrUnknownEpoch  = errors.New("unknown epoch")
-	ErrUnsupported   = errors.New("operation not available")
-	ErrTooManyLanes  = errors.New("too many lanes")
-	ErrNoCertificate = errors.New("no certificate")
+	ErrInvalidInput  = errs.ErrInvalidInput
+	ErrUndecided     = errs.ErrUndecided
+	ErrPruned        = errs.ErrPruned
+	ErrWithdrawn     = errs.ErrWithdrawn
+	ErrHalted        = errs.ErrHalted
+	ErrClosed        = errs.ErrClosed
+	ErrObserver      = errs.ErrObserver
+	ErrUnknownEpoch  = errs.ErrUnknownEpoch
+	ErrUnsupported   = errs.ErrUnsupported
+	ErrTooManyLanes  = errs.ErrTooManyLanes
+	ErrNoCertificate = errs.ErrNoCertificate
 )

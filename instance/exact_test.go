@@ -5,15 +5,19 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
-	"math"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/core/blocks"
+	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 )
+
+// drawStage is where an election draws its leader.
+var drawStage = wire.Stage{Attempt: 1}
 
 func TestEqualInputsTakeOneDelayAndNoCoin(t *testing.T) {
 	inBubble(t, 4, func(t *testing.T, c *cluster) {
@@ -75,19 +79,6 @@ func TestBadSharesAreFoundAndIgnored(t *testing.T) {
 	})
 }
 
-// chiSquare measures how far counts are from shares in proportion to weights.
-func chiSquare(counts []int, weights []uint64) (distance float64) {
-	var draws, total float64
-	for i := range counts {
-		draws, total = draws+float64(counts[i]), total+float64(weights[i])
-	}
-	for i, count := range counts {
-		expected := draws * float64(weights[i]) / total
-		distance += math.Pow(float64(count)-expected, 2) / expected
-	}
-	return distance
-}
-
 func TestDrawnLeadersFollowWeight(t *testing.T) {
 	inBubble(t, 4, func(t *testing.T, c *cluster) {
 		const draws, limit = 1000, 16.3 // three degrees of freedom, p = 0.001; the coins are fixed
@@ -98,22 +89,10 @@ func TestDrawnLeadersFollowWeight(t *testing.T) {
 		for _, outcome := range c.agreed(wire.OpElect, draws, 0, 1, 2, 3) {
 			counts[slices.Index(c.committee.Names, string(outcome.Value))]++
 		}
-		if chiSquare(counts, c.committee.Weights) > limit || chiSquare(counts, []uint64{1, 1, 1, 1}) < limit {
+		if testkit.ChiSquare(counts, c.committee.Weights) > limit || testkit.ChiSquare(counts, []uint64{1, 1, 1, 1}) < limit {
 			t.Fatalf("leaders were drawn %v times", counts)
 		}
 	})
-}
-
-func TestRotationGivesEachWeightItsTurns(t *testing.T) {
-	for _, weights := range [][]uint64{{1}, {5, 5, 5, 5}, {1, 2, 3, 10}, {math.MaxUint64 / 2, math.MaxUint64/4 - 1, math.MaxUint64 / 4}} {
-		r, counts := newRotation(weights), make([]int, len(weights))
-		for seq := range uint64(1600) {
-			counts[r.proposer(math.MaxUint64-seq, 3)]++
-		}
-		if chiSquare(counts, weights) > 0.1 {
-			t.Errorf("weights %v got %v turns", weights, counts)
-		}
-	}
 }
 
 // blockOf returns a seeded block of many parts that begins with a label.
@@ -129,9 +108,9 @@ func (c *cluster) blockOf(label string, size int) []byte {
 
 // proposalOf is what a proposer says of a block.
 func proposalOf(key Key, block []byte) (announce, parts wire.Envelope) {
-	named := blockKey{key.Ref, sha256.Sum256(block)}
-	announce.Votes = []wire.Vote{voteAt(key, wire.Propose, named.digest.Value()), voteAt(key, protocol.Input, named.digest.Value())}
-	parts.Parts = appendParts(nil, named, block, 0)
+	named := blocks.Key{Ref: key.Ref, Digest: sha256.Sum256(block)}
+	announce.Votes = []wire.Vote{voteAt(key, wire.Propose, named.Digest.Value()), voteAt(key, protocol.Input, named.Digest.Value())}
+	parts.Parts = blocks.AppendParts(nil, named, block, 0)
 	return announce, parts
 }
 

@@ -7,12 +7,17 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/core/disk"
+	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 )
+
+var budgets = limits.Limits{}.WithDefaults().Budgets
 
 func largeValue(n int) protocol.Value {
 	return protocol.Value(fmt.Sprintf("%0*d", wire.MaxValueSize, n))
@@ -32,16 +37,14 @@ func TestFloodOfInstancesAndLanesPushesOutOnlyTheFlooder(t *testing.T) {
 		c.say(3, flood, 0)
 		c.eventually("the flood overflows", func() bool { return c.counters(0).VotesReceived >= 25_200 })
 
-		c.inspect(func(e *epoch) {
-			if cost := e.peers[3].early.cost; cost > earlyBudget/4 || e.m.counters.VotesDropped == 0 || len(e.lanes) > 0 {
-				t.Errorf("the flooder holds %d bytes and %d lanes after %d drops", cost, len(e.lanes), e.m.counters.VotesDropped)
+		if used, drops := c.usage(0), c.counters(0).VotesDropped; used.Members[3].Early > budgets.Early/4 || drops == 0 || used.Lanes > 0 {
+			t.Errorf("the flooder holds %d bytes and %d lanes after %d drops", used.Members[3].Early, used.Lanes, drops)
+		}
+		for seq := range 100 {
+			if p, _ := c.nodes[0].Explain(keyAt(wire.OpGraded, seq)); !slices.Equal(p.Missing, []string{"v0", "v3"}) {
+				t.Fatalf("instance %d lacks the early votes of %v", seq, p.Missing)
 			}
-			for seq := range 100 {
-				if held := e.early[keyAt(wire.OpGraded, seq).Ref]; len(held) != 2 {
-					t.Fatalf("instance %d has early votes of %d members, want 2", seq, len(held))
-				}
-			}
-		})
+		}
 		c.propose(wire.OpGraded, 100, sameInput, 0)
 		c.agreed(wire.OpGraded, 100, 0, 1, 2)
 	})
@@ -58,15 +61,9 @@ func TestFloodOfValuesIsBoundedAndChangesNoOutcome(t *testing.T) {
 		}
 		c.say(3, flood, 0)
 		c.eventually("the flood arrives", func() bool { return c.counters(0).VotesReceived >= 8*count })
-		c.inspect(func(e *epoch) {
-			values := 0
-			for in := range e.instances {
-				values += len(in.ledger.pages[0].values) - 1
-			}
-			if values == 0 || values*wire.MaxValueSize > noveltyBudget/4 {
-				t.Errorf("the flooder has placed %d values", values)
-			}
-		})
+		if placed := c.usage(0).Values - count; placed == 0 || placed*wire.MaxValueSize > budgets.Novelty/4 {
+			t.Errorf("the flooder has placed %d values", placed)
+		}
 
 		c.propose(wire.OpAgree, count, sameInput, 1, 2)
 		for seq, outcome := range c.agreed(wire.OpAgree, count, 0, 1, 2) {
@@ -75,11 +72,9 @@ func TestFloodOfValuesIsBoundedAndChangesNoOutcome(t *testing.T) {
 			}
 		}
 		c.drained(0)
-		c.inspect(func(e *epoch) {
-			if left := e.peers[3].novelty; left != 0 {
-				t.Errorf("%d bytes are still charged", left)
-			}
-		})
+		if left := c.usage(0).Members[3].Novelty; left != 0 {
+			t.Errorf("%d bytes are still charged", left)
+		}
 	})
 }
 
@@ -97,11 +92,9 @@ func TestFloodOfRoundsAndBlockPartsIsBounded(t *testing.T) {
 		}
 		c.say(3, flood, 0)
 		time.Sleep(50 * time.Millisecond)
-		c.inspect(func(e *epoch) {
-			if pages, cost := len(e.instance(key.Ref).ledger.pages), e.peers[3].blocks.cost; pages > 1 || cost == 0 || cost > blockBudget/4 {
-				t.Errorf("the flooder has opened %d stages and holds %d bytes of blocks", pages, cost)
-			}
-		})
+		if stages, cost := c.usage(0).Stages, c.usage(0).Members[3].Blocks; stages > 1 || cost == 0 || cost > budgets.Blocks/4 {
+			t.Errorf("the flooder has opened %d stages and holds %d bytes of blocks", stages, cost)
+		}
 	})
 }
 
@@ -129,7 +122,7 @@ func TestRepairRequestsAreRationedAndReplaysIgnored(t *testing.T) {
 			c.say(3, request, 0)
 		}
 		time.Sleep(10 * time.Millisecond)
-		if resent := c.counters(0).VotesResent - before; resent < 2000 || resent > repairBurst+repairPerSecond/10 {
+		if resent := c.counters(0).VotesResent - before; resent < 2000 || resent > uint64(limits.RepairRate.Burst())+uint64(limits.RepairRate)/10 {
 			t.Fatalf("a burst of requests was answered with %d votes", resent)
 		}
 	})
@@ -137,6 +130,12 @@ func TestRepairRequestsAreRationedAndReplaysIgnored(t *testing.T) {
 
 func TestOneResendServesEveryoneWhoAskedBeforeItArrived(t *testing.T) {
 	inBubble(t, 4, func(t *testing.T, c *cluster) {
+		var next atomic.Uint64
+		c.listen(func(v *wire.Verified) {
+			if v.Sender == 0 {
+				next.Store(v.Number + 1)
+			}
+		})
 		c.start(0, 1, 2)
 		c.propose(wire.OpGraded, 100, sameInput, 0, 1, 2)
 		c.drained(0, 1, 2)
@@ -150,8 +149,7 @@ func TestOneResendServesEveryoneWhoAskedBeforeItArrived(t *testing.T) {
 			time.Sleep(time.Second)
 			return c.counters(0).VotesResent - before
 		}
-		var answer uint64
-		c.inspect(func(e *epoch) { answer = e.outbox.next })
+		answer := next.Load()
 		first, repeat, lostAgain := resentAfterLosing(answer-1), resentAfterLosing(answer-1), resentAfterLosing(answer+10)
 		if first == 0 || repeat != 0 || lostAgain != first {
 			t.Fatalf("resent %d votes, %d for the same loss, and %d for the loss of the answer", first, repeat, lostAgain)
@@ -215,7 +213,7 @@ func TestBadInputsAreRefusedWithTheirCause(t *testing.T) {
 				t.Errorf("%s: got %v, want %v that says %q", bad.key.Ref, err, bad.want, bad.says)
 			}
 		}
-		for i := range maxLanes {
+		for i := range limits.MaxLanes {
 			must(t, c.nodes[0].Propose(t.Context(), named(wire.OpGraded, fmt.Sprint(i)), "v"))
 		}
 		if err := c.nodes[0].Propose(t.Context(), named(wire.OpGraded, "more"), "v"); !errors.Is(err, ErrTooManyLanes) {
@@ -226,7 +224,7 @@ func TestBadInputsAreRefusedWithTheirCause(t *testing.T) {
 
 // storedKeys counts the entries of a table in node 0's store.
 func (c *cluster) storedKeys(table byte) (count int) {
-	must(c.t, c.stores[0].Scan(tableKey(0, table), func(_, _ []byte) error { count++; return nil }))
+	must(c.t, c.stores[0].Scan(disk.Table(0, table), func(_, _ []byte) error { count++; return nil }))
 	return count
 }
 
@@ -238,7 +236,7 @@ func TestPrunedInstanceCanNeverBeVotedInAgain(t *testing.T) {
 		c.start(0, 1, 2, 3)
 		c.propose(wire.OpBlock, 100, sameInput, 0, 1, 2, 3)
 		c.eventually("all are decided and most pruned", func() bool {
-			return c.counters(0).Decided == 100 && c.storedKeys(recordTable) <= 18 && c.storedKeys(blockTable) <= 18
+			return c.counters(0).Decided == 100 && c.storedKeys(disk.RecordTable) <= 18 && c.storedKeys(disk.BlockTable) <= 18
 		})
 		c.stop(0)
 		c.start(0)

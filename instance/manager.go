@@ -1,116 +1,106 @@
 package instance
 
 import (
-	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
-	"fmt"
 	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	logging "github.com/ipfs/go-log/v2"
+
+	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
+
+var log = logging.Logger("ccpeer/instance")
 
 // Manager runs all the instances of one node. It is safe for concurrent use.
 type Manager struct {
 	config  Config
 	started time.Time
-	boot    uint64 // the first envelope number of this run
+	signer  *guardedSigner // nil for an observer
+	jobs    *jobs
 
-	// running ends when the manager closes or halts, and its cause says which.
-	running context.Context
-	stop    context.CancelCauseFunc
-	halted  chan struct{}
-	tasks   sync.WaitGroup
-	closing sync.RWMutex // read-held while the store is used outside mu
+	// alive ends when the manager closes. Running ends then too, or at a halt,
+	// and its cause says which.
+	alive, running context.Context
+	end            context.CancelFunc
+	stop           context.CancelCauseFunc
+	halted         chan struct{}
+	flushDue       chan struct{}
+	loops          sync.WaitGroup
+	close          func()
 
 	// committees is replaced, never changed, so that checking signatures needs no lock.
 	committees atomic.Pointer[map[uint64]*wire.Committee]
 	installing sync.Mutex
 
-	flushDue  chan struct{}
-	coinWork  *workers
-	blockWork *workers
-
 	mu          sync.Mutex
-	now         time.Duration // since started, read when mu was last taken
-	closed      bool
-	epochs      map[uint64]*epoch
-	members     int // of all epochs: those who share the memory budgets
-	admission   admission
-	writes      []wire.Write // for the next commit, beside the records
-	loopback    []wire.Ballot
+	core        *core.Core
+	closed      bool // the core may then be looked at, but nothing may read the store
+	tickets     core.Ticket
+	calls       map[core.Ticket]chan core.Reply
 	subscribers map[*Subscription]struct{}
-	visitors    visitors
-	counters    Counters
-
-	pardonedUntil uint64 // what our key signed earlier is not taken for a twin
-}
-
-// Counters are totals since the manager started.
-type Counters struct {
-	Decided           uint64 `json:"decided"`
-	EnvelopesSent     uint64 `json:"envelopes_sent"`
-	EnvelopesReceived uint64 `json:"envelopes_received"`
-	BytesSent         uint64 `json:"bytes_sent"`
-	BytesReceived     uint64 `json:"bytes_received"`
-	VotesSent         uint64 `json:"votes_sent"`
-	VotesReceived     uint64 `json:"votes_received"`
-	VotesResent       uint64 `json:"votes_resent"`
-	VotesDropped      uint64 `json:"votes_dropped"` // because their sender was over a limit
-	RepairRequests    uint64 `json:"repair_requests"`
-	Rejected          uint64 `json:"rejected"` // garbage and bad signatures; the transport counts them
-	Stale             uint64 `json:"stale"`    // envelopes replayed, or overtaken by many others
-	BadShares         uint64 `json:"bad_shares"`
-	BlockFetches      uint64 `json:"block_fetches"`
-	Equivocations     uint64 `json:"equivocations"`
-	Syncs             uint64 `json:"syncs"`
+	sent        Counters
 }
 
 // New starts a manager. It does nothing until it has a committee: see [Manager.Install].
 func New(config Config) (*Manager, error) {
-	config.Retention = cmp.Or(config.Retention, defaultRetention)
-	config.MaxOpen = cmp.Or(config.MaxOpen, defaultMaxOpen)
-	config.BlockTimeout = cmp.Or(config.BlockTimeout, defaultBlockTimeout)
 	m := &Manager{
-		config:      config,
-		started:     config.Clock.Now(),
-		halted:      make(chan struct{}),
-		flushDue:    make(chan struct{}, 1),
-		epochs:      map[uint64]*epoch{},
-		subscribers: map[*Subscription]struct{}{},
-		visitors:    visitors{each: map[string]allowance{}},
+		config: config, started: config.Clock.Now(), halted: make(chan struct{}), flushDue: make(chan struct{}, 1),
+		calls: map[core.Ticket]chan core.Reply{}, subscribers: map[*Subscription]struct{}{},
 	}
+	settings := core.Config{
+		Limits: limits.Limits{
+			Retention: config.Retention, MaxOpen: config.MaxOpen, BlockTimeout: config.BlockTimeout, SignerPatience: config.SignerPatience,
+		}.WithDefaults(),
+		Store: config.Store, Started: m.started, ChecksBlocks: config.CheckBlock != nil, AskFirst: config.AskFirst, ClearTwin: config.ClearTwin,
+		CoinWorkers: max(1, runtime.GOMAXPROCS(0)/2), // so that votes keep moving
+	}
+	_, _ = rand.Read(settings.Seed[:]) // it never fails
 	var err error
-	if m.boot, err = nextBoot(config.Store, m.started); err != nil {
+	if config.Signer != nil {
+		if m.signer, err = guardSigner(config.Signer, config.Clock, settings.SignerPatience); err != nil {
+			return nil, err
+		}
+		settings.Key = m.signer.key
+	}
+	if m.core, err = core.New(settings); err != nil {
 		return nil, err
 	}
+	m.alive, m.end = context.WithCancel(context.Background())
 	m.running, m.stop = context.WithCancelCause(context.Background())
+	m.jobs = newJobs(m.running, config, m.step)
+	m.close = sync.OnceFunc(m.shutDown)
 	m.publishCommittees()
-	// Pairings get half the cores at most, so that votes keep moving.
-	m.coinWork = m.startWorkers(max(1, runtime.GOMAXPROCS(0)/2))
-	m.blockWork = m.startWorkers(4)
-	m.tasks.Go(m.flushLoop)
-	m.tasks.Go(m.tickLoop)
+	m.loops.Go(func() { flusher{m}.run() })
+	m.loops.Go(m.tickLoop)
 	return m, nil
 }
 
-// Close stops the manager. It no longer uses the store once Close returns.
-func (m *Manager) Close() {
+// Close stops the manager. It no longer uses the store once Close returns. It may
+// be called from a callback, and does not wait long for one.
+func (m *Manager) Close() { m.close() }
+
+func (m *Manager) shutDown() {
 	m.stop(ErrClosed)
-	m.tasks.Wait()
-	m.closing.Lock()
-	defer m.closing.Unlock()
-	m.lock()
-	defer m.mu.Unlock()
+	m.end()
+	m.loops.Wait()
+	m.installing.Lock()
+	defer m.installing.Unlock()
+	m.mu.Lock()
 	m.closed = true
+	m.mu.Unlock()
+	m.jobs.wait()
 }
 
 // Err says why voting has stopped for good, or returns nil.
 func (m *Manager) Err() error {
-	if err := m.stopped(); errors.Is(err, ErrHalted) {
+	if err := context.Cause(m.running); errors.Is(err, ErrHalted) {
 		return err
 	}
 	return nil
@@ -119,74 +109,92 @@ func (m *Manager) Err() error {
 // Halted is closed when [Manager.Err] has something to say.
 func (m *Manager) Halted() <-chan struct{} { return m.halted }
 
-// Stats returns the counters and the number of instances in memory.
-func (m *Manager) Stats() (counters Counters, open int) {
-	m.lock()
-	defer m.mu.Unlock()
-	return m.counters, m.admission.open
-}
-
-func (m *Manager) lock() {
+// Deliver takes in an envelope from the network. Our own publications must not
+// come back through it, except by way of another peer. It reports whether the
+// envelope is news, and so worth forwarding; anyone can replay an old one.
+func (m *Manager) Deliver(v *wire.Verified) (fresh bool) {
 	m.mu.Lock()
-	m.now = m.config.Clock.Now().Sub(m.started)
-}
-
-func (m *Manager) stopped() error {
-	if m.running.Err() == nil {
-		return nil
-	}
-	return context.Cause(m.running)
-}
-
-// halt stops all voting, because going on could contradict an earlier vote.
-// The caller holds mu.
-func (m *Manager) halt(cause error) {
-	if m.stopped() == nil {
-		m.stop(fmt.Errorf("%w: %w", ErrHalted, cause))
-		close(m.halted)
-	}
-}
-
-func (m *Manager) haltOnStore(err error) {
-	m.halt(fmt.Errorf("the store failed; repair the disk and restart: %w", err))
-}
-
-// useStore runs use, outside mu, while the store is sure to stay open. A
-// failure halts the manager.
-func (m *Manager) useStore(use func(Store) error) error {
-	m.closing.RLock()
-	defer m.closing.RUnlock()
-	if m.closed {
-		return ErrClosed
-	}
-	err := use(m.config.Store)
-	if err == nil {
-		return nil
-	}
-	m.lock()
 	defer m.mu.Unlock()
-	m.haltOnStore(err)
-	return m.stopped()
+	return m.closed || m.apply(m.core.Step(m.now(), core.Heard{Verified: v})).Forward
 }
 
-func (m *Manager) commit(writes ...wire.Write) error {
-	return m.useStore(func(store Store) error { return store.Commit(writes) })
+// Answer serves an observer's request with sealed envelopes.
+func (m *Manager) Answer(observer string, encoded []byte) ([][]byte, error) {
+	epoch, request, err := wire.DecodeDirect(encoded)
+	if err != nil {
+		return nil, err
+	}
+	var answer *core.Outgoing
+	m.mu.Lock()
+	if !m.closed {
+		answer = m.apply(m.core.Step(m.now(), core.Asked{Observer: observer, Epoch: epoch, Request: &request})).Answer
+	}
+	m.mu.Unlock()
+	if answer == nil {
+		return nil, nil
+	}
+	var all []core.Outgoing
+	for _, envelope := range wire.Pack(answer.Envelope) {
+		all = append(all, core.Outgoing{Committee: answer.Committee, Envelope: envelope})
+	}
+	sealed, result := m.signer.seal(m.running, all)
+	if m.running.Err() == nil {
+		m.step(result.event())
+	}
+	return sealed, result.Err
 }
 
-// await waits for done, unless the caller or the manager gives up first.
-func (m *Manager) await(ctx context.Context, done <-chan struct{}) error {
-	select {
-	case <-done:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-m.running.Done():
-		return m.stopped()
+func (m *Manager) now() time.Duration { return m.config.Clock.Now().Sub(m.started) }
+
+func (m *Manager) tickLoop() {
+	for {
+		select {
+		case <-m.config.Clock.After(limits.TickInterval):
+			m.step(core.Tick{})
+		case <-m.running.Done():
+			return
+		}
 	}
 }
 
-// quota returns one member's part of a memory budget.
-func (m *Manager) quota(budget int) int { return budget / max(m.members, minShares) }
+func (m *Manager) step(event core.Event) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !m.closed {
+		m.apply(m.core.Step(m.now(), event))
+	}
+}
+
+// apply carries out effects. It needs mu, and never blocks.
+func (m *Manager) apply(effects *core.Effects) *core.Effects {
+	for _, reply := range effects.Replies {
+		if caller := m.calls[reply.Ticket]; caller != nil {
+			caller <- reply
+			delete(m.calls, reply.Ticket)
+		}
+	}
+	if len(effects.Outcomes) > 0 {
+		for s := range m.subscribers {
+			s.push(effects.Outcomes)
+		}
+	}
+	for _, notice := range effects.Notices {
+		log.Warn(notice)
+	}
+	for _, request := range effects.Asks {
+		m.config.Transport.Ask(request)
+	}
+	m.jobs.start(effects)
+	if effects.Halt != nil {
+		if m.stop(effects.Halt); m.Err() != nil {
+			close(m.halted)
+		}
+	}
+	if effects.Due {
+		signal(m.flushDue)
+	}
+	return effects
+}
 
 // signal leaves a token in a channel with room for one.
 func signal(c chan<- struct{}) {

@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 
+	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/ordered"
+	"github.com/ccpeer/ccpeer/internal/core/voting"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -13,27 +16,28 @@ import (
 type Subscription struct {
 	m       *Manager
 	queue   []Outcome
-	skipped map[epochLane]*seqSet
+	skipped map[wire.EpochLane]*ordered.Seqs
 	due     chan struct{}
 }
 
-type epochLane struct {
-	epoch uint64
-	lane  wire.Lane
-}
+const (
+	maxBacklog = 4096
+	// readBack is small, since the store is read under the lock.
+	readBack = 256
+)
 
 // Subscribe starts a subscription to outcomes from now on.
 func (m *Manager) Subscribe() *Subscription {
-	m.lock()
+	m.mu.Lock()
 	defer m.mu.Unlock()
-	s := &Subscription{m: m, skipped: map[epochLane]*seqSet{}, due: make(chan struct{}, 1)}
+	s := &Subscription{m: m, skipped: map[wire.EpochLane]*ordered.Seqs{}, due: make(chan struct{}, 1)}
 	m.subscribers[s] = struct{}{}
 	return s
 }
 
 // Cancel ends the subscription.
 func (s *Subscription) Cancel() {
-	s.m.lock()
+	s.m.mu.Lock()
 	defer s.m.mu.Unlock()
 	delete(s.m.subscribers, s)
 }
@@ -44,64 +48,58 @@ func (s *Subscription) Next(ctx context.Context) ([]Outcome, error) {
 		if outcomes, err := s.take(); err != nil || len(outcomes) > 0 {
 			return outcomes, err
 		}
-		if err := s.m.await(ctx, s.due); err != nil {
-			return nil, err
+		select {
+		case <-s.due:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-s.m.running.Done():
+			return nil, context.Cause(s.m.running)
 		}
 	}
 }
 
-func (s *Subscription) push(outcome Outcome) {
+// push needs the manager's lock.
+func (s *Subscription) push(outcomes []voting.Outcome) {
 	signal(s.due)
-	if len(s.queue) < maxBacklog && len(s.skipped) == 0 {
-		s.queue = append(s.queue, outcome)
-		return
-	}
-	where := epochLane{outcome.Key.Epoch, outcome.Key.Lane}
-	if s.skipped[where] == nil {
-		s.skipped[where] = &seqSet{}
-	}
-	s.skipped[where].add(outcome.Key.Seq)
-}
-
-// forgetPruned keeps a blocked reader's backlog within what the store holds.
-func (s *Subscription) forgetPruned(where epochLane, floor uint64) {
-	if seqs := s.skipped[where]; seqs != nil {
-		seqs.removeBelow(floor)
+	for _, outcome := range outcomes {
+		if len(s.queue) < maxBacklog && len(s.skipped) == 0 {
+			s.queue = append(s.queue, outcomeOf(outcome))
+			continue
+		}
+		lane := outcome.Key.EpochLane()
+		if s.skipped[lane] == nil {
+			s.skipped[lane] = &ordered.Seqs{}
+		}
+		s.skipped[lane].Add(outcome.Key.Seq)
+		s.skipped[lane].RemoveBelow(s.m.core.View(0).Floor(lane))
 	}
 }
 
 func (s *Subscription) take() (outcomes []Outcome, err error) {
-	s.m.lock()
-	defer s.m.mu.Unlock()
-	if len(s.queue) > 0 {
-		outcomes, s.queue = s.queue, nil
+	s.m.mu.Lock()
+	outcomes, s.queue = s.queue, nil
+	s.m.mu.Unlock()
+	if len(outcomes) > 0 {
 		return outcomes, nil
 	}
-	// Few at a time, since the store is read under the lock.
-	const readBack = 256
-	for where, seqs := range s.skipped {
-		for seqs.size > 0 {
+	return lookUp(s.m, s.takeSkipped)
+}
+
+func (s *Subscription) takeSkipped(view core.View) (outcomes []Outcome, err error) {
+	for lane, seqs := range s.skipped {
+		for seqs.Len() > 0 {
 			if len(outcomes) == readBack {
 				return outcomes, nil
 			}
-			outcome, err := s.m.announcedOutcome(Key{where.epoch, wire.Ref{Lane: where.lane, Seq: seqs.takeLowest()}})
-			if err == nil {
-				outcomes = append(outcomes, outcome)
+			key := lane.Key(seqs.Nth(0))
+			seqs.Remove(key.Seq)
+			if outcome, err := view.Announced(key); err == nil {
+				outcomes = append(outcomes, outcomeOf(outcome))
 			} else if !errors.Is(err, ErrPruned) && !errors.Is(err, ErrUnknownEpoch) {
 				return nil, err
 			}
 		}
-		delete(s.skipped, where)
+		delete(s.skipped, lane)
 	}
 	return outcomes, nil
-}
-
-// announcedOutcome reads an outcome that is known to be in the store.
-func (m *Manager) announcedOutcome(key Key) (Outcome, error) {
-	e, err := m.epochOf(key)
-	if err != nil {
-		return Outcome{}, err
-	}
-	record, err := e.readRecord(key.Ref)
-	return outcomeOf(key, record), err
 }

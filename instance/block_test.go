@@ -1,0 +1,205 @@
+package instance
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/core/disk"
+	"github.com/ccpeer/ccpeer/internal/core/limits"
+	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/protocol"
+)
+
+func always(value protocol.Value) func(int, int) protocol.Value {
+	return func(int, int) protocol.Value { return value }
+}
+
+func (c *cluster) wantBlock(node int, key Key, want string) {
+	c.t.Helper()
+	c.outcome(node, key)
+	if got, err := c.nodes[node].Block(c.t.Context(), key); string(got) != want {
+		c.t.Fatalf("node %d has the block %.20q, %v; want %.20q", node, got, err, want)
+	}
+}
+
+// Member 0 is faulty, and in its turns proposes blocks on which the check misbehaves.
+func TestCheckThatWaitsHangsOrPanicsCostsOnlyThatBlock(t *testing.T) {
+	for name, misbehave := range map[string]func(ctx, test context.Context){
+		"waits for its context": func(ctx, _ context.Context) { <-ctx.Done() },
+		"ignores its context":   func(_, test context.Context) { <-test.Done() },
+		"panics":                func(_, _ context.Context) { panic("on purpose") },
+		"ends its goroutine":    func(_, _ context.Context) { runtime.Goexit() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			inBubble(t, 4, func(t *testing.T, c *cluster) {
+				c.tune = func(_ int, config *Config) {
+					config.CheckBlock = func(ctx context.Context, key Key, block []byte) error {
+						if refuseInvalid(ctx, key, block) != nil {
+							misbehave(ctx, t.Context())
+						}
+						return nil
+					}
+				}
+				c.start(1, 2, 3)
+				for height := 0; height < 4*(limits.MaxChecks+1); height += 4 {
+					key := keyAt(wire.OpBlock, height)
+					announce, parts := proposalOf(key, []byte("needs data that never comes"))
+					c.say(0, parts, 1, 2, 3)
+					c.say(0, announce, 1, 2, 3)
+					for _, m := range c.nodes[1:4] {
+						must(t, m.Propose(t.Context(), key, "valid"))
+					}
+					c.wantBlock(1, key, "valid")
+				}
+				if warnings := c.nodes[1].Warnings(); (len(warnings) > 0) != (name == "ignores its context") {
+					t.Errorf("the warnings are %q", warnings)
+				}
+			})
+		})
+	}
+}
+
+func TestCheckMayAwaitTheParent(t *testing.T) {
+	inBubble(t, 4, func(t *testing.T, c *cluster) {
+		const heights = 24
+		c.tune = func(member int, config *Config) {
+			config.CheckBlock = func(ctx context.Context, key Key, _ []byte) (err error) {
+				if key.Seq > 0 {
+					_, err = c.node(member).Await(ctx, keyAt(wire.OpBlock, int(key.Seq)-1))
+				}
+				return err
+			}
+		}
+		c.start(0, 1, 2, 3)
+		began := time.Now()
+		for height := heights - 1; height >= 0; height-- { // the worst order
+			for _, m := range c.nodes[:4] {
+				must(t, m.Propose(t.Context(), keyAt(wire.OpBlock, height), "block"))
+			}
+			time.Sleep(time.Millisecond)
+		}
+		if c.agreed(wire.OpBlock, heights, 0, 1, 2, 3); time.Since(began) > 20*time.Second {
+			t.Errorf("it took %v of virtual time", time.Since(began))
+		}
+	})
+}
+
+func TestRefusalsArePacedAndLeaveTheTimerAndTheRecordSmall(t *testing.T) {
+	inBubble(t, 4, func(t *testing.T, c *cluster) {
+		var ready atomic.Bool
+		var asked atomic.Int32
+		c.tune = func(_ int, config *Config) {
+			config.CheckBlock = func(context.Context, Key, []byte) error {
+				if asked.Add(1); !ready.Load() {
+					return errors.New("not ready")
+				}
+				return nil
+			}
+		}
+		var said []*wire.Verified
+		c.listen(func(v *wire.Verified) { said = append(said, v) })
+		c.start(0, 1, 2, 3)
+		c.propose(wire.OpBlock, 1, sameInput, 0, 1, 2, 3)
+		time.Sleep(20 * time.Second)
+		c.stop(2) // it comes back far behind, and is then needed
+		time.Sleep(40 * time.Second)
+		if attempts, held := asked.Load(), c.usage(0).Attempts; attempts < 2*limits.MaxAttempts || attempts > 125 || held > limits.MaxAttempts {
+			t.Errorf("a minute had %d attempts, of which %d are held", attempts, held)
+		}
+		c.listen(nil)
+		for _, v := range said { // votes that it has forgotten are no sign of a twin
+			c.nodes[0].Deliver(v)
+		}
+		c.stop(3)
+		c.start(2)
+		time.Sleep(time.Second)
+		ready.Store(true)
+		readyAt := time.Now()
+		if c.agreed(wire.OpBlock, 1, 0, 1, 2); time.Since(readyAt) > 10*time.Second {
+			t.Errorf("one dead proposer cost %v", time.Since(readyAt))
+		}
+		must(t, c.nodes[0].Err())
+	})
+}
+
+func TestLaterCandidateReplacesARefusedOne(t *testing.T) {
+	for name, pause := range map[string]time.Duration{"before the refusal": 0, "after it": time.Minute} {
+		t.Run(name, func(t *testing.T) {
+			inBubble(t, 4, func(_ *testing.T, c *cluster) {
+				c.tune = func(_ int, config *Config) { config.CheckBlock = refuseInvalid }
+				c.start(0, 1, 2, 3)
+				c.propose(wire.OpBlock, 1, always("invalid"), 0, 1, 2, 3)
+				time.Sleep(pause)
+				c.propose(wire.OpBlock, 1, always("valid"), 0, 1, 2, 3)
+				c.wantBlock(0, keyAt(wire.OpBlock, 0), "valid")
+				c.eventually("only the chosen block is kept", func() bool { return c.storedKeys(disk.BlockTable) == 1 })
+			})
+		})
+	}
+}
+
+func TestCandidateSurvivesARestart(t *testing.T) {
+	for name, pause := range map[string]time.Duration{"at once": 0, "after votes": 3 * time.Second} {
+		t.Run(name, func(t *testing.T) {
+			inBubble(t, 4, func(_ *testing.T, c *cluster) {
+				c.start(0, 1, 2, 3)
+				c.loseShare(1)
+				c.propose(wire.OpBlock, 1, always("first"), 0, 1, 2, 3)
+				time.Sleep(pause)
+				for member := range 4 {
+					c.stop(member)
+				}
+				c.loseWhen(nil)
+				c.start(0, 1, 2, 3)
+				c.propose(wire.OpBlock, 1, always("second"), 1, 2) // the others need no new call
+				c.wantBlock(3, keyAt(wire.OpBlock, 0), "first")
+			})
+		})
+	}
+}
+
+func TestLargeCandidatesInAnUnusedLaneHoldNothingUp(t *testing.T) {
+	inBubble(t, 4, func(t *testing.T, c *cluster) {
+		c.tune = func(_ int, config *Config) { config.BlockTimeout = time.Hour }
+		c.start(0, 1, 2, 3)
+		block := protocol.Value(make([]byte, wire.MaxBlockSize))
+		for i := range limits.MaxUnsavedBlocks/wire.MaxBlockSize + 2 {
+			must(t, c.nodes[0].Propose(t.Context(), keyIn(wire.OpBlock, "unused", 4*i+1), block))
+			if unsaved := c.usage(0).Unsaved; unsaved > limits.MaxUnsavedBlocks {
+				t.Fatalf("%d bytes of candidates are in memory", unsaved)
+			}
+		}
+		c.propose(wire.OpGraded, 1, sameInput, 0, 1, 2, 3)
+		c.propose(wire.OpBlock, 1, always(block), 0, 1, 2, 3)
+		c.agreed(wire.OpGraded, 1, 0, 1, 2, 3)
+		c.wantBlock(0, keyAt(wire.OpBlock, 0), string(block))
+	})
+}
+
+func TestLaneWhoseChecksWaitLeavesAPlaceForAnother(t *testing.T) {
+	inBubble(t, 4, func(t *testing.T, c *cluster) {
+		c.tune = func(_ int, config *Config) {
+			config.BlockTimeout = time.Hour
+			config.CheckBlock = func(ctx context.Context, key Key, _ []byte) error {
+				if key.Lane.Name == "waits" {
+					<-ctx.Done()
+				}
+				return ctx.Err()
+			}
+		}
+		c.start(0, 1, 2, 3)
+		for height := range 8 * limits.MaxChecks {
+			for _, m := range c.nodes[:4] {
+				must(t, m.Propose(t.Context(), keyIn(wire.OpBlock, "waits", height), protocol.Value(fmt.Sprint(height))))
+			}
+		}
+		time.Sleep(time.Second)
+		c.propose(wire.OpBlock, 3, sameInput, 0, 1, 2, 3)
+		c.agreed(wire.OpBlock, 3, 0, 1, 2, 3)
+	})
+}

@@ -1,0 +1,81 @@
+package instance
+
+import (
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/limits"
+)
+
+// flusher is the only goroutine that writes to the store and publishes. It takes
+// the next batch as soon as the last is done, so an idle node sends at once and
+// a busy one in large batches.
+type flusher struct{ *Manager }
+
+func (f flusher) run() {
+	var held <-chan time.Time
+	for {
+		select {
+		case <-f.flushDue:
+		case <-held:
+		case <-f.alive.Done():
+			f.step(core.Stop{})
+			f.flush()
+			return
+		}
+		hold, ok := f.flush()
+		if !ok {
+			f.end()
+			return
+		}
+		if held = nil; hold > 0 {
+			held = f.config.Clock.After(min(hold, limits.TickInterval))
+		}
+	}
+}
+
+// flush reports how soon more is due, and whether the store still works.
+func (f flusher) flush() (hold time.Duration, ok bool) {
+	f.mu.Lock()
+	ready := f.core.Ready(f.now())
+	f.mu.Unlock()
+	if len(ready.Writes) > 0 {
+		if err := f.config.Store.Commit(ready.Writes); err != nil {
+			f.step(core.Failed{Err: core.StoreFailure(err)})
+			return 0, false
+		}
+	}
+	f.publish(ready.Envelopes)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.apply(f.core.Advance(f.now()))
+	return ready.Hold, true
+}
+
+// publish takes no failure of the transport for an error: it has lost a message,
+// which repair makes good.
+func (f flusher) publish(envelopes []core.Outgoing) {
+	if len(envelopes) == 0 || f.running.Err() != nil {
+		return
+	}
+	all, result := f.signer.seal(f.running, envelopes)
+	var sent Counters
+	for i, sealed := range all {
+		if f.running.Err() != nil || f.config.Transport.Publish(f.running, sealed) != nil {
+			continue
+		}
+		sent.EnvelopesSent++
+		sent.BytesSent += uint64(len(sealed))
+		for v := range envelopes[i].Votes {
+			sent.VotesSent += uint64(envelopes[i].Votes[v].Kinds.Len())
+		}
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.sent.EnvelopesSent += sent.EnvelopesSent
+	f.sent.BytesSent += sent.BytesSent
+	f.sent.VotesSent += sent.VotesSent
+	if f.running.Err() == nil {
+		f.apply(f.core.Step(f.now(), result.event()))
+	}
+}

@@ -1,0 +1,62 @@
+package core
+
+import (
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/core/attest"
+	"github.com/ccpeer/ccpeer/internal/core/blocks"
+	"github.com/ccpeer/ccpeer/internal/core/disk"
+	"github.com/ccpeer/ccpeer/internal/core/voting"
+	"github.com/ccpeer/ccpeer/internal/wire"
+)
+
+// Effects are what the shell is to do at once. They are good until the next call.
+type Effects struct {
+	// Report these.
+	Replies  []Reply
+	Outcomes []voting.Outcome // each once, when it is on disk
+	Evidence []disk.Evidence
+	Notices  []string // for the log
+	Halt     error    // voting has just stopped for good, and no call gets a later reply
+
+	// Do this work.
+	Tosses    []CoinJob
+	Checks    []CheckJob
+	Cancelled []blocks.CheckID
+
+	// Tell the network.
+	Asks    [][]byte  // an observer's requests, for some peers
+	Answer  *Outgoing // to an Asked, of any size
+	Forward bool      // what was Heard is news
+
+	// Due says that Ready has something.
+	Due bool
+}
+
+// Reply ends a call.
+type Reply struct {
+	Ticket  Ticket
+	Outcome voting.Outcome
+	Block   []byte
+	Proof   *attest.Proof
+	Err     error
+}
+
+// Ready is one commit, and the envelopes that may leave once it is on disk.
+type Ready struct {
+	Writes    []wire.Write
+	Envelopes []Outgoing
+	// Hold, if not 0, is how long until Ready has more.
+	Hold time.Duration
+}
+
+// Outgoing is an envelope to sign. Its attestations are signed in place.
+type Outgoing struct {
+	Committee *wire.Committee
+	*wire.Envelope
+}
+
+func (e *Effects) reset() {
+	clear(e.Replies)
+	*e = Effects{Replies: e.Replies[:0], Outcomes: e.Outcomes[:0]}
+}

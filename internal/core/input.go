@@ -1,0 +1,47 @@
+package core
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/ccpeer/ccpeer/internal/core/committee"
+	"github.com/ccpeer/ccpeer/internal/core/errs"
+	"github.com/ccpeer/ccpeer/internal/core/limits"
+	"github.com/ccpeer/ccpeer/internal/core/voting"
+	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/protocol"
+)
+
+// checkInput returns what the instance is given for a caller's input.
+func checkInput(c *committee.Committee, p *Propose, laneFits bool) (protocol.Value, error) {
+	op, size := p.Key.Lane.Op, len(p.Input)
+	switch {
+	case !c.Votes():
+		return "", fmt.Errorf("%w: this node only observes epoch %d; propose on a member of its committee", errs.ErrObserver, c.Epoch)
+	case op.Exact() && c.MaxFaulty > protocol.Byz3.MaxFaulty(c.Total):
+		return "", fmt.Errorf("%w: %s needs n > 3f, but n = %d and f = %d; lower the fault bound", errs.ErrUnsupported, op, c.Total, c.MaxFaulty)
+	case op.Exact() && c.Coin == nil && c.CoinID != committee.NoCoin:
+		return "", fmt.Errorf("%w: the network has a coin, so %s needs this validator's share of it; give the one that the key ceremony wrote", errs.ErrUnsupported, op)
+	case !laneFits:
+		return "", fmt.Errorf("%w: an epoch has %d at most; reuse a lane with higher sequence numbers", errs.ErrTooManyLanes, limits.MaxLanes)
+	case op == wire.OpElect:
+		return checkPreference(c, p.Input)
+	case op == wire.OpBlock && (size == 0 || size > wire.MaxBlockSize):
+		return "", fmt.Errorf("%w: a block must be 1 to %d bytes, not %d", errs.ErrInvalidInput, wire.MaxBlockSize, size)
+	case op == wire.OpBlock:
+		return p.Digest.Value(), nil
+	case size == 0 || size > wire.MaxValueSize:
+		return "", fmt.Errorf("%w: a value must be 1 to %d bytes, not %d; vote on a hash of anything larger", errs.ErrInvalidInput, wire.MaxValueSize, size)
+	}
+	return p.Input, nil
+}
+
+func checkPreference(c *committee.Committee, name protocol.Value) (protocol.Value, error) {
+	if name == "" {
+		return voting.NoPreference, nil
+	}
+	if !slices.Contains(c.Names, string(name)) {
+		return "", fmt.Errorf("%w: no member is named %.64q; give a member's name, or nothing for no preference", errs.ErrInvalidInput, name)
+	}
+	return name, nil
+}

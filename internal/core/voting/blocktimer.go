@@ -1,0 +1,30 @@
+package voting
+
+import (
+	"slices"
+	"time"
+)
+
+// blockTimer says how long a proposer has. It grows while proposers run out of
+// time one after another. It stays longer only when that has happened to more
+// than f weight, so neither refusals nor the faulty can lengthen it for good.
+type blockTimer struct {
+	inARow, lasting int
+	late            []int // proposers that ran out of time since lasting last grew
+}
+
+func (b *blockTimer) length(t turn) time.Duration {
+	return time.Duration(1+max(b.inARow, b.lasting)) * t.BlockTimeout
+}
+
+func (b *blockTimer) answered() { b.inARow = 0 }
+
+func (b *blockTimer) ranOut(t turn, proposer int) {
+	b.inARow++
+	if !slices.Contains(b.late, proposer) {
+		b.late = append(b.late, proposer)
+	}
+	if t.Committee.Weigh(func(member int) bool { return slices.Contains(b.late, member) }) > t.Committee.MaxFaulty {
+		b.lasting, b.late = b.lasting+1, nil
+	}
+}
