@@ -105,7 +105,7 @@ func TestARealNetworkFollowsTheRules(t *testing.T) {
 	if thorough {
 		instances = 500
 	}
-	for _, v := range []variant{graded} {
+	for _, v := range []variant{graded, expressGraded} {
 		t.Run(v.String(), func(t *testing.T) {
 			t.Parallel()
 			search := explore.Search{Spec: v.load(t), Committee: equals(4, 1), Solver: solver(t)}
