@@ -119,7 +119,7 @@ func (v variant) campaign(t *testing.T, spec *notation.Spec, exact bool, seed ui
 		t.Fatal(err)
 	}
 	if summary.Failure != nil {
-		r.note(fmt.Errorf("the simulator finds a fault: %v", summary.Failure.Violation))
+		r.note(fmt.Errorf("the simulator finds a fault: %w", summary.Failure.Violation))
 	}
 	r.finish()
 	return r
