@@ -1,6 +1,6 @@
 module github.com/ccpeer/ccpeer/bench
 
-go 1.26.8
+go 1.26.6
 
 require (
 	github.com/cockroachdb/pebble/v2 v2.1.7 // indirect
