@@ -32,7 +32,7 @@ type Network struct {
 	// Members is the committee, of at most 1,024. A member's position is its
 	// index, so their order is part of the network's meaning.
 	Members []Member
-	// Coin is nil before the key ceremony, and in a network without n > 3f.
+	// Coin is the threshold coin. Without one, exact operations use the steward's.
 	Coin *Coin
 	// SignedGossip makes the peers that the ccpeer command runs use pubsub's
 	// StrictSign policy, to mix with embedders who do.
@@ -73,8 +73,8 @@ func (n *Network) IndexOf(key ed25519.PublicKey) (int, bool) {
 	return index, index >= 0
 }
 
-// Next returns the following epoch, with the given committee and no coin yet.
-// An explicit MaxFaulty carries over.
+// Next returns the following epoch, with the given committee and no threshold
+// coin, so it can be installed at once. An explicit MaxFaulty carries over.
 func (n *Network) Next(members []Member) *Network {
 	next := *n
 	next.Epoch, next.Origin, next.Members, next.Coin = n.Epoch+1, n.ID(), slices.Clone(members), nil

@@ -64,7 +64,7 @@ func (n *Network) Validate() error {
 		return nil
 	}
 	if err := coin.Public(*n.Coin).Layout().Check(n.Weights(), n.FaultBound()); err != nil {
-		return fieldErrorf("coin", "%w; a changed committee needs a new coin: remove [coin] and run 'ccpeer dkg'", err)
+		return fieldErrorf("coin", "%w; a changed committee cannot keep its threshold coin: remove [coin], and run 'ccpeer dkg' if you want one", err)
 	}
 	return nil
 }

@@ -1,13 +1,11 @@
 package testnet
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
@@ -198,20 +196,4 @@ func showValue(op ccpeer.Op, v protocol.Value) string {
 	default:
 		return fmt.Sprintf("%x", string(v))
 	}
-}
-
-// checkEvidence returns evidence that verifies and accuses a liar.
-func (p *plan) checkEvidence(network *config.Network, encoded []byte) (evidence ccpeer.Evidence, err error) {
-	if err := json.Unmarshal(encoded, &evidence); err != nil {
-		return evidence, fmt.Errorf("cannot be read: %w", err)
-	}
-	if err := evidence.Verify(network); err != nil {
-		return evidence, fmt.Errorf("does not verify: %w", err)
-	}
-	for _, r := range p.roles {
-		if r.name == evidence.Member && (!r.malicious() || r.behaviour.Benign) {
-			return evidence, fmt.Errorf("accuses %s, who never lies", r.name)
-		}
-	}
-	return evidence, nil
 }

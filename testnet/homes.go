@@ -28,7 +28,9 @@ func workDir(asked string) (string, error) {
 
 // writeHomes deals the keys, gives each role a home, and returns their peer IDs.
 func (p *plan) writeHomes(dir string) (*config.Network, []peer.ID, error) {
-	validators, err := localnet.New(localnet.Options{Name: "testnet", Weights: p.Weights, Algorithm: p.Algorithm, MaxFaulty: &p.maxFaulty})
+	validators, err := localnet.New(localnet.Options{
+		Name: "testnet", Weights: p.Weights, Algorithm: p.Algorithm, MaxFaulty: &p.maxFaulty, Coin: p.Coin,
+	})
 	if err != nil {
 		return nil, nil, err
 	}

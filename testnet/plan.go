@@ -91,6 +91,7 @@ func (p *plan) checkRanges() error {
 		}
 	}
 	return cmp.Or(
+		p.Coin.Validate(),
 		inRange("validators", p.Validators, 1, maxPeers),
 		inRange("relays", p.Relays, 0, maxPeers-p.Validators),
 		inRange("instances", w.Instances, 1, maxDecisions/max(p.Validators, 1)),

@@ -49,12 +49,12 @@ func (r *Result) attackTable() report.Table {
 
 func (r *Result) evidenceTable() report.Table {
 	table := report.Table{
-		Headings: []string{"Against", "Conflicting signed votes in", "Held by"},
+		Headings: []string{"Against", "Conflicting signed votes", "In", "Held by"},
 		Empty:    "No honest validator saw two conflicting votes from one key.",
 	}
 	for _, p := range r.proofs {
 		where := fmt.Sprintf("%v %v, verified", p.evidence.Op, p.evidence.ID)
-		table.Rows = append(table.Rows, []string{p.evidence.Member, where, strings.Join(slices.Sorted(slices.Values(p.holders)), ", ")})
+		table.Rows = append(table.Rows, []string{p.evidence.Member, p.kinds, where, strings.Join(slices.Sorted(slices.Values(p.holders)), ", ")})
 	}
 	return table
 }

@@ -105,6 +105,7 @@ func TestEachBehaviourActsAndIsAnswered(t *testing.T) {
 		{"garbage,instance-flood", testnet.Workload{Op: ccpeer.OpAgree}, []string{"garbage"}},
 		{"bad-share,replay", testnet.Workload{Op: ccpeer.OpElect, Inputs: testnet.Distinct, Instances: 12}, []string{"replay"}},
 		{"withhold-block,equivocate", testnet.Workload{Op: ccpeer.OpBlock, Inputs: testnet.Distinct, Instances: 22}, nil},
+		{"bad-hint,dissent", testnet.Workload{Op: ccpeer.OpElect, Inputs: testnet.Distinct, Instances: 12}, nil},
 		{"invalid-block", testnet.Workload{Op: ccpeer.OpBlock, Instances: 12, BlockTimeout: time.Minute}, []string{"invalid-block"}},
 	} {
 		t.Run(test.attackers, func(t *testing.T) {
@@ -130,6 +131,17 @@ func TestEachAlgorithmOnRealPeers(t *testing.T) {
 				s.Byzantine = attackers(t, "equivocate")
 			}
 			mustPass(t, s)
+		})
+	}
+}
+
+func TestExactOperationsNeedNoThresholdCoin(t *testing.T) {
+	for _, op := range []ccpeer.Op{ccpeer.OpAgree, ccpeer.OpElect, ccpeer.OpBlock} {
+		t.Run(op.String(), func(t *testing.T) {
+			mustPass(t, testnet.Scenario{
+				Coin: testnet.StewardCoin, Byzantine: attackers(t, "silent,silent"),
+				Workload: testnet.Workload{Op: op, Inputs: testnet.Split, Instances: 14},
+			})
 		})
 	}
 }

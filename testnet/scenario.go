@@ -3,11 +3,14 @@ package testnet
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/peer/localnet"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
 	"github.com/ccpeer/ccpeer/protocol"
 	"github.com/ccpeer/ccpeer/testnet/attack"
@@ -19,8 +22,10 @@ type Scenario struct {
 	// Seed fixes inputs, attacks and the draws of loss, but not the scheduling of processes.
 	Seed uint64
 
-	// Algorithm defaults to byz3.
+	// Algorithm defaults to byz3-express.
 	Algorithm protocol.Algorithm
+	// Coin defaults to ThresholdCoin, unless a behaviour attacks the steward.
+	Coin Coin
 	// Validators counts honest and malicious ones, numbered from 0. The default
 	// is one for each weight, or else a small number that suits the algorithm.
 	Validators int
@@ -44,6 +49,15 @@ type Scenario struct {
 	// counts as broken. The default is 30 seconds, and more beyond 27 peers.
 	Timeout time.Duration
 }
+
+// Coin is where exact agreement gets its random bits.
+type Coin = localnet.Coin
+
+// The coins.
+const (
+	ThresholdCoin = localnet.ThresholdCoin // dealt to the validators for the run
+	StewardCoin   = localnet.StewardCoin   // that of a network that has held no ceremony
+)
 
 // Attacker makes one validator malicious.
 type Attacker struct {
@@ -140,6 +154,11 @@ func (a Attacker) respelt() Attacker {
 	return a
 }
 
+func (a Attacker) wantsSteward() bool {
+	b, err := attack.Find(a.Behaviour)
+	return err == nil && b.Steward
+}
+
 // UsualAttackers returns two attackers that suit the fault model of s, or as
 // many as it bears with equal weights if that is fewer.
 func UsualAttackers(s Scenario) []Attacker {
@@ -158,7 +177,11 @@ func (s Scenario) Validate() error {
 }
 
 func (s Scenario) withDefaults() Scenario {
-	s.Algorithm = cmp.Or(s.Algorithm, protocol.Byz3)
+	s.Algorithm = cmp.Or(s.Algorithm, setup.UsualAlgorithm)
+	if slices.ContainsFunc(s.Byzantine, Attacker.wantsSteward) {
+		s.Coin = cmp.Or(s.Coin, StewardCoin)
+	}
+	s.Coin = cmp.Or(s.Coin, ThresholdCoin)
 	// Enough to bear two faults, or one, with binding, where two would take 27.
 	roomier := map[protocol.Algorithm]int{protocol.CrashOneRound: 9, protocol.Byz5: 11, protocol.ByzOneRound: 14}
 	s.Validators = cmp.Or(s.Validators, len(s.Weights), roomier[s.Algorithm], 7)

@@ -19,6 +19,7 @@ type scenarioFile struct {
 	Description       string             `toml:"description"`
 	Seed              uint64             `toml:"seed"`
 	Algorithm         protocol.Algorithm `toml:"algorithm"`
+	Coin              Coin               `toml:"coin"`
 	Validators        int                `toml:"validators"`
 	Weights           []uint64           `toml:"weights"`
 	Relays            int                `toml:"relays"`
@@ -106,7 +107,7 @@ func (f *scenarioFile) scenario() Scenario {
 	w := f.Workload
 	s := Scenario{
 		Name: strings.TrimSpace(f.Name), Description: strings.TrimSpace(f.Description), Seed: f.Seed,
-		Algorithm: f.Algorithm, Validators: f.Validators, Weights: f.Weights,
+		Algorithm: f.Algorithm, Coin: tomlfile.Word(f.Coin), Validators: f.Validators, Weights: f.Weights,
 		Relays: f.Relays, RelaysOnly: f.RelaysOnly,
 		Byzantine: f.Byzantine, AllowExcessFaults: f.AllowExcessFaults,
 		Latency: time.Duration(f.Latency), Loss: f.Loss, Timeout: time.Duration(f.Timeout),

@@ -47,6 +47,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		"validators = 3\nweights = [1, 1]":  "2 weights for 3 validators",
 		"weights = [1, 0]":                  "weight 0",
 		"algorithm = 'paxos'":               "unknown algorithm",
+		"coin = 'gold'":                     "unknown coin",
 		"relays_only = true":                "set relays",
 		"[workload]\nop = 'vote'":           "s.toml:2: unknown operation",
 		"[workload]\ninputs = 'odd'":        "unknown inputs",

@@ -54,8 +54,12 @@ func (p *plan) headline() string {
 	if p.Relays > 0 {
 		relays = " and " + plural(p.Relays, "relay")
 	}
+	rules := string(p.Algorithm)
+	if w.Op.Exact() {
+		rules += fmt.Sprintf(" with the %s coin", p.Coin)
+	}
 	return fmt.Sprintf("%s (%d malicious)%s on %s, n = %d, f = %d; %s with %s inputs; seed %d",
-		plural(p.Validators, "validator"), len(p.Byzantine), relays, p.Algorithm, p.totalWeight, p.maxFaulty,
+		plural(p.Validators, "validator"), len(p.Byzantine), relays, rules, p.totalWeight, p.maxFaulty,
 		plural(w.Instances, w.Op.String()+" instance"), w.Inputs, p.Seed)
 }
 
@@ -127,7 +131,7 @@ func (a Attack) describeDeeds() string {
 	for _, deed := range slices.Sorted(maps.Keys(a.Deeds)) {
 		parts = append(parts, commas(a.Deeds[deed])+" "+deed)
 	}
-	return cmp.Or(strings.Join(parts, ", "), "DID NOT ACT: give it more instances, or check its parameters")
+	return cmp.Or(strings.Join(parts, ", "), "DID NOT ACT: give it more instances, or check its parameters and the coin")
 }
 
 func (r *Result) describeAnswer(a Attack) string {

@@ -60,6 +60,7 @@ type mark struct {
 // proof is verified evidence, with the validators that hold some against the accused.
 type proof struct {
 	evidence ccpeer.Evidence
+	kinds    string // of the votes that conflict
 	holders  []string
 }
 
@@ -254,7 +255,7 @@ func (s *supervisor) recordEvidence(holder role, encoded []byte) {
 	}
 	i := slices.IndexFunc(s.proofs, func(p proof) bool { return p.evidence.Member == evidence.Member })
 	if i < 0 {
-		i, s.proofs = len(s.proofs), append(s.proofs, proof{evidence: evidence})
+		i, s.proofs = len(s.proofs), append(s.proofs, proof{evidence: evidence, kinds: conflictingKinds(s.network, evidence)})
 		s.events.write(event{Event: "evidence", Validator: &holder.number, Name: evidence.Member, Evidence: encoded})
 	}
 	if p := &s.proofs[i]; !slices.Contains(p.holders, holder.name) {

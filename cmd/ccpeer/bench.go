@@ -63,6 +63,8 @@ fails if their outcomes disagree.`,
 	flags.StringVar(&cfg.CPUProfile, "cpuprofile", "", "write a CPU profile of the measured time to this file")
 	flags.StringVar(&cfg.MemProfile, "memprofile", "", "write a heap profile to this file")
 	flags.BoolVar(&asJSON, "json", false, "print the result as JSON")
+	addAlgorithmFlag(cmd, &cfg.Algorithm)
+	addCoinFlag(cmd, &cfg.Coin)
 	markPaths(cmd, "dir", "cpuprofile", "memprofile")
 	return cmd
 }

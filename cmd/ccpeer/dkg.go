@@ -23,8 +23,9 @@ func newDKGCommand() *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "dkg --home DIR",
-		Short: "Make the network's coin together with all the other members",
+		Short: "Make a threshold coin together with all the other members",
 		Long: `Take part in the key ceremony. Every member runs this at about the same time.
+It is optional: a network without a threshold coin uses the steward's.
 
 It ends with all members confirming the same coin, which goes into the network
 file, with this member's share in coin.key beside it. Or else it writes nothing,

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
 )
 
@@ -38,7 +40,7 @@ machines, see 'ccpeer keygen'.`,
 			if len(weights) > 0 && !cmd.Flags().Changed("validators") {
 				options.Validators = len(weights)
 			}
-			options.Algorithm, options.MaxFaulty, options.SignedGossip = rules.algorithm(), rules.maxFaulty(), rules.signedGossip
+			options.Algorithm, options.MaxFaulty, options.SignedGossip = cmp.Or(rules.algorithm, setup.UsualAlgorithm), rules.maxFaulty(), rules.signedGossip
 			homes, err := localnet.Write(options, basePort)
 			if err == nil {
 				printLocalNetwork(cmd.OutOrStdout(), homes)
@@ -53,6 +55,7 @@ machines, see 'ccpeer keygen'.`,
 	flags.StringSliceVar(&weights, "weights", nil, "a weight for each validator, as in 3,1,1,1 (default 1 each)")
 	flags.IntVar(&basePort, "base-port", 7400, "validator k listens on this port + 2k, and serves its API on the next")
 	rules.register(cmd)
+	addCoinFlag(cmd, &options.Coin)
 	markPaths(cmd, "dir")
 	cobra.CheckErr(cmd.MarkFlagRequired("dir"))
 	return cmd

@@ -27,8 +27,8 @@ func newKeygenCommand() *cobra.Command {
 		Short: "Make one validator's keys, for a network across machines",
 		Long: `Make a home with new keys and a public member.toml.
 
-Next, someone assembles all the member files with 'ccpeer network', and all
-members run 'ccpeer dkg'. No secret ever leaves its machine.`,
+Next, someone assembles all the member files with 'ccpeer network', and each
+member runs 'ccpeer join'. No secret ever leaves its machine.`,
 		Example: `  ccpeer keygen --home home --name alice
   ccpeer keygen --home home --name alice --signer ssh-agent --key ~/.ssh/alice.pub`,
 		Args: cobra.NoArgs,

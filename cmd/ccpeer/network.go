@@ -24,14 +24,15 @@ func newNetworkCommand() *cobra.Command {
 		Long: `Assemble a network file from the member.toml files that 'ccpeer keygen' wrote.
 
 With --after it is the next epoch of that network. List the whole new committee;
-weights and rules stay as they were unless a flag changes them.`,
+weights and rules stay as they were unless a flag changes them. That is also how
+a network moves to another algorithm.`,
 		Example: "  ccpeer network --name demo --weight alice=2 alice.toml bob.toml carol.toml dave.toml",
 		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, memberFiles []string) error {
 			for _, file := range memberFiles {
 				assembly.MemberFiles = append(assembly.MemberFiles, userPath(file))
 			}
-			assembly.Algorithm, assembly.MaxFaulty = rules.algorithm(), rules.maxFaulty()
+			assembly.Algorithm, assembly.MaxFaulty = rules.algorithm, rules.maxFaulty()
 			assembly.SignedGossip = ifGiven(cmd, "signed-gossip", rules.signedGossip)
 			network, err := setup.Assemble(assembly, path)
 			if err != nil {
@@ -40,7 +41,7 @@ weights and rules stay as they were unless a flag changes them.`,
 			if err := printNetworkFile(cmd.OutOrStdout(), network); err != nil {
 				return err
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "\nWrote %s. Send it to every member.\n", shellWord(path))
+			printNextSteps(cmd.OutOrStdout(), network, path)
 			return nil
 		},
 	}
@@ -53,6 +54,18 @@ weights and rules stay as they were unless a flag changes them.`,
 	rules.register(cmd)
 	cmd.AddCommand(newNetworkShowCommand())
 	return cmd
+}
+
+func printNextSteps(out io.Writer, n *config.Network, path string) {
+	fmt.Fprintf(out, "\nWrote %s. Send it to every member.\n", shellWord(path))
+	if n.Epoch == 0 {
+		fmt.Fprintln(out, "With it in their homes, they can run 'ccpeer join'.")
+	} else {
+		fmt.Fprintf(out, "A running peer installs it from epochs/%d/network.toml in its home.\n", n.Epoch)
+	}
+	if coin.Possible(n.Weights(), n.FaultBound()) {
+		fmt.Fprintln(out, "If you want a threshold coin instead, all first run 'ccpeer dkg'.")
+	}
 }
 
 func newNetworkShowCommand() *cobra.Command {
@@ -82,7 +95,7 @@ func printNetworkHeading(out io.Writer, n *config.Network) {
 	case n.Coin != nil:
 		fmt.Fprintf(out, "coin       %s\n", setup.Fingerprint(n.Coin))
 	case coin.Possible(n.Weights(), n.FaultBound()):
-		fmt.Fprintln(out, "coin       none yet: 'ccpeer dkg' makes it")
+		fmt.Fprintln(out, "coin       the steward's, which needs no set-up")
 	default:
 		fmt.Fprintln(out, "coin       none: agree, elect and block need n > 3f")
 	}

@@ -54,6 +54,8 @@ func newTestnetCommand() *cobra.Command {
 		},
 	}
 	f.declare(cmd.Flags())
+	addAlgorithmFlag(cmd, &f.given.Algorithm)
+	addCoinFlag(cmd, &f.given.Coin)
 	markPaths(cmd, "scenario", "events", "report", "dir")
 	return cmd
 }
@@ -62,7 +64,6 @@ func (f *testnetFlags) declare(flags *pflag.FlagSet) {
 	s := &f.given
 	flags.IntVar(&s.Validators, "validators", 0, "number of validators, malicious ones included (default 7; more if the algorithm needs it)")
 	flags.StringVar(&f.byzantine, "byzantine", "", "one behaviour for each malicious validator, as `NAME,NAME:PARAM=N`, or none (default equivocate,silent)")
-	flags.StringVar((*string)(&s.Algorithm), "algorithm", "", "byz3 (default), byz3-reduced, byz5, byz-one-round, crash or crash-one-round")
 	flags.StringVar(&f.op, "op", "", "graded (default), crusader, adopt-commit, agree, elect or block")
 	flags.StringVar((*string)(&s.Workload.Inputs), "inputs", "", "same, split, distinct, or mixed (default) for some instances of each")
 	flags.IntVar(&s.Workload.Instances, "instances", 0, "instances to decide (default 1000; 100 for elect and block)")
@@ -97,7 +98,8 @@ func (f *testnetFlags) scenario(flags *pflag.FlagSet) (s testnet.Scenario, err e
 	}
 	given, w := f.given, &s.Workload
 	override(flags, "validators", &s.Validators, given.Validators)
-	override(flags, "algorithm", &s.Algorithm, tomlfile.Word(given.Algorithm))
+	override(flags, "algorithm", &s.Algorithm, given.Algorithm)
+	override(flags, "coin", &s.Coin, given.Coin)
 	override(flags, "inputs", &w.Inputs, tomlfile.Word(given.Workload.Inputs))
 	override(flags, "instances", &w.Instances, given.Workload.Instances)
 	override(flags, "concurrency", &w.Concurrency, given.Workload.Concurrency)

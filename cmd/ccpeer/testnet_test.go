@@ -54,6 +54,8 @@ func TestTestnetWithNoFlags(t *testing.T) {
 	}
 	if page, err := os.ReadFile(report); !bytes.Contains(page, []byte("<title>PASS")) {
 		t.Errorf("the report has no verdict (%v)", err)
+	} else if !regexp.MustCompile(`<td>node5</td><td>(Offer|Confirm|Input|Echo|Done)`).Match(page) {
+		t.Error("the report does not say which votes conflict")
 	}
 
 	events := read()

@@ -81,6 +81,33 @@ func TestWhatEachHalfHears(t *testing.T) {
 	}
 }
 
+func TestAttacksOnTheExpressVotes(t *testing.T) {
+	vote := func(round uint8, value protocol.Value, kinds ...protocol.Kind) wire.Vote {
+		ref := wire.Ref{Lane: wire.Lane{Op: wire.OpAgree, Name: "test"}, Seq: 1}
+		return wire.Vote{Ref: ref, Ballot: wire.Ballot{Stage: wire.Stage{Round: round}, Kinds: wire.KindsOf(kinds...), Value: value}}
+	}
+	offer := vote(1, "\x00", protocol.Offer)
+	for _, c := range []struct {
+		behaviour  string
+		said, want wire.Vote
+	}{
+		{"equivocate", vote(1, "", protocol.Unsure, protocol.Confirm), vote(1, "", protocol.Unsure)},
+		{"equivocate", vote(1, "", protocol.Unsure, protocol.Confirm), vote(1, "\x00", protocol.Confirm)},
+		{"equivocate", vote(1, "\x00", Hint), vote(1, "\x01", Hint)},
+		{"dissent", offer, vote(1, "", protocol.Unsure, protocol.Confirm)},
+		{"bad-hint", offer, vote(1, "\x01", Hint)},
+	} {
+		a, _ := armed(t, c.behaviour)
+		if heard := heardBy(t, a, oddPeer, voteOf(a, c.said)); !slices.Contains(heard, c.want) {
+			t.Errorf("%s turned %+v into %+v", c.behaviour, c.said, heard)
+		}
+	}
+	a, _ := armed(t, "bad-share")
+	if !slices.ContainsFunc(heardBy(t, a, oddPeer, voteOf(a, offer)), func(v wire.Vote) bool { return v.Kinds.Has(Share) }) {
+		t.Error("bad-share missed a round that an Offer opens")
+	}
+}
+
 func TestForgeriesAreHiddenFromTheOwnNode(t *testing.T) {
 	a, other := armed(t, "equivocate")
 	forged := a.outgoing(oddPeer, voteOf(a, input))[0]

@@ -15,6 +15,9 @@ var badShare = Behaviour{
 	Summary: "sends well-formed but wrong coin shares, early enough to be among the first",
 	Ops:     []ccpeer.Op{ccpeer.OpElect, ccpeer.OpAgree, ccpeer.OpBlock},
 	Arm: func(a *Adversary) {
+		if a.config.Home.Network.Coin == nil {
+			return // nobody would read them
+		}
 		wrong := wire.Ballot{Kinds: wire.KindsOf(Share), Value: a.wrongShare()}
 		a.rewrite(everyone, func(_ int, e *wire.Envelope) bool {
 			e.Votes = slices.DeleteFunc(e.Votes, func(v wire.Vote) bool { return v.Kinds.Has(Share) })
@@ -33,19 +36,18 @@ var badShare = Behaviour{
 
 // coinAfter returns the coin that may be flipped once the round that v opens is over.
 func coinAfter(v wire.Vote) (stage wire.Stage, ok bool) {
-	opens := v.Kinds.Has(protocol.Input)
 	if v.Stage.Round > 0 {
-		return v.Stage, opens
+		return v.Stage, opens(v)
 	}
 	leaderDraw := wire.Stage{Attempt: 1}
-	return leaderDraw, v.Ref.Lane.Op == wire.OpElect && (opens || v.Kinds.Has(Done))
+	return leaderDraw, v.Ref.Lane.Op == wire.OpElect && (opens(v) || v.Kinds.Has(Done))
 }
 
 // wrongShare is a share of another coin, which only a pairing tells from a right
 // one. A validator too light to hold shares makes something up.
 func (a *Adversary) wrongShare() protocol.Value {
 	var share []byte
-	if home := a.config.Home; home.Network.Coin != nil && home.CoinShare != nil {
+	if home := a.config.Home; home.CoinShare != nil {
 		if own, err := coin.New(coin.Public(*home.Network.Coin), a.self, home.CoinShare.Secrets); err == nil {
 			share, _ = own.Share([]byte("another coin")) // empty on failure
 		}

@@ -31,6 +31,8 @@ type Behaviour struct {
 	// Ops lists the operations that give it something to attack, the most
 	// telling first. Empty means all.
 	Ops []ccpeer.Op
+	// Steward says that it is aimed at a network without a threshold coin.
+	Steward bool
 	// Twinned asks for a second process on the same key, with other inputs.
 	Twinned bool
 	// InvalidBlocks asks for a node whose candidates the others' application
@@ -65,6 +67,7 @@ var registry = struct {
 }{behaviours: []Behaviour{
 	silent, crash, delay, equivocate, twins, valueFlood, instanceFlood,
 	selective, replay, forge, garbage, falseDone, badShare, withholdBlock, invalidBlock,
+	dissent, badHint,
 }}
 
 // Register makes a behaviour available by its name. Every process of a testnet

@@ -22,13 +22,20 @@ var equivocate = Behaviour{
 	Answer: answerWithProofs,
 }
 
+var unsure = wire.KindsOf(protocol.Unsure)
+
 func (a *Adversary) contradict(e *wire.Envelope) {
 	otherBlocks := alterBlocks(e.Parts)
 	a.Count("second blocks offered", len(otherBlocks))
+	var kept []wire.Vote
 	for i := range e.Votes {
 		v := &e.Votes[i]
-		if v.Kinds.Has(Share) {
+		if v.Kinds.Has(Share) || v.Kinds == unsure {
 			continue
+		}
+		if v.Kinds.Has(protocol.Unsure) { // it has no value to contradict
+			v.Kinds &^= unsure
+			kept = append(kept, wire.Vote{Ref: v.Ref, Ballot: wire.Ballot{Stage: v.Stage, Kinds: unsure}})
 		}
 		if other, ok := otherBlocks[v.Value]; ok {
 			v.Value = other
@@ -40,6 +47,7 @@ func (a *Adversary) contradict(e *wire.Envelope) {
 		}
 		a.Count("votes contradicted", v.Kinds.Len())
 	}
+	e.Votes = append(e.Votes, kept...)
 }
 
 // opposite returns the rival of v's value.

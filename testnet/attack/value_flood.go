@@ -25,8 +25,7 @@ var valueFlood = Behaviour{
 		a.rewrite(everyone, func(_ int, e *wire.Envelope) bool {
 			var flood []wire.Vote
 			for _, v := range e.Votes {
-				opening := v.Kinds&wire.KindsOf(protocol.Input, protocol.Offer) != 0
-				if (opening || v.Ref.Seq >= next[v.Ref.Lane]) && budget.AllowN(time.Now(), values) {
+				if (opens(v) || v.Ref.Seq >= next[v.Ref.Lane]) && budget.AllowN(time.Now(), values) {
 					next[v.Ref.Lane] = max(next[v.Ref.Lane], v.Ref.Seq+1)
 					flood = append(flood, a.inventedEchoes(v, values)...)
 				}

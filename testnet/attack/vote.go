@@ -11,6 +11,7 @@ const (
 	Done    = wire.Done    // its outcome
 	Share   = wire.Share   // its part of a coin
 	Propose = wire.Propose // the digest of its block
+	Hint    = wire.Hint    // as a steward, its bit for the next round
 )
 
 // Vote is one vote, as a behaviour sees it.
@@ -69,6 +70,9 @@ func toWire(votes []Vote) []wire.Vote {
 	}
 	return converted
 }
+
+// opens reports whether v is its sender's first word in a stage.
+func opens(v wire.Vote) bool { return v.Kinds.Has(protocol.Input) || v.Kinds.Has(protocol.Offer) }
 
 func countVotes(votes []wire.Vote) (count int) {
 	for _, v := range votes {

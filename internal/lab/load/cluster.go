@@ -36,7 +36,7 @@ type cluster struct {
 
 // startCluster starts the first running validators of a new network.
 func startCluster(ctx context.Context, cfg Config, running int) (*cluster, error) {
-	homes, err := localnet.New(localnet.Options{Validators: cfg.Validators})
+	homes, err := localnet.New(localnet.Options{Validators: cfg.Validators, Algorithm: cfg.algorithm(), MaxFaulty: new(cfg.maxFaulty()), Coin: cfg.Coin})
 	if err != nil {
 		return nil, err
 	}

@@ -8,9 +8,13 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"time"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/peer/localnet"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
+	"github.com/ccpeer/ccpeer/protocol"
 )
 
 const (
@@ -23,6 +27,8 @@ const (
 
 // Config describes one measurement.
 type Config struct {
+	Algorithm   protocol.Algorithm // empty: that of a new network
+	Coin        localnet.Coin
 	Validators  int
 	Concurrency int           // instances in flight
 	Duration    time.Duration // how long new instances are started
@@ -47,8 +53,17 @@ func (c Config) validate() error {
 		return fmt.Errorf("latency must be between 0 and %v, not %v", maxLatency, c.Latency)
 	case 3*len(c.Byzantine) >= c.Validators:
 		return fmt.Errorf("%d malicious validators need at least %d in all, not %d", len(c.Byzantine), 3*len(c.Byzantine)+1, c.Validators)
+	case slices.Contains(protocol.Algorithms(), c.algorithm()) && uint64(len(c.Byzantine)) > c.maxFaulty():
+		return fmt.Errorf("%s bears %d malicious validators among %d, not %d", c.algorithm(), c.maxFaulty(), c.Validators, len(c.Byzantine))
 	}
 	return c.Inputs.validate()
+}
+
+func (c Config) algorithm() protocol.Algorithm { return cmp.Or(c.Algorithm, setup.UsualAlgorithm) }
+
+// maxFaulty keeps n > 3f, which exact operations need whatever the algorithm.
+func (c Config) maxFaulty() uint64 {
+	return min(c.algorithm().MaxFaulty(uint64(c.Validators)), protocol.Byz3.MaxFaulty(uint64(c.Validators)))
 }
 
 // Run starts a cluster, warms it up and measures it. The clock runs from the

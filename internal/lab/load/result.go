@@ -1,6 +1,7 @@
 package load
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -10,6 +11,8 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/peer/localnet"
+	"github.com/ccpeer/ccpeer/protocol"
 )
 
 // Result is one measurement. An instance counts once, when every correct
@@ -22,12 +25,14 @@ type Result struct {
 	Decisions          int     `json:"decisions"`
 	Seconds            float64 `json:"seconds"`
 
-	Validators    int       `json:"validators"`
-	Concurrency   int       `json:"concurrency"`
-	Op            ccpeer.Op `json:"op"`
-	Inputs        Inputs    `json:"inputs"`
-	Byzantine     []string  `json:"byzantine,omitempty"`
-	LatencyMillis float64   `json:"latency_ms,omitempty"`
+	Algorithm     protocol.Algorithm `json:"algorithm"`
+	Coin          localnet.Coin      `json:"coin"`
+	Validators    int                `json:"validators"`
+	Concurrency   int                `json:"concurrency"`
+	Op            ccpeer.Op          `json:"op"`
+	Inputs        Inputs             `json:"inputs"`
+	Byzantine     []string           `json:"byzantine,omitempty"`
+	LatencyMillis float64            `json:"latency_ms,omitempty"`
 
 	EnvelopesPerDecision     float64 `json:"envelopes_per_decision"`
 	SyncsPerDecision         float64 `json:"syncs_per_decision"`
@@ -58,6 +63,8 @@ func summarize(cfg Config, latencies []time.Duration, spent usage) *Result {
 		Decisions:          len(latencies),
 		Seconds:            spent.clock.Seconds(),
 
+		Algorithm:     cfg.algorithm(),
+		Coin:          cmp.Or(cfg.Coin, localnet.ThresholdCoin),
 		Validators:    cfg.Validators,
 		Concurrency:   cfg.Concurrency,
 		Op:            cfg.Op,
@@ -99,6 +106,7 @@ func per(total, count uint64) float64 {
 func (r *Result) WriteText(out io.Writer) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "load\t%v with %s inputs, %d in flight, %d validators (%d malicious)\n", r.Op, r.Inputs, r.Concurrency, r.Validators, len(r.Byzantine))
+	fmt.Fprintf(table, "rules\t%s, with the %s coin\n", r.Algorithm, r.Coin)
 	fmt.Fprintf(table, "throughput\t%.1f decisions a second (%d in %.2f s)\n", r.DecisionsPerSecond, r.Decisions, r.Seconds)
 	fmt.Fprintf(table, "latency\tp50 %.2f ms, p99 %.2f ms\n", r.P50Millis, r.P99Millis)
 	fmt.Fprintf(table, "each decision\t%.1f votes, %.3g envelopes, %.3g syncs, %.0f bytes signed, %.0f bytes gossiped, %.0f µs of CPU\n",

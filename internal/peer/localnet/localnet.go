@@ -15,6 +15,23 @@ import (
 // maxValidators is the largest committee that a network file allows.
 const maxValidators = 1024
 
+// Coin is where exact agreement gets its random bits.
+type Coin string
+
+// The coins.
+const (
+	ThresholdCoin Coin = "threshold" // dealt to the validators, if n > 3f
+	StewardCoin   Coin = "steward"   // needs no keys
+)
+
+// Validate reports a coin that does not exist.
+func (c Coin) Validate() error {
+	if c != "" && c != ThresholdCoin && c != StewardCoin {
+		return fmt.Errorf("unknown coin %.64q: use %s or %s", c, ThresholdCoin, StewardCoin)
+	}
+	return nil
+}
+
 // Options describe a network. Only Validators or Weights is needed.
 type Options struct {
 	Validators   int
@@ -23,11 +40,12 @@ type Options struct {
 	MaxFaulty    *uint64            // nil: the most that the algorithm bears
 	Name         string             // empty: "local"
 	SignedGossip bool
+	Coin         Coin   // empty: ThresholdCoin
 	Dir          string // if set, the homes' directories are Dir/node0 and so on
 }
 
 // New returns the homes of validators node0, node1 and so on, in memory, with
-// new keys and empty settings. They share one Network, with a coin if n > 3f.
+// new keys and empty settings. They share one Network.
 func New(o Options) ([]*config.Home, error) {
 	count := cmp.Or(o.Validators, len(o.Weights))
 	if count < 1 || count > maxValidators {
@@ -58,8 +76,11 @@ func New(o Options) ([]*config.Home, error) {
 		network.Members = append(network.Members, member)
 		home.Network, homes[i] = network, home
 	}
-	if err := network.Validate(); err != nil {
+	if err := cmp.Or(network.Validate(), o.Coin.Validate()); err != nil {
 		return nil, err
+	}
+	if o.Coin == StewardCoin {
+		return homes, nil
 	}
 	return homes, dealCoin(network, homes)
 }

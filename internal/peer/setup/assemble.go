@@ -12,6 +12,10 @@ import (
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
+// UsualAlgorithm is the algorithm that the commands give a new network. A file
+// that names none means byz3, as it always has.
+const UsualAlgorithm = protocol.Byz3Express
+
 // Assembly describes a network file. In a later epoch, what is left unset
 // stays as it was.
 type Assembly struct {
@@ -24,7 +28,7 @@ type Assembly struct {
 	SignedGossip *bool
 }
 
-// Assemble writes a network file, without a coin, to a path that must be free.
+// Assemble writes a network file, without a threshold coin, to a path that must be free.
 // Members are sorted by name, so the order of the files does not change the ID.
 func Assemble(a Assembly, path string) (*config.Network, error) {
 	if err := absent(path); err != nil {
@@ -71,7 +75,7 @@ func (a Assembly) start(members []config.Member) (*config.Network, error) {
 		return nil, errors.New("give either --name, for a new network, or --after, for the next epoch of one")
 	}
 	if a.After == "" {
-		return &config.Network{Name: a.Name, Algorithm: protocol.Byz3, Members: members}, nil
+		return &config.Network{Name: a.Name, Algorithm: UsualAlgorithm, Members: members}, nil
 	}
 	previous, err := config.LoadNetwork(a.After)
 	if err != nil {

@@ -1,5 +1,6 @@
-// Package setup builds a network that has no dealer, in three steps: every
-// operator makes keys, one assembles the network file, and all hold the ceremony.
+// Package setup builds a network that has no dealer, step by step: every
+// operator makes keys and one assembles the network file. If they want a
+// threshold coin, all then hold a ceremony.
 package setup
 
 import (
