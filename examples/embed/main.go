@@ -77,7 +77,7 @@ func commit(ctx context.Context, nodes []*ccpeer.Node) error {
 
 // makeNetwork stands in for config.LoadNetwork and config.LoadKey.
 func makeNetwork(names ...string) (*config.Network, []*config.Key, error) {
-	network := &config.Network{Name: "example", Algorithm: protocol.Byz3}
+	network := &config.Network{Name: "example", Algorithm: protocol.Byz3Express}
 	var keys []*config.Key
 	for _, name := range names {
 		key, err := config.GenerateKey()
