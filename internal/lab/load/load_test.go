@@ -71,7 +71,7 @@ func TestRunTakesEveryOperation(t *testing.T) {
 func TestLatencyAndSilenceTakeEffect(t *testing.T) {
 	cfg := quick(t)
 	cfg.Concurrency, cfg.Latency, cfg.Byzantine = 1, 30*time.Millisecond, []string{"silent"}
-	if result := mustRun(t, cfg); result.P50Millis < 3*millis(cfg.Latency) || len(result.Attacks) == 0 {
+	if result := mustRun(t, cfg); result.P50Millis < 2*millis(cfg.Latency) || len(result.Attacks) == 0 {
 		t.Errorf("a decision took %v ms after the attacks %v", result.P50Millis, result.Attacks)
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/peer/daemon"
 )
@@ -26,7 +28,7 @@ func BytesPerOpenInstance(ctx context.Context, cfg Config) (_ float64, err error
 		return 0, fmt.Errorf("an instance cannot stay open with %d validators", cfg.Validators)
 	}
 	count := uint64(cfg.Concurrency)
-	peers, err := startCluster(ctx, cfg, running)
+	peers, err := startCluster(ctx, cfg, running+1)
 	if err != nil {
 		return 0, err
 	}
@@ -35,9 +37,12 @@ func BytesPerOpenInstance(ctx context.Context, cfg Config) (_ float64, err error
 	ctx, cancel := context.WithTimeoutCause(ctx, patience+2*cfg.Duration, errors.New("the inputs did not reach every validator"))
 	defer cancel()
 	work := workload{op: cfg.Op, inputs: cfg.Inputs, members: peers.network.Members, seed: rand.Uint64()}
+	if err := loseQuorum(ctx, peers.all); err != nil {
+		return 0, err
+	}
 	var heap [2]float64
 	for half := range uint64(len(heap)) {
-		if err := openInstances(ctx, peers.all, work, half*count+1, (half+1)*count); err != nil {
+		if err := openInstances(ctx, peers.all[:running], work, half*count+1, (half+1)*count); err != nil {
 			return 0, err
 		}
 		if heap[half], err = lowestHeap(ctx, cfg.Duration); err != nil {
@@ -45,6 +50,19 @@ func BytesPerOpenInstance(ctx context.Context, cfg Config) (_ float64, err error
 		}
 	}
 	return (heap[1] - heap[0]) / float64(count) / float64(running), nil
+}
+
+// loseQuorum stops the last peer once all have voted, since validators on new
+// disks vote only after they have met a quorum.
+func loseQuorum(ctx context.Context, quorum []*daemon.Daemon) error {
+	var voters errgroup.Group
+	for _, peer := range quorum {
+		voters.Go(func() error {
+			_, err := peer.Node.Decide(ctx, ccpeer.OpCrusader, ccpeer.ID{Lane: "warm-up"}, []byte("a"))
+			return err
+		})
+	}
+	return cmp.Or(voters.Wait(), quorum[len(quorum)-1].Close())
 }
 
 // lowestHeap samples the live heap for a while, since envelopes on their way
