@@ -136,7 +136,7 @@ func (n *Node) Halted() <-chan struct{} { return n.manager.Halted() }
 func (n *Node) logHalt() {
 	select {
 	case <-n.Halted():
-		log.Error(n.Err())
+		log.Errorf("HALTED, this peer no longer votes: %v", n.Err())
 	case <-n.closed:
 	}
 }

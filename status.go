@@ -43,12 +43,11 @@ func (n *Node) Status() Status {
 	if err := n.Err(); err != nil {
 		s.Halted = err.Error()
 	}
-	s.Warnings = n.topic.Warnings()
+	s.Warnings = append(n.topic.Warnings(), n.manager.Warnings()...)
 	if len(s.Epochs) > 0 {
 		s.Members = n.hearing(n.committeeOf(s.Epochs[len(s.Epochs)-1]))
 	}
-	if signer := n.options.signer; signer != nil {
-		key := signer.PublicKey()
+	if key := n.options.key; key != nil {
 		for _, epoch := range s.Epochs {
 			if self, err := n.member(epoch, func(_ int, m config.Member) bool { return m.Key.Equal(key) }); err == nil {
 				s.Validator = self.Name

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/core"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
 	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -179,6 +181,37 @@ func TestLargeCandidatesInAnUnusedLaneHoldNothingUp(t *testing.T) {
 		c.agreed(wire.OpGraded, 1, 0, 1, 2, 3)
 		c.wantBlock(0, keyAt(wire.OpBlock, 0), string(block))
 	})
+}
+
+func TestManyLargeProposalsAtOnceStayWithinTheLimit(t *testing.T) {
+	inBubble(t, 4, func(t *testing.T, c *cluster) {
+		c.start(1)
+		block := protocol.Value(make([]byte, wire.MaxBlockSize))
+		for i := range limits.MaxUnsavedBlocks/wire.MaxBlockSize + 2 { // its turn comes second in each
+			must(t, c.nodes[1].Propose(t.Context(), keyAt(wire.OpBlock, 4*i+c.seqWithSecondProposer(1)), block))
+		}
+		time.Sleep(time.Second)
+		m := c.nodes[1]
+		m.mu.Lock() // so that no batch is taken meanwhile
+		defer m.mu.Unlock()
+		for _, member := range []int{2, 3} {
+			v := &wire.Verified{Envelope: wire.Envelope{Sender: member, Number: 1}}
+			for i := range limits.MaxUnsavedBlocks/wire.MaxBlockSize + 2 {
+				vote := voteAt(keyAt(wire.OpBlock, 4*i+c.seqWithSecondProposer(1)), protocol.Echo, "")
+				vote.Stage.Attempt = 1
+				v.Votes = append(v.Votes, vote)
+			}
+			m.core.Step(m.now(), core.Heard{Verified: v})
+		}
+		if held := m.core.View(0).Usage().Epochs[0].Unsaved; held != limits.MaxUnsavedBlocks {
+			t.Errorf("%d bytes of blocks are in memory", held)
+		}
+		m.core.Step(m.now(), core.Stop{}) // they need not be sent
+	})
+}
+
+func (c *cluster) seqWithSecondProposer(member int) int {
+	return slices.IndexFunc(upTo(4), func(seq int) bool { return c.proposer(keyAt(wire.OpBlock, seq), 1) == member })
 }
 
 func TestLaneWhoseChecksWaitLeavesAPlaceForAnother(t *testing.T) {

@@ -108,3 +108,41 @@ func TestExpressTakesTwoDelaysThoughALiarOutrunsADistantMember(t *testing.T) {
 		}
 	})
 }
+
+// Each election is left open, waiting for shares, and then the set-up is put right.
+func TestCorrectingACoinLeavesNoDamage(t *testing.T) {
+	for name, mistake := range map[string]func(*Committee){
+		"another ceremony's files": func(committee *Committee) {
+			committee.Coin, committee.CoinKey = otherCoin{committee.Coin}, []byte("other")
+		},
+		"a missing share": func(committee *Committee) { committee.Coin = nil },
+	} {
+		t.Run(name, func(t *testing.T) {
+			inBubble(t, 4, func(t *testing.T, c *cluster) {
+				const count = 8
+				restartFirst := func(change func(*Committee)) {
+					c.stop(0)
+					c.recommit = func(_ int, committee *Committee) { change(committee) }
+					c.start(0)
+				}
+				c.start(0, 1, 2)
+				c.propose(wire.OpElect, count, always(""), 0)
+				restartFirst(mistake)
+				c.propose(wire.OpElect, count, always(""), 1, 2)
+				time.Sleep(10 * time.Second)
+				restartFirst(func(*Committee) {})
+				c.agreed(wire.OpElect, count, 0, 1, 2)
+				if bad := c.counters(0).BadShares + c.counters(1).BadShares; bad > 0 {
+					t.Errorf("%d shares were taken for bad", bad)
+				}
+			})
+		})
+	}
+}
+
+// otherCoin makes shares that fit no other member's.
+type otherCoin struct{ Coin }
+
+func (c otherCoin) Share(name []byte) ([]byte, error) { return c.Coin.Share(append(name, '?')) }
+
+func (otherCoin) Enough([]int) bool { return false }

@@ -58,7 +58,7 @@ func (f flusher) publish(envelopes []core.Outgoing) {
 	if len(envelopes) == 0 || f.running.Err() != nil {
 		return
 	}
-	all, result := f.signer.seal(f.running, envelopes)
+	all, events, _ := f.signer.seal(f.running, envelopes)
 	var sent Counters
 	for i, sealed := range all {
 		if f.running.Err() != nil || f.config.Transport.Publish(f.running, sealed) != nil {
@@ -75,7 +75,9 @@ func (f flusher) publish(envelopes []core.Outgoing) {
 	f.sent.EnvelopesSent += sent.EnvelopesSent
 	f.sent.BytesSent += sent.BytesSent
 	f.sent.VotesSent += sent.VotesSent
-	if f.running.Err() == nil {
-		f.apply(f.core.Step(f.now(), result.event()))
+	for _, event := range events {
+		if f.running.Err() == nil {
+			f.apply(f.core.Step(f.now(), event))
+		}
 	}
 }

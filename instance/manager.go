@@ -133,15 +133,7 @@ func (m *Manager) Answer(observer string, encoded []byte) ([][]byte, error) {
 	if answer == nil {
 		return nil, nil
 	}
-	var all []core.Outgoing
-	for _, envelope := range wire.Pack(answer.Envelope) {
-		all = append(all, core.Outgoing{Committee: answer.Committee, Envelope: envelope})
-	}
-	sealed, result := m.signer.seal(m.running, all)
-	if m.running.Err() == nil {
-		m.step(result.event())
-	}
-	return sealed, result.Err
+	return m.signer.sealAnswer(m.running, answer)
 }
 
 func (m *Manager) now() time.Duration { return m.config.Clock.Now().Sub(m.started) }

@@ -23,9 +23,11 @@ type guardedSigner struct {
 	clock   Clock
 	timeout time.Duration
 	calls   atomic.Int32 // that have not returned
+
+	answering chan struct{}
 }
 
-// maxSignCalls leaves room for the answers to observers, and for calls that hang.
+// maxSignCalls bounds the calls that hang.
 const maxSignCalls = 256
 
 var errWrongKey = errors.New("the signer signs with another key than the one that it names; check its set-up and restart")
@@ -47,51 +49,84 @@ func PublicKeyOf(signer wire.Signer) (key ed25519.PublicKey, err error) {
 func guardSigner(signer wire.Signer, clock Clock, patience time.Duration) (*guardedSigner, error) {
 	key, err := PublicKeyOf(signer)
 	_, local := signer.(*config.Key)
-	return &guardedSigner{signer: signer, key: key, local: local, clock: clock, timeout: patience / 3}, err
+	return &guardedSigner{signer: signer, key: key, local: local, clock: clock, timeout: patience / 3, answering: make(chan struct{}, 1)}, err
 }
 
-// signed is how the signer did on one batch.
-type signed core.Signed
+// attestBudget is how long a batch's votes may wait for the attestations that
+// peers asked for. Those that do not fit are lost, and asked for again.
+const attestBudget = 100 * time.Millisecond
 
-func (s signed) event() core.Event {
-	if errors.Is(s.Err, errWrongKey) {
-		return core.Failed{Err: errWrongKey}
-	}
-	return core.Signed(s)
-}
-
-// seal signs envelopes and the attestations in them, and returns those before the first failure.
-func (g *guardedSigner) seal(ctx context.Context, envelopes []core.Outgoing) (all [][]byte, result signed) {
-	began, signer := g.clock.Now(), g.signer
-	if !g.local {
-		signer = watchedSigner{g, ctx}
-	}
+// seal signs envelopes and the attestations in them, and returns those before
+// the first failure. The events tell the core how the signer did.
+func (g *guardedSigner) seal(ctx context.Context, envelopes []core.Outgoing) (all [][]byte, events []core.Event, err error) {
+	began, signer := g.clock.Now(), &watchedSigner{guardedSigner: g, ctx: ctx}
 	for _, out := range envelopes {
-		for i := 0; i < len(out.Attestations) && result.Err == nil; i++ {
-			result.Err = out.Committee.Attest(&out.Attestations[i], signer)
+		attested := 0
+		for ; attested < len(out.Attestations) && err == nil && g.clock.Now().Sub(began) < attestBudget; attested++ {
+			err = out.Committee.Attest(&out.Attestations[attested], signer)
 		}
 		var sealed []byte
-		if result.Err == nil {
-			sealed, result.Err = out.Committee.Seal(out.Envelope, signer)
+		if out.Attestations = out.Attestations[:attested]; err == nil {
+			sealed, err = out.Committee.Seal(out.Envelope, signer)
 		}
-		if result.Err != nil {
+		if err != nil {
 			break
 		}
 		all = append(all, sealed)
 	}
-	result.Took = g.clock.Now().Sub(began)
-	return all, result
+	if signer.worked {
+		events = append(events, core.Signed{})
+	}
+	if errors.Is(err, errWrongKey) {
+		events = append(events, core.Failed{Err: errWrongKey})
+	} else if err != nil {
+		events = append(events, core.Signed{Err: err, Took: g.clock.Now().Sub(signer.calledAt)})
+	}
+	return all, events, err
+}
+
+// sealAnswer signs for an observer. Strangers get one call of a remote signer
+// at a time between them, so that they cannot crowd out our votes.
+func (g *guardedSigner) sealAnswer(ctx context.Context, answer *core.Outgoing) ([][]byte, error) {
+	if !g.local {
+		select {
+		case g.answering <- struct{}{}:
+			defer func() { <-g.answering }()
+		case <-g.clock.After(g.timeout):
+			return nil, errors.New("the signer is busy")
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+	}
+	var envelopes []core.Outgoing
+	for _, envelope := range wire.Pack(answer.Envelope) {
+		envelopes = append(envelopes, core.Outgoing{Committee: answer.Committee, Envelope: envelope})
+	}
+	all, _, err := g.seal(ctx, envelopes)
+	return all, err
 }
 
 // watchedSigner gives up on a call that takes too long, or outlives the node.
 type watchedSigner struct {
 	*guardedSigner
-	ctx context.Context
+	ctx      context.Context
+	calledAt time.Time
+	worked   bool
 }
 
-func (w watchedSigner) PublicKey() ed25519.PublicKey { return w.key }
+func (w *watchedSigner) PublicKey() ed25519.PublicKey { return w.key }
 
-func (w watchedSigner) Sign(message []byte) ([]byte, error) {
+func (w *watchedSigner) Sign(message []byte) (signature []byte, err error) {
+	if w.calledAt = w.clock.Now(); w.local {
+		signature, err = w.signer.Sign(message)
+	} else {
+		signature, err = w.signApart(message)
+	}
+	w.worked = w.worked || err == nil && len(signature) == ed25519.SignatureSize
+	return signature, err
+}
+
+func (w *watchedSigner) signApart(message []byte) ([]byte, error) {
 	if w.calls.Load() >= maxSignCalls {
 		return nil, errors.New("too many earlier calls have not returned")
 	}

@@ -3,7 +3,10 @@ package instance
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -142,4 +145,43 @@ func TestCloseReturnsWhateverCallbacksDo(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestSlowSignerIsNotOverrunByRequests(t *testing.T) {
+	inBubble(t, 4, func(t *testing.T, c *cluster) {
+		device, calls := make(chan struct{}, 1), 0
+		c.beforeFirstSigns(func([]byte) error {
+			device <- struct{}{}
+			defer func() { <-device }()
+			time.Sleep(200 * time.Millisecond)
+			if calls++; calls%50 == 0 {
+				return errors.New("a hiccup")
+			}
+			return nil
+		})
+		c.start(0, 1, 2)
+		c.propose(wire.OpAgree, 1, sameInput, 0, 1, 2)
+		c.outcome(0, keyAt(wire.OpAgree, 0))
+		request := wire.Request{Seen: make([]wire.Range, 4), Attest: slices.Repeat([]wire.Ref{keyAt(wire.OpAgree, 0).Ref}, wire.MaxAttestations)}
+		var askers sync.WaitGroup
+		pestering, stop := context.WithCancel(t.Context())
+		for i := range 64 {
+			askers.Go(func() {
+				for ; pestering.Err() == nil; time.Sleep(time.Second) {
+					if _, _ = c.node(0).Answer(fmt.Sprint(i), wire.EncodeDirect(0, &request)); i == 0 {
+						c.say(3, wire.Envelope{Request: request}, 0)
+					}
+				}
+			})
+		}
+		time.Sleep(time.Minute)
+		began := time.Now()
+		c.propose(wire.OpGraded, 1, sameInput, 0, 1, 2)
+		if c.outcome(1, keyAt(wire.OpGraded, 0)); time.Since(began) > 15*time.Second {
+			t.Errorf("a decision took %v of virtual time", time.Since(began))
+		}
+		stop()
+		askers.Wait()
+		must(t, c.nodes[0].Err())
+	})
 }

@@ -138,6 +138,9 @@ func TestCorrectedCommitteeIsTakenUntilAVoteHasLeft(t *testing.T) {
 				} else {
 					must(t, c.nodes[0].Install(c.committee))
 				}
+				late, _ := wrong.Seal(&wire.Envelope{Number: 1, Votes: []wire.Vote{voteAt(keyAt(wire.OpGraded, 7), protocol.Input, "v")}}, c.signers[0])
+				checkedTooSoon, _ := wrong.Open(late)
+				c.nodes[0].Deliver(checkedTooSoon)
 				c.start(1, 2)
 				c.propose(wire.OpGraded, 1, sameInput, 0, 1, 2)
 				if got := c.agreed(wire.OpGraded, 1, 0, 1, 2)[0]; got.Grade != 2 {

@@ -67,7 +67,7 @@ func (c *callers) hasRoom(lane wire.Lane, decided bool) bool {
 	if decided {
 		return c.gate.Open() < c.config.Ceiling()
 	}
-	return c.gate.Admits(c.lane(lane)) && (lane.Op != wire.OpBlock || c.shelf.Bytes() < limits.MaxUnsavedBlocks)
+	return c.gate.Admits(c.lane(lane)) && (lane.Op != wire.OpBlock || c.blockBytes() < limits.MaxUnsavedBlocks)
 }
 
 // needsLateInput reports whether a stored instance has no input, and either peers

@@ -142,6 +142,8 @@ func (c *Core) hear(v *wire.Verified) {
 	switch e := c.epochs.get(v.Epoch); {
 	case e == nil:
 		c.effects.Due = c.halted == nil && c.epochs.retired.hear(c.now, v)
+	case v.Under != e.committee.Hash: // it was checked just before the committee was corrected
+		c.effects.Forward = false
 	case v.Sender == e.committee.Self:
 		c.effects.Forward = false
 		e.guard.replayed(v)

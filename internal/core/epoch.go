@@ -37,6 +37,8 @@ func (p *parts) lane(name wire.Lane) wire.EpochLane {
 	return wire.EpochLane{Epoch: p.committee.Epoch, Lane: name}
 }
 
+func (p *parts) blockBytes() int { return p.shelf.Bytes() + p.outbox.PartBytes() }
+
 func (p *parts) prunedError(ref wire.Ref) error { return lanes.PrunedError(p.lanes.Get(ref.Lane), ref) }
 
 // epoch routes envelopes, ticks and batches among the parts of one committee.
@@ -49,6 +51,7 @@ type epoch struct {
 
 	batch               outbox.Batch // the one that is out
 	withheld            bool         // votes were kept back while the guard was waiting
+	muted, unasked      bool         // that batch is, and the disk still says that we must ask
 	scannedAt, prunedAt time.Duration
 }
 
@@ -70,7 +73,7 @@ func newEpoch(s *shared, c *committee.Committee, stored *disk.Epoch) *epoch {
 		Now: s.now, Committee: c, Roster: p.roster, Outbox: p.outbox,
 		Counters: &s.counters, Quota: &s.quota, Random: s.random, BlockTimeout: s.config.BlockTimeout,
 	})
-	e := &epoch{parts: p, house: newHouse(p, stored), guard: newGuard(p, stored)}
+	e := &epoch{parts: p, house: newHouse(p, stored), guard: newGuard(p, stored), muted: true, unasked: stored.Unasked}
 	e.callers = &callers{parts: p, house: e.house}
 	e.responder = &repair.Responder{
 		Committee: c, Roster: p.roster, Lanes: p.lanes, Outbox: p.outbox, Shelf: p.shelf, Disk: &s.disk, Counters: &s.counters,
@@ -142,7 +145,7 @@ func (e *epoch) resendAll() {
 }
 
 func (e *epoch) answerObserver(allowance *limits.Allowance, request *wire.Request) *Outgoing {
-	if !e.committee.Votes() || e.guard.greeter.Waiting() {
+	if !e.committee.Votes() || e.unasked {
 		return nil
 	}
 	reply := e.responder.Observer(e.now, allowance, request)
@@ -200,7 +203,7 @@ func (e *epoch) request() {
 
 // fill adds the epoch's batch to a Ready. A block is written with the vote for it, or earlier.
 func (e *epoch) fill(ready *Ready, stopping bool) {
-	if stopping || e.guard.greeter.Waiting() {
+	if e.muted = stopping || e.guard.greeter.Waiting(); e.muted {
 		e.batch = e.outbox.TakeMuted(e.now)
 		e.withheld = e.withheld || len(e.batch.Journals) > 0
 	} else {
@@ -217,6 +220,7 @@ func (e *epoch) fill(ready *Ready, stopping bool) {
 // instances that were waiting for it.
 func (e *epoch) synced() {
 	e.shelf.Synced()
+	e.unasked = e.unasked && e.muted
 	for _, journal := range e.batch.Journals {
 		if journal.Synced() {
 			_, in := e.lanes.Find(journal.Ref)

@@ -102,7 +102,7 @@ func (all *epochs) install(spec committee.Spec, stored *disk.Epoch) error {
 }
 
 func bringsAnotherCoin(known, given *committee.Committee) bool {
-	return given.Coin != nil && (known.Coin == nil || known.CoinID != given.CoinID)
+	return known.CoinID != given.CoinID && given.Votes() || known.Coin == nil && given.Coin != nil
 }
 
 // isUnused reports whether a stored epoch has no outcome, and no vote that may have left.
@@ -120,7 +120,7 @@ func (all *epochs) dropForCorrection(known *epoch, given *committee.Committee) e
 	hasOutcomes := slices.ContainsFunc(known.lanes.All(), func(l *lanes.Lane) bool { return l.Decided().Len() > 0 })
 	switch {
 	case hasInputs && known.committee.Hash == given.Hash:
-		return fmt.Errorf("%w: epoch %d is running without this coin share; restart the node to add it", errs.ErrInvalidInput, given.Epoch)
+		return fmt.Errorf("%w: epoch %d is running with another coin, or without this share; restart the node to change that", errs.ErrInvalidInput, given.Epoch)
 	case hasOutcomes || hasInputs && !known.guard.greeter.Waiting():
 		return otherCommitteeError(given.Epoch)
 	}
@@ -177,13 +177,18 @@ func (all *epochs) shareBudgets() {
 	all.quota = all.config.Budgets.Share(members)
 }
 
-// mayOpen holds back new blocks while too many bytes are on their way to the disk.
-func (all *epochs) mayOpen(lane wire.Lane) bool {
-	unsaved := 0
+// hasRoomForBlocks reports whether few enough bytes are on their way to the disk
+// and the network. If not, new candidates and checks wait for the next batch.
+func (all *epochs) hasRoomForBlocks() bool {
+	held := 0
 	for _, e := range all.installed {
-		unsaved += e.shelf.Bytes()
+		held += e.blockBytes()
 	}
-	return lane.Op != wire.OpBlock || unsaved < limits.MaxUnsavedBlocks
+	return held < limits.MaxUnsavedBlocks
+}
+
+func (all *epochs) mayOpen(lane wire.Lane) bool {
+	return lane.Op != wire.OpBlock || all.hasRoomForBlocks()
 }
 
 // relieve lets stuck lanes use the reserve, and wins it back from the most crowded.

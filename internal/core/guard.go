@@ -111,6 +111,7 @@ func (g *guard) remembers(vote wire.Vote) bool {
 			return true
 		}
 	}
+	vote.Kinds &^= wire.KindsOf(wire.Share) // it may be of a coin that has been replaced
 	return wire.Covers(record.Ballots, vote.Ballot) || vote.Ref.Lane.Op == wire.OpBlock && voting.Forgotten(&record, vote.Stage)
 }
 

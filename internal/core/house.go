@@ -160,11 +160,12 @@ func (h *house) wakeStored(member int, ref wire.Ref, place lanes.Place) {
 	}
 }
 
-// peersWait reports whether a correct member is stuck for want of an input of ours.
+// peersWait reports whether members are stuck for want of an input of ours: more
+// than the faulty could be, or enough to make a quorum with us.
 func (h *house) peersWait() bool {
-	return h.committee.MaxFaulty < h.committee.Weigh(func(member int) bool {
-		return h.waitsAt[member] > 0 && h.now-h.waitsAt[member] < h.roster.WakeAfter()
-	})
+	c := h.committee
+	waiting := c.Weigh(func(member int) bool { return h.waitsAt[member] > 0 && h.now-h.waitsAt[member] < h.roster.WakeAfter() })
+	return waiting > c.MaxFaulty || waiting > 0 && waiting+c.Weights[c.Self] >= c.Quorum()
 }
 
 // announce reports an outcome that has reached the disk, once.
@@ -221,7 +222,7 @@ func (h *house) scan() {
 func (h *house) running(name wire.Lane) (all []*voting.Instance) {
 	if l := h.lanes.Get(name); l != nil {
 		for _, in := range l.Open {
-			if in.Life() == voting.Running && !h.leases.Has(in.Ref) {
+			if in.Life() == voting.Running && !in.Record.Withdrawn && !h.leases.Has(in.Ref) {
 				all = append(all, in)
 			}
 		}
@@ -230,12 +231,13 @@ func (h *house) running(name wire.Lane) (all []*voting.Instance) {
 }
 
 // park sends up to so many of a lane's highest instances to the disk, and says
-// how many. Only those go that have had the time to wake their peers, in vain.
+// how many. Only those go that have had the time to finish, or to wake their
+// peers. Whether they move does not count: a block's attempts can fail for ever.
 func (h *house) park(name wire.Lane, most int) (parked int) {
 	all := h.running(name)
 	slices.SortFunc(all, func(a, b *voting.Instance) int { return cmp.Compare(b.Ref.Seq, a.Ref.Seq) })
 	for _, in := range all[:min(most, len(all))] {
-		if in.AtRest() && h.now-in.MovedAt() >= 2*h.roster.WakeAfter() {
+		if in.AtRest() && h.now-in.OpenedAt() >= 2*h.roster.WakeAfter() {
 			h.release(in)
 			parked++
 		}

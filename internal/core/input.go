@@ -20,7 +20,7 @@ func checkInput(c *committee.Committee, p *Propose, laneFits bool) (protocol.Val
 		return "", fmt.Errorf("%w: this node only observes epoch %d; propose on a member of its committee", errs.ErrObserver, c.Epoch)
 	case op.Exact() && c.MaxFaulty > protocol.Byz3.MaxFaulty(c.Total):
 		return "", fmt.Errorf("%w: %s needs n > 3f, but n = %d and f = %d; lower the fault bound", errs.ErrUnsupported, op, c.Total, c.MaxFaulty)
-	case op.Exact() && c.Coin == nil && c.CoinID != committee.NoCoin:
+	case op.Exact() && c.Coin == nil && !c.UsesStewards():
 		return "", fmt.Errorf("%w: the network has a coin, so %s needs this validator's share of it; give the one that the key ceremony wrote", errs.ErrUnsupported, op)
 	case !laneFits:
 		return "", fmt.Errorf("%w: an epoch has %d at most; reuse a lane with higher sequence numbers", errs.ErrTooManyLanes, limits.MaxLanes)

@@ -33,7 +33,7 @@ type MemberUsage struct {
 func (v View) Usage() Usage {
 	u := Usage{Limits: v.core.config.Limits, Quota: v.core.quota, Open: v.core.gate.Open()}
 	for _, e := range v.core.epochs.installed {
-		one := EpochUsage{Lanes: len(e.lanes.All()), Leased: e.house.leases.Len(), Unsaved: e.shelf.Bytes()}
+		one := EpochUsage{Lanes: len(e.lanes.All()), Leased: e.house.leases.Len(), Unsaved: e.blockBytes()}
 		for _, l := range e.lanes.All() {
 			u.Running, one.Retained = u.Running+len(e.house.running(l.Name)), max(one.Retained, l.Decided().Len())
 		}

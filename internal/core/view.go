@@ -116,9 +116,11 @@ func (v View) Explain(key wire.Key) (Progress, error) {
 }
 
 func (v View) explain(e *epoch, in *voting.Instance) Progress {
-	p := Progress{Key: e.key(in.Ref), Step: "decided", Age: v.now - in.OpenedAt(), Decided: in.Life() != voting.Running}
-	if !p.Decided {
+	p := Progress{Key: e.key(in.Ref), Step: "decided", Age: v.now - in.OpenedAt(), Decided: in.Answerable()}
+	if in.Life() == voting.Running {
 		p.Step, p.Missing = voting.Explain(e.env, in)
+	} else if !p.Decided {
+		p.Step = "this node's own disk or signer"
 	}
 	return p
 }

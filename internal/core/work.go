@@ -58,6 +58,9 @@ func (w *work) tossed(t Tossed) {
 }
 
 func (w *work) dispatchCheck() bool {
+	if !w.epochs.hasRoomForBlocks() {
+		return false
+	}
 	key, ok := w.checks.Next(w.now)
 	if !ok {
 		return false

@@ -1,5 +1,7 @@
 package wire
 
+import "slices"
+
 // Write is one change to a store. It deletes the keys from Key up to, but not
 // including, End; or, if End is nil, sets Key to Value.
 type Write struct{ Key, Value, End []byte }
@@ -14,6 +16,16 @@ type Record struct {
 	Withdrawn bool
 	// Candidates name the node's own block, and one to take its place if it is refused.
 	Candidates []Digest
+	// Coin is the fingerprint of the coin that the Shares are of; 0 in the first release.
+	Coin uint32
+}
+
+// KeepSharesOf drops Shares that were made with another coin. Sent again, they
+// would make peers take us for faulty.
+func (r *Record) KeepSharesOf(coin uint32) {
+	if r.Coin != 0 && r.Coin != coin {
+		r.Ballots, r.Coin = slices.DeleteFunc(r.Ballots, func(b Ballot) bool { return b.Kinds == KindsOf(Share) }), 0
+	}
 }
 
 // HasInput reports whether the record holds more than an adopted outcome.
@@ -40,7 +52,7 @@ func (r *Record) Append(b []byte) []byte {
 	for _, digest := range r.Candidates {
 		b = putBytes(b, 4, digest[:])
 	}
-	return b
+	return putNumber(b, 5, uint64(r.Coin))
 }
 
 // DecodeRecord decodes a stored record.
@@ -56,6 +68,8 @@ func DecodeRecord(b []byte) (record Record, err error) {
 			record.Withdrawn = r.number != 0
 		case delimited | 4:
 			record.Candidates = append(record.Candidates, r.digest(r.bytes))
+		case varint | 5:
+			record.Coin = r.uint32()
 		}
 	}
 	return record, err

@@ -41,8 +41,8 @@ var examples = []example{
 		ballots { kinds: 0x480  value: "a"  grade: 2 }
 		ballots { kinds: 8  round: 4  attempt: 3 }
 		sent_at: 77`),
-	recordFormat.example(Record{Withdrawn: true, Candidates: []Digest{{9}}}, `
-		withdrawn: true  `+strings.Replace(digestText, "digest", "candidates", 1)),
+	recordFormat.example(Record{Withdrawn: true, Candidates: []Digest{{9}}, Coin: 7}, `
+		withdrawn: true  coin: 7  `+strings.Replace(digestText, "digest", "candidates", 1)),
 	bodyFormat.example(Envelope{
 		Coin: 7, Greeting: true, Receipts: []Receipt{{2, 77}}, Retired: true,
 		Request:  Request{Wants: []Want{{Lane: blocks, Spans: []Range{{3, 9}}}}},

@@ -44,7 +44,8 @@ type Committee struct {
 // parts share memory with the whole envelope, so clone any that is kept.
 type Verified struct {
 	Envelope
-	Sealed []byte // as signed: the raw material of evidence
+	Sealed []byte   // as signed: the raw material of evidence
+	Under  [32]byte // the hash of the committee that it was checked against
 }
 
 // Seal encodes and signs e.
@@ -79,7 +80,7 @@ func (c *Committee) Open(sealed []byte) (*Verified, error) {
 	if epoch != c.Epoch || !c.signedBy(sender, c.envelopeStatement(sealed), sealed[headerSize:bodyStart]) {
 		return nil, ErrSignature
 	}
-	v := &Verified{Sealed: sealed}
+	v := &Verified{Sealed: sealed, Under: c.Hash}
 	if v.Envelope, err = Decode(sealed); err != nil {
 		return nil, err
 	}

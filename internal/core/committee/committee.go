@@ -64,6 +64,9 @@ func (c *Committee) Size() int { return len(c.Weights) }
 // Votes reports whether this node is a member.
 func (c *Committee) Votes() bool { return c.Self >= 0 }
 
+// UsesStewards reports whether the epoch has no threshold coin.
+func (c *Committee) UsesStewards() bool { return c.CoinID == NoCoin }
+
 // Quorum is n−f.
 func (c *Committee) Quorum() uint64 { return c.Total - c.MaxFaulty }
 

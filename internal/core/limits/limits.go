@@ -70,7 +70,7 @@ const (
 // What the application can make us hold, beside MaxOpen.
 const (
 	MaxLanes         = 1024     // in each epoch
-	MaxUnsavedBlocks = 64 << 20 // bytes on their way to the disk
+	MaxUnsavedBlocks = 64 << 20 // bytes on their way to the disk or the network
 	MaxChecks        = 4        // block checks at once
 	MaxStrayChecks   = 64 << 20 // bytes held by checks that outlive their context
 	MaxRetired       = 8        // retired epochs whose stragglers are told so

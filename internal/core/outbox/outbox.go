@@ -114,6 +114,14 @@ func (o *Outbox) Say() *wire.Envelope {
 // Pending returns the next envelope, to look at.
 func (o *Outbox) Pending() *wire.Envelope { return &o.extra }
 
+// PartBytes is how much of blocks the next envelopes hold.
+func (o *Outbox) PartBytes() (bytes int) {
+	for i := range o.extra.Parts {
+		bytes += len(o.extra.Parts[i].Data)
+	}
+	return bytes
+}
+
 // Beat has an envelope sent, if only an empty one.
 func (o *Outbox) Beat() { o.beat, o.due = true, true }
 

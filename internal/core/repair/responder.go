@@ -87,7 +87,9 @@ func (a *answer) record(ref wire.Ref) (wire.Record, bool) {
 	if _, in := a.Lanes.Find(ref); in != nil {
 		return in.Record, true
 	}
-	return a.Disk.Record(wire.Key{Epoch: a.Committee.Epoch, Ref: ref})
+	record, ok := a.Disk.Record(wire.Key{Epoch: a.Committee.Epoch, Ref: ref})
+	record.KeepSharesOf(a.Committee.CoinID)
+	return record, ok
 }
 
 // storedOutcome returns our Done vote, if it is on disk.

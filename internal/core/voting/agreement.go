@@ -98,7 +98,7 @@ func (a *agreement) advance(t turn) (protocol.Decision, bool) {
 // hint announces our next bit in each round that we have decided and are the
 // steward of. Only the latest round can be undecided, unless we have restarted.
 func (a *agreement) hint(t turn) {
-	for t.Committee.Coin == nil && a.hinted < agree.MaxRound && a.machine.MayRelease(int(a.hinted)+1) {
+	for t.Committee.UsesStewards() && a.hinted < agree.MaxRound && a.machine.MayRelease(int(a.hinted)+1) {
 		a.hinted++
 		if decision, ok := a.machine.Decided(int(a.hinted)); ok {
 			giveHint(t, a.stage(int(a.hinted)), decision)

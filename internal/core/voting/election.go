@@ -69,7 +69,7 @@ func (el *election) advance(t turn) (protocol.Decision, bool) {
 func (el *election) announceDraw(t turn) {
 	var coin [32]byte
 	var ok bool
-	if t.Committee.Coin == nil {
+	if t.Committee.UsesStewards() {
 		coin, ok = sha256.Sum256(el.draw.name(t)), true
 	} else {
 		coin, ok = el.draw.result(t)

@@ -56,7 +56,7 @@ func awaitedOfToss(t turn, c *toss) (wire.Stage, protocol.Kind, func(member int)
 	if leader, drawn := t.ownVote(c.stage, wire.Hint); drawn && c.stage == drawStage {
 		return c.stage, wire.Hint, func(member int) bool { return !drew(t, member, leader) }
 	}
-	if t.Committee.Coin == nil {
+	if t.Committee.UsesStewards() {
 		return c.stage, wire.Hint, func(member int) bool { return member == stewardOf(t, c.stage) }
 	}
 	return c.stage, wire.Share, func(member int) bool { return c.shares[member] == nil }

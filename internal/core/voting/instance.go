@@ -69,6 +69,7 @@ func Open(env *Env, ref wire.Ref) *Instance {
 // those of peers come back through repair.
 func Resume(env *Env, ref wire.Ref, record wire.Record) *Instance {
 	in := Open(env, ref)
+	record.KeepSharesOf(env.Committee.CoinID)
 	in.Begin(ref, record)
 	if _, decided := record.Outcome(); decided {
 		in.life = Decided

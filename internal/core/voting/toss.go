@@ -79,7 +79,7 @@ func (c *toss) receive(t turn, from int, share protocol.Value) {
 
 // bit returns the coin of a round, of whichever kind the epoch has, if it is known.
 func (c *toss) bit(t turn) (bit, ok bool) {
-	if t.Committee.Coin == nil {
+	if t.Committee.UsesStewards() {
 		return stewardsBit(t, c.stage, c.begunAt)
 	}
 	value, ok := c.result(t)
@@ -117,7 +117,7 @@ func (in *Instance) CoinDone(env *Env, work CoinWork, result CoinResult) {
 	case c == nil:
 		return
 	case c.state == sharing && work.Shares == nil:
-		c.state = collecting
+		c.state, in.Record.Coin = collecting, env.Committee.CoinID
 		t.cast(c.stage, protocol.Vote{Kind: wire.Share, Value: protocol.Value(result.Share)})
 	case c.state == combining && result.Known:
 		c.state, c.value = known, result.Value

@@ -67,11 +67,12 @@ func (g *Greeter) Hear(now time.Duration, v *wire.Verified) {
 	if !g.waiting {
 		return
 	}
-	if a := &g.answers[v.Sender]; !a.heard {
-		a.heard, g.greetAt = true, min(g.greetAt, now+g.space)
-		if v.Coin == 0 {
-			a.assumedAt = now + g.space + firstReleaseGrace
-		}
+	a := &g.answers[v.Sender]
+	if !a.heard {
+		a.heard, a.assumedAt, g.greetAt = true, now+g.space+firstReleaseGrace, min(g.greetAt, now+g.space)
+	}
+	if v.Coin != 0 {
+		a.assumedAt = 0
 	}
 	for _, r := range v.Receipts {
 		if r.Member == g.committee.Self && r.Number >= g.firstNumber && r.Number < g.outbox.Next() {
