@@ -16,6 +16,7 @@ func newSimCommand() *cobra.Command {
 		config     sim.Config
 		seed       uint64
 		executions int
+		nodes      nodeSimFlags
 	)
 	cmd := &cobra.Command{
 		Use:   "sim",
@@ -23,13 +24,20 @@ func newSimCommand() *cobra.Command {
 		Long: `Play seeded executions against hostile schedulers and faulty validators, and check
 termination, validity, agreement, binding and time in each. Whatever the flags
 leave open is drawn from each execution's seed. A single execution, and any that
-breaks a property, prints its transcript.`,
+breaks a property, prints its transcript.
+
+With --nodes it plays whole nodes instead, with their disks, repair and
+applications, and checks the memory limits and progress as well.`,
 		Example: `  ccpeer sim
   ccpeer sim --algorithm byz3 --validators 4 --executions 1 --seed 7
   ccpeer sim --algorithm byz3 --validators 4 --faulty 2
-  ccpeer sim --agree --scheduler coin-chaser --inputs split --coin steward`,
+  ccpeer sim --agree --scheduler coin-chaser --inputs split --coin steward
+  ccpeer sim --nodes --executions 1000 --json`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if nodes.wanted || nodes.json {
+				return nodes.simulate(cmd, seed, executions)
+			}
 			if executions == 1 {
 				return simulateOne(cmd.OutOrStdout(), config, seed)
 			}
@@ -49,6 +57,7 @@ breaks a property, prints its transcript.`,
 	flags.StringVar(&config.Scheduler, "scheduler", "", strings.Join(sim.Schedulers(), ", "))
 	flags.StringVar(&config.Strategy, "strategy", "", strings.Join(sim.Strategies(), ", "))
 	flags.IntVar(&config.Continuations, "continuations", 0, "other futures to play when checking binding (default 6)")
+	nodes.addTo(cmd)
 	cmd.AddCommand(newSimTableCommand())
 	return cmd
 }

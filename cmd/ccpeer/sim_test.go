@@ -52,3 +52,18 @@ func TestSimTableComesCloseToEachBound(t *testing.T) {
 		}
 	}
 }
+
+func TestSimOfNodesPrintsItsTraceAndRefusesOtherFlags(t *testing.T) {
+	out, err := runSim(t, strings.Fields("sim --nodes --seed 3 --executions 5 --json")...)
+	if err != nil || !strings.HasPrefix(out, `{"executions":5,"faults":0,"trace":"`) {
+		t.Errorf("error %v:\n%s", err, out)
+	}
+	if out, err = runSim(t, strings.Fields("sim --nodes --executions 1")...); err != nil || !strings.Contains(out, " decides ") {
+		t.Errorf("error %v:\n%s", err, out)
+	}
+	for args, says := range map[string]string{"--nodes --validators 7": "leave out --validators", "--json": "goes with --nodes", "--nodes --executions 0": "at least 1"} {
+		if _, err := runSim(t, strings.Fields("sim "+args)...); err == nil || !strings.Contains(err.Error(), says) {
+			t.Errorf("%s gave %v", args, err)
+		}
+	}
+}

@@ -1,0 +1,75 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"runtime/debug"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/ccpeer/ccpeer/internal/lab/nodesim"
+)
+
+// defaultNodeExecutions is lower than the rules' own, as each takes far longer.
+const defaultNodeExecutions = 1000
+
+type nodeSimFlags struct{ wanted, json bool }
+
+func (n *nodeSimFlags) addTo(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&n.wanted, "nodes", false, "play whole nodes, 1000 times unless --executions is given")
+	cmd.Flags().BoolVar(&n.json, "json", false, "with --nodes: print one JSON object")
+}
+
+func (n *nodeSimFlags) check(cmd *cobra.Command, executions int) (err error) {
+	if !n.wanted {
+		return errors.New("--json goes with --nodes")
+	}
+	if executions < 1 {
+		return fmt.Errorf("--executions is %d: give at least 1", executions)
+	}
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if !slices.Contains([]string{"nodes", "json", "seed", "executions"}, flag.Name) {
+			err = fmt.Errorf("--nodes draws everything from the seed: leave out --%s", flag.Name)
+		}
+	})
+	return err
+}
+
+func (n *nodeSimFlags) simulate(cmd *cobra.Command, seed uint64, executions int) error {
+	if err := n.check(cmd, executions); err != nil {
+		return err
+	}
+	if !cmd.Flags().Changed("executions") {
+		executions = defaultNodeExecutions
+	}
+	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // the heap is tiny, and nearly all garbage
+	summary, err := nodesim.Campaign(cmd.Context(), seed, executions)
+	if summary.Faults > 0 {
+		err = errors.New(summary.Failure)
+	}
+	if n.json {
+		return errors.Join(err, json.NewEncoder(cmd.OutOrStdout()).Encode(summary))
+	}
+	if executions == 1 && summary.Faults == 0 {
+		summary.Transcript = nodesim.Transcript(seed)
+	}
+	printNodeSummary(cmd.OutOrStdout(), summary)
+	return err
+}
+
+func printNodeSummary(out io.Writer, s nodesim.Summary) {
+	if len(s.Transcript) > 0 {
+		fmt.Fprintln(out, strings.Join(s.Transcript, "\n"))
+	}
+	if s.Faults > 0 {
+		fmt.Fprintf(out, "Replay: ccpeer sim --nodes --executions=1 --seed=%d\n", *s.FailedSeed)
+		return
+	}
+	fmt.Fprintf(out, "Every property held in %d executions, with %d steps and %d outcomes.\n", s.Executions, s.Steps, s.Outcomes)
+	fmt.Fprintf(out, "The slowest finished %.0f s after its faults stopped, of %.0f s allowed.\nTrace %s\n", s.Slowest, nodesim.Bound.Seconds(), s.Trace)
+}

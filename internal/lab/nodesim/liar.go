@@ -1,0 +1,145 @@
+package nodesim
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/wire"
+)
+
+// liar is a faulty member. It runs a real core, or two, and tells each node its
+// own version of what they say. It has one way of lying about votes and several
+// about repair, and it keeps them up in the calm.
+type liar struct {
+	w       *world
+	id      int
+	votes   voteLie
+	repair  []repairLie
+	salt    uint64
+	diesAt  time.Duration
+	numbers map[link]uint64
+	heard   []*wire.Verified // some of the correct nodes' envelopes
+}
+
+type link struct {
+	epoch uint64
+	to    int
+}
+
+func newLiar(w *world, id int) *liar {
+	l := &liar{w: w, id: id, votes: pick(w.dice, voteLies...), salt: w.Uint64(), diesAt: 1 << 62, numbers: map[link]uint64{}}
+	if len(w.liars) > 0 && (w.lured || !w.oneIn(3)) { // they work together
+		l.votes, l.salt = w.liars[0].votes, w.liars[0].salt
+	}
+	if w.lured {
+		l.votes = luring
+	} else if !w.algorithm.Byzantine() {
+		l.votes = crashing
+	}
+	if l.votes.name == crashing.name {
+		l.diesAt = w.upTo(w.storm) / time.Duration(1+w.IntN(50))
+	}
+	for _, lie := range repairLies {
+		if w.algorithm.Byzantine() && w.oneIn(4) {
+			l.repair = append(l.repair, lie)
+		}
+	}
+	for side := range l.votes.cores {
+		l.startCore(side)
+	}
+	w.network.listen(id, l.hear)
+	l.meddleOn()
+	return l
+}
+
+func (l *liar) String() string {
+	names := []string{l.votes.name}
+	for _, lie := range l.repair {
+		names = append(names, lie.name)
+	}
+	return fmt.Sprintf("v%d lies: %v", l.id, names)
+}
+
+func (l *liar) startCore(side int) {
+	n := newNode(l.w, l.id, func(v *wire.Verified) {
+		for to := range l.w.faulty {
+			if envelope := v.Envelope; to != l.id && (l.votes.cores == 1 || to%2 == side) {
+				if l.votes.edit != nil {
+					envelope.Votes = l.votes.edit(l, to, slices.Clone(v.Votes))
+				}
+				l.tell(to, envelope)
+			}
+		}
+	})
+	n.run, n.limits.Retention, n.limits.MaxOpen = side, 0, 0 // the sides get different inputs
+	l.w.network.listen(l.id, func(v *wire.Verified) {
+		if l.w.epochs[v.Epoch].nodes[v.Sender] != l.id {
+			n.hear(v)
+		}
+	})
+	n.start()
+	l.w.at(l.diesAt, func() { n.core = nil })
+}
+
+func (l *liar) hear(v *wire.Verified) {
+	from := l.w.epochs[v.Epoch].nodes[v.Sender]
+	if l.w.faulty[from] || len(v.Votes) == 0 {
+		return
+	}
+	if len(l.heard) < 32 {
+		l.heard = append(l.heard, v)
+	}
+	if l.votes.react != nil {
+		l.votes.react(l, from, v)
+	}
+}
+
+func (l *liar) meddleOn() {
+	if len(l.repair) == 0 {
+		return
+	}
+	l.w.after(100*time.Millisecond+l.w.upTo(time.Second), func() {
+		t := pick(l.w.dice, l.w.tasks...)
+		envelope := wire.Envelope{Epoch: t.key.Epoch}
+		for _, lie := range l.repair {
+			if lie.add != nil {
+				lie.add(l, t.key, &envelope)
+			}
+		}
+		l.tellAll(envelope)
+		l.meddleOn()
+	})
+}
+
+func (l *liar) tellAll(envelope wire.Envelope) {
+	for _, n := range l.w.nodes {
+		l.tell(n.id, envelope)
+	}
+}
+
+func (l *liar) tell(to int, envelope wire.Envelope) {
+	r := l.w.epochs[envelope.Epoch]
+	if envelope.Sender = r.member(l.id); envelope.Sender < 0 || l.w.now >= l.diesAt {
+		return
+	}
+	l.numbers[link{r.Epoch, to}]++
+	envelope.Number, envelope.Uptime, envelope.Coin = l.numbers[link{r.Epoch, to}], l.w.now, l.w.coins[l.id]
+	for _, lie := range l.repair {
+		if lie.edit != nil {
+			lie.edit(l, &envelope)
+		}
+	}
+	if v, err := seal(core.Outgoing{Committee: &r.Committee, Envelope: &envelope}); err == nil {
+		l.w.noteVotes(l.id, "v"+strconv.Itoa(to), v)
+		l.w.network.send(l.id, to, v)
+	}
+}
+
+// choice is a number that all liars with the same salt agree on.
+func (l *liar) choice(ref wire.Ref, purpose, among int) int {
+	n := (l.salt + ref.Seq*31 + uint64(ref.Lane.Op)*977 + uint64(purpose)*7919) * 0x9e3779b97f4a7c15
+	return int(n>>33) % among
+}

@@ -1,0 +1,106 @@
+package nodesim
+
+import (
+	"fmt"
+	"hash/crc32"
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/wire"
+)
+
+// network carries envelopes between nodes. In the storm it loses, delays and
+// repeats them, and cuts links.
+type network struct {
+	w       *world
+	ears    [][]func(*wire.Verified) // by node: a key may have several processes
+	latency time.Duration
+
+	loss, repeats float64
+	lag           time.Duration // at most, for one message in four
+	cuts          []cut
+}
+
+// cut loses what goes from one set of nodes to another, for a while or now and then.
+type cut struct {
+	from, to      uint // sets of nodes, as bits
+	start, length time.Duration
+	period        time.Duration // if it flaps
+}
+
+func newNetwork(w *world) *network {
+	n := &network{
+		w: w, ears: make([][]func(*wire.Verified), len(w.faulty)),
+		latency: pick(w.dice, 2*time.Millisecond, 20*time.Millisecond, 150*time.Millisecond),
+		loss:    pick(w.dice, 0, 0, 0.05, 0.3), repeats: pick(w.dice, 0, 0.2), lag: pick(w.dice, 0, 0, 300*time.Millisecond, 4*time.Second),
+	}
+	for range w.IntN(4) {
+		c := cut{from: w.UintN(1 << len(w.faulty)), start: w.upTo(w.storm) / time.Duration(1+w.IntN(8)), length: w.upTo(w.storm)}
+		if w.oneIn(2) {
+			c.from = 1 << w.IntN(len(w.faulty))
+		}
+		if c.to = ^c.from; w.oneIn(3) {
+			c.length = 20*time.Millisecond + c.length/4
+			c.period = 2 * c.length
+		}
+		back := c
+		back.from, back.to = c.to, c.from
+		n.cuts = append(n.cuts, pick(w.dice, []cut{c}, []cut{back}, []cut{c, back}, []cut{c, back})...)
+	}
+	return n
+}
+
+func (c *cut) holds(now time.Duration, from, to int) bool {
+	since := now - c.start
+	if c.period > 0 {
+		since %= c.period
+	}
+	return c.from&(1<<from) != 0 && c.to&(1<<to) != 0 && since >= 0 && since < c.length
+}
+
+func (n *network) listen(node int, hear func(*wire.Verified)) {
+	n.ears[node] = append(n.ears[node], hear)
+}
+
+// broadcast reaches everyone but the sender, as gossip does.
+func (n *network) broadcast(from int, v *wire.Verified) {
+	for to := range n.ears {
+		if to != from {
+			n.send(from, to, v)
+		}
+	}
+	if !n.w.calm() && n.w.Float64() < n.repeats { // anyone may replay it, to its sender too
+		n.w.after(n.w.upTo(n.w.storm), func() { n.send(from, n.w.IntN(len(n.ears)), v) })
+	}
+}
+
+func (n *network) send(from, to int, v *wire.Verified) {
+	n.carry(from, to, func() {
+		n.w.mix(uint64(crc32.ChecksumIEEE(v.Sealed))<<8 | uint64(to))
+		for _, hear := range n.ears[to] {
+			hear(v)
+		}
+	})
+}
+
+func (n *network) carry(from, to int, arrive func()) {
+	w := n.w
+	delay := n.latency/2 + w.upTo(n.latency/2)
+	if !w.calm() {
+		for i := range n.cuts {
+			if n.cuts[i].holds(w.now, from, to) {
+				return
+			}
+		}
+		if w.Float64() < n.loss {
+			return
+		}
+		if n.lag > 0 && w.oneIn(4) {
+			delay += w.upTo(n.lag)
+		}
+	}
+	w.after(delay, arrive)
+}
+
+func (n *network) String() string {
+	return fmt.Sprintf("latency %v; in the storm, loss %v, lag %v and %d cuts", n.latency, n.loss, n.lag, len(n.cuts))
+}

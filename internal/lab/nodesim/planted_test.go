@@ -1,0 +1,119 @@
+package nodesim
+
+import (
+	"encoding/json"
+	"flag"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+var plant = flag.Bool("plant", false, "build the core with each planted fault, and see that the simulator finds it")
+
+// edit replaces a piece of a file of the core.
+type edit struct{ file, from, to string }
+
+var plantedFaults = map[string][]edit{
+	"an adopter sleeps before its block timer runs out": {
+		{"voting/blockchoice.go", "case decided:", "case decided && len(t.in.Record.Ballots) == 1:"},
+		{"voting/blockchoice.go", "case decided && c.news == proposed &&", "case false &&"},
+		{"repair/leases.go", "return in.HasDone(lease.holder) || now-lease.askedAt >= leaseTerm", "return true"},
+	},
+	"an adopter is never woken": {
+		{"house.go", "case place == lanes.Parked, place == lanes.Stored &&", "case place == lanes.Parked, false &&"},
+	},
+	"a block check's context never ends": {
+		{"blocks/checks.go", "r.cancelled, r.since, c.cancelled = true, now, append(c.cancelled, r.id)", "r.cancelled = true"},
+		{"blocks/checks.go", "if !r.cancelled || now-r.since < grace", "if true || now-r.since < grace"},
+	},
+	"refusals spin": {
+		{"voting/blockchoice.go", "return t.BlockTimeout / 2", "return 0"},
+	},
+	"the record keeps every attempt": {
+		{"voting/blockchoice.go", "if c.attempts[0].attempt > 0 {", "if false {"},
+	},
+	"a refused candidate stays": {
+		{"voting/blockchoice.go", "|| slices.Contains(t.in.Record.Candidates, digest)", "|| len(t.in.Record.Candidates) > 0"},
+	},
+	"a restart loses the candidate": {
+		{"voting/instance.go", "in.Begin(ref, record)", "record.Candidates = nil; in.Begin(ref, record)"},
+	},
+	"a stuck lane gets no relief": {
+		{"admission/gate.go", "case !queued || !g.hasReserve():", "case !queued || true:"},
+	},
+	"the reserve is never won back": {
+		{"admission/gate.go", "if g.open <= g.limits.MaxOpen {", "if true {"},
+	},
+	"one lane starves another": {
+		{"admission/gate.go", "|| inLane < share && g.hasReserve()", "|| inLane < share && false"},
+		{"admission/gate.go", "case !peersWait:", "case true:"},
+	},
+	"floors of more than f weight end an instance": {
+		{"lanes/table.go", "&& !t.committee.Vouches(ref.Lane.Op, t.Holders(ref))", ""},
+	},
+	"nobody says that an epoch is retired": {
+		{"retired.go", "t.committee.Epoch == epoch && t.self >= 0", "false"},
+	},
+	"an idle twin's numbers stand": {
+		{"guard.go", "if v.Number >= g.outbox.Next() {", "if false {"},
+	},
+	"a leader is taken as drawn": {
+		{"voting/election.go", "t.Committee.Quorum() <= t.Committee.Weigh(", "0 <= t.Committee.Weigh("},
+	},
+	"a new store votes at once": {
+		{"watch/greeter.go", "waiting: unasked && c.Votes()", "waiting: false"},
+	},
+	"a steward forgets its Hint": {
+		{"voting/steward.go", "given || stewardOf(t, stage)", "given && false || stewardOf(t, stage)"},
+	},
+	"early votes have no quota": {
+		{"voting/early.go", "for q.Cost() > env.Quota.Early {", "for false {"},
+	},
+}
+
+// Without -plant this only checks that each fault still fits the source.
+func TestSimulatorFindsPlantedFaults(t *testing.T) {
+	for name, edits := range plantedFaults {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			overlay := writeOverlay(t, edits)
+			if !*plant {
+				return
+			}
+			out, _ := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", overlay, "-run", "^TestCampaign$", ".", "-executions", strconv.Itoa(*executions)).CombinedOutput()
+			found := regexp.MustCompile(`found by seed .*`).Find(out)
+			if t.Logf("%s", found); found == nil {
+				t.Errorf("it was not found: %s", out)
+			}
+		})
+	}
+}
+
+// writeOverlay returns a file that has the go command build the core with these edits.
+func writeOverlay(t *testing.T, edits []edit) string {
+	t.Helper()
+	dir, replace := t.TempDir(), map[string]string{}
+	write := func(name string, data []byte) string {
+		if err := os.WriteFile(filepath.Join(dir, name), data, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		return filepath.Join(dir, name)
+	}
+	for _, e := range edits {
+		original, _ := filepath.Abs(filepath.Join("../../core", e.file))
+		if replace[original] == "" {
+			replace[original] = original
+		}
+		source, err := os.ReadFile(replace[original])
+		if strings.Count(string(source), e.from) != 1 {
+			t.Fatalf("%s does not have %q exactly once (%v)", e.file, e.from, err)
+		}
+		replace[original] = write(filepath.Base(e.file), []byte(strings.Replace(string(source), e.from, e.to, 1)))
+	}
+	encoded, _ := json.Marshal(struct{ Replace map[string]string }{replace})
+	return write("overlay.json", encoded)
+}
