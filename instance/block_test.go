@@ -110,7 +110,7 @@ func TestRefusalsArePacedAndLeaveTheTimerAndTheRecordSmall(t *testing.T) {
 		time.Sleep(20 * time.Second)
 		c.stop(2) // it comes back far behind, and is then needed
 		time.Sleep(40 * time.Second)
-		if attempts, held := asked.Load(), c.usage(0).Attempts; attempts < 2*limits.MaxAttempts || attempts > 125 || held > limits.MaxAttempts {
+		if attempts, held := asked.Load(), c.usage().Attempts; attempts < 2*limits.MaxAttempts || attempts > 125 || held > limits.MaxAttempts {
 			t.Errorf("a minute had %d attempts, of which %d are held", attempts, held)
 		}
 		c.listen(nil)
@@ -172,7 +172,7 @@ func TestLargeCandidatesInAnUnusedLaneHoldNothingUp(t *testing.T) {
 		block := protocol.Value(make([]byte, wire.MaxBlockSize))
 		for i := range limits.MaxUnsavedBlocks/wire.MaxBlockSize + 2 {
 			must(t, c.nodes[0].Propose(t.Context(), keyIn(wire.OpBlock, "unused", 4*i+1), block))
-			if unsaved := c.usage(0).Unsaved; unsaved > limits.MaxUnsavedBlocks {
+			if unsaved := c.usage().Unsaved; unsaved > limits.MaxUnsavedBlocks {
 				t.Fatalf("%d bytes of candidates are in memory", unsaved)
 			}
 		}

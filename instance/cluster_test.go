@@ -236,9 +236,9 @@ func (c *cluster) counters(node int) Counters {
 	return counters
 }
 
-// usage measures the first epoch of a node.
-func (c *cluster) usage(node int) core.EpochUsage {
-	return look(c.nodes[node], core.View.Usage).Epochs[0]
+// usage measures the first epoch of node 0.
+func (c *cluster) usage() core.EpochUsage {
+	return look(c.nodes[0], core.View.Usage).Epochs[0]
 }
 
 // port is one node's transport.

@@ -37,7 +37,7 @@ func TestFloodOfInstancesAndLanesPushesOutOnlyTheFlooder(t *testing.T) {
 		c.say(3, flood, 0)
 		c.eventually("the flood overflows", func() bool { return c.counters(0).VotesReceived >= 25_200 })
 
-		if used, drops := c.usage(0), c.counters(0).VotesDropped; used.Members[3].Early > budgets.Early/4 || drops == 0 || used.Lanes > 0 {
+		if used, drops := c.usage(), c.counters(0).VotesDropped; used.Members[3].Early > budgets.Early/4 || drops == 0 || used.Lanes > 0 {
 			t.Errorf("the flooder holds %d bytes and %d lanes after %d drops", used.Members[3].Early, used.Lanes, drops)
 		}
 		for seq := range 100 {
@@ -61,7 +61,7 @@ func TestFloodOfValuesIsBoundedAndChangesNoOutcome(t *testing.T) {
 		}
 		c.say(3, flood, 0)
 		c.eventually("the flood arrives", func() bool { return c.counters(0).VotesReceived >= 8*count })
-		if placed := c.usage(0).Values - count; placed == 0 || placed*wire.MaxValueSize > budgets.Novelty/4 {
+		if placed := c.usage().Values - count; placed == 0 || placed*wire.MaxValueSize > budgets.Novelty/4 {
 			t.Errorf("the flooder has placed %d values", placed)
 		}
 
@@ -72,7 +72,7 @@ func TestFloodOfValuesIsBoundedAndChangesNoOutcome(t *testing.T) {
 			}
 		}
 		c.drained(0)
-		if left := c.usage(0).Members[3].Novelty; left != 0 {
+		if left := c.usage().Members[3].Novelty; left != 0 {
 			t.Errorf("%d bytes are still charged", left)
 		}
 	})
@@ -92,7 +92,7 @@ func TestFloodOfRoundsAndBlockPartsIsBounded(t *testing.T) {
 		}
 		c.say(3, flood, 0)
 		time.Sleep(50 * time.Millisecond)
-		if stages, cost := c.usage(0).Stages, c.usage(0).Members[3].Blocks; stages > 1 || cost == 0 || cost > budgets.Blocks/4 {
+		if stages, cost := c.usage().Stages, c.usage().Members[3].Blocks; stages > 1 || cost == 0 || cost > budgets.Blocks/4 {
 			t.Errorf("the flooder has opened %d stages and holds %d bytes of blocks", stages, cost)
 		}
 	})

@@ -74,7 +74,7 @@ func misnumber(l *liar, e *wire.Envelope) {
 }
 
 // proposeBadBlocks offers, in its own turns, a block that the application will not accept.
-func proposeBadBlocks(l *liar, key wire.Key, e *wire.Envelope) {
+func proposeBadBlocks(_ *liar, key wire.Key, e *wire.Envelope) {
 	if key.Lane.Op != wire.OpBlock {
 		return
 	}

@@ -31,8 +31,7 @@ func unleash(w *world) {
 // startIdleTwin starts a second process with a correct node's key, and ends it
 // before it has voted.
 func startIdleTwin(w *world, id int) {
-	var twin *node
-	twin = newNode(w, id, func(v *wire.Verified) {
+	twin := newNode(w, id, func(v *wire.Verified) {
 		if len(v.Votes) == 0 {
 			w.network.broadcast(id, v)
 		}

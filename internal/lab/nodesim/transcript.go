@@ -55,7 +55,7 @@ func describe(b wire.Ballot) string {
 // transcribe plays an execution again, and tells it in short.
 func transcribe(seed uint64, t tampers) []string {
 	w := play(seed, t, &journal{said: map[string]int{}})
-	head := append(strings.Split(w.plan.String(), "\n"), w.network.String())
+	head := append(strings.Split(w.String(), "\n"), w.network.String())
 	for _, l := range w.liars {
 		head = append(head, l.String())
 	}
