@@ -140,6 +140,8 @@ func stage(batch *pebble.Batch, write wire.Write) error {
 		return fmt.Errorf("cannot write key %q: it is empty or starts with byte 0", write.Key)
 	case write.End == nil:
 		return batch.Set(write.Key, write.Value, nil)
+	case len(write.End) == len(write.Key)+1 && write.End[len(write.Key)] == 0 && bytes.HasPrefix(write.End, write.Key):
+		return batch.Delete(write.Key, nil) // many deleted ranges would slow every read
 	case bytes.Compare(write.Key, write.End) < 0:
 		return batch.DeleteRange(write.Key, write.End, nil)
 	}

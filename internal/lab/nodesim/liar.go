@@ -31,10 +31,10 @@ type link struct {
 
 func newLiar(w *world, id int) *liar {
 	l := &liar{w: w, id: id, votes: pick(w.dice, voteLies...), salt: w.Uint64(), diesAt: 1 << 62, numbers: map[link]uint64{}}
-	if len(w.liars) > 0 && (w.lured || !w.oneIn(3)) { // they work together
+	if len(w.liars) > 0 && (w.theme == lure || !w.oneIn(3)) { // they work together
 		l.votes, l.salt = w.liars[0].votes, w.liars[0].salt
 	}
-	if w.lured {
+	if w.theme == lure {
 		l.votes = luring
 	} else if !w.algorithm.Byzantine() {
 		l.votes = crashing
@@ -43,7 +43,7 @@ func newLiar(w *world, id int) *liar {
 		l.diesAt = w.upTo(w.storm) / time.Duration(1+w.IntN(50))
 	}
 	for _, lie := range repairLies {
-		if w.algorithm.Byzantine() && w.oneIn(4) {
+		if w.algorithm.Byzantine() && w.oneIn(4) || w.theme == straggler && lie.name == "floors" {
 			l.repair = append(l.repair, lie)
 		}
 	}

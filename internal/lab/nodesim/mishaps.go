@@ -9,8 +9,8 @@ import (
 
 // unleash schedules what goes wrong with the correct nodes' machines in the storm.
 func unleash(w *world) {
-	if victim := pick(w.dice, w.nodes...); w.oneIn(12) && w.askFirst && len(w.epochs) == 1 && w.epochs[0].member(victim.id) >= 0 && w.bears(victim.id) {
-		wipeLater(w, victim)
+	if i := slices.IndexFunc(w.nodes, func(n *node) bool { return n.id == w.toWipe }); i >= 0 {
+		wipeLater(w, w.nodes[i])
 		return // peers that restart forget what they held of it
 	}
 	crashes := w.oneIn(2)

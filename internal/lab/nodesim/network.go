@@ -33,6 +33,12 @@ func newNetwork(w *world) *network {
 		latency: pick(w.dice, 2*time.Millisecond, 20*time.Millisecond, 150*time.Millisecond),
 		loss:    pick(w.dice, 0, 0, 0.05, 0.3), repeats: pick(w.dice, 0, 0.2), lag: pick(w.dice, 0, 0, 300*time.Millisecond, 4*time.Second),
 	}
+	if correct := w.correct(); w.theme == straggler && len(correct) > 2 {
+		for _, holder := range correct[2:] {
+			n.cuts = append(n.cuts, cut{from: 1 << holder, to: 1 << correct[1], length: w.storm})
+		}
+		return n
+	}
 	for range w.IntN(4) {
 		c := cut{from: w.UintN(1 << len(w.faulty)), start: w.upTo(w.storm) / time.Duration(1+w.IntN(8)), length: w.upTo(w.storm)}
 		if w.oneIn(2) {

@@ -43,7 +43,7 @@ func newNode(w *world, id int, publish func(*wire.Verified)) *node {
 	n.skew = pick(w.dice, 0, 0, w.upTo(time.Minute), -w.upTo(20*365*24*time.Hour))
 	n.tick = 2*limits.TickInterval + w.upTo(2*limits.TickInterval) // a busy machine's are late
 	n.slowDisk = pick(w.dice, 0, 0, 50*time.Millisecond, 2*time.Second)
-	if w.oneIn(3) {
+	if w.theme == straggler && id != w.correct()[0] || w.theme != straggler && w.oneIn(3) {
 		n.limits.Retention *= 100
 	}
 	n.app = newApp(n)

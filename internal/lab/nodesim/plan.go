@@ -33,11 +33,32 @@ type plan struct {
 	limits     limits.Limits // each node has a retention of its own
 	askFirst   bool
 	checks     bool
-	lured      bool // all that the lure needs, which chance seldom brings together
+	theme      theme
 	needParent bool // a block's check waits for the block before
 	unready    bool // in the storm, every block is refused
+	toWipe     int  // a node that loses its disk in place of being faulty, or -1
 	storm      time.Duration
 	tasks      []*task
+}
+
+// theme brings together what an attack needs, which chance alone seldom would.
+type theme uint8
+
+const (
+	plain     theme = iota
+	lure            // two liars get one validator to adopt while the rest need its votes
+	straggler       // one node hears only false floors, and the one member that prunes
+	twoCoins        // validators differ on the coin
+)
+
+// correct returns the nodes that are not faulty.
+func (p *plan) correct() (nodes []int) {
+	for node, faulty := range p.faulty {
+		if !faulty {
+			nodes = append(nodes, node)
+		}
+	}
+	return nodes
 }
 
 // roll is the committee of one epoch.
@@ -86,18 +107,29 @@ func drawPlan(d dice) *plan {
 	validators := pick(d, 4, 4, 4, 4, 5, 7)
 	if p.algorithm == protocol.Byz5 {
 		validators = 6
-	} else if p.lured = p.algorithm != protocol.Crash && d.oneIn(16); p.lured {
+	} else if p.algorithm != protocol.Crash && d.oneIn(6) {
+		p.theme = pick(d, lure, straggler, twoCoins)
+	}
+	switch p.theme {
+	case lure:
 		validators, p.storm = 7, 2*time.Second
+	case straggler:
+		validators, p.storm = 5, 20*time.Second
+	case plain, twoCoins:
 	}
 	p.drawCommittees(d, validators)
+	if p.toWipe = -1; p.askFirst && len(p.epochs) == 1 && slices.Contains(p.faulty, true) && d.oneIn(10) {
+		p.toWipe = slices.Index(p.faulty, true)
+		p.faulty[p.toWipe] = false
+	}
 	p.drawLimits(d)
 	p.drawTasks(d)
 	if d.oneIn(4) {
 		p.faulty = append(p.faulty, false)
 	}
-	coin, mixed := pick(d, uint32(committee.NoCoin), 2), d.oneIn(12)
+	coin := pick(d, uint32(committee.NoCoin), 2)
 	for range p.faulty {
-		if p.coins = append(p.coins, coin); mixed && d.oneIn(2) {
+		if p.coins = append(p.coins, coin); p.theme == twoCoins && d.oneIn(2) {
 			p.coins[len(p.coins)-1] = pick(d, uint32(committee.NoCoin), 3)
 		}
 	}
@@ -140,8 +172,10 @@ func (p *plan) drawLimits(d dice) {
 		BlockTimeout: pick(d, 300*time.Millisecond, time.Second, time.Second, 6*time.Second),
 		MaxWoken:     pick(d, 0, 0, 2, 4),
 	}
-	if p.lured {
+	if p.theme == lure {
 		p.limits.BlockTimeout = 6 * time.Second
+	} else if p.theme == straggler {
+		p.limits.Retention, p.limits.MaxOpen = 1, 0
 	}
 	if d.oneIn(3) { // room for a few instances of each member
 		p.limits.Budgets = limits.Budgets{Early: 24 << 10, Novelty: 32 << 10, Blocks: 1, Evidence: 8 << 10}
@@ -152,6 +186,9 @@ func (p *plan) drawTasks(d dice) {
 	ops := []wire.Op{wire.OpCrusader, wire.OpGraded, wire.OpAdoptCommit}
 	if p.algorithm != protocol.Crash {
 		ops = append(ops, wire.OpAgree, wire.OpAgree, wire.OpElect, wire.OpBlock, wire.OpBlock, wire.OpBlock)
+	}
+	if p.theme == twoCoins {
+		ops = []wire.Op{wire.OpElect, wire.OpElect, wire.OpAgree}
 	}
 	addLane := func(name string, count int, lonely bool) {
 		lane := wire.EpochLane{Epoch: uint64(d.IntN(len(p.epochs))), Lane: wire.Lane{Op: pick(d, ops...), Name: name}}

@@ -67,8 +67,11 @@ var plantedFaults = map[string][]edit{
 	"a new store votes at once": {
 		{"watch/greeter.go", "waiting: unasked && c.Votes()", "waiting: false"},
 	},
-	"a steward forgets its Hint": {
-		{"voting/steward.go", "given || stewardOf(t, stage)", "given && false || stewardOf(t, stage)"},
+	"a faulty steward is waited for": {
+		{"voting/steward.go", "if t.Now-since < timer &&", "if true || t.Now-since < timer &&"},
+	},
+	"a differing Offer is held for good": {
+		{"voting/hold.go", "offerHold(t.Now) >= p.hold || ", ""},
 	},
 	"early votes have no quota": {
 		{"voting/early.go", "for q.Cost() > env.Quota.Early {", "for false {"},

@@ -3,6 +3,7 @@ package nodesim
 import (
 	"fmt"
 	"math/rand/v2"
+	"runtime/debug"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -42,8 +43,13 @@ type Failure struct {
 
 func (f *Failure) Error() string { return f.Property + ": " + f.Detail }
 
-func play(seed uint64, t tampers, j *journal) *world {
-	w := setUp(seed, t, j)
+func play(seed uint64, t tampers, j *journal) (w *world) {
+	w = setUp(seed, t, j)
+	defer func() { // so that the seed is named
+		if cause := recover(); cause != nil {
+			w.fail("no panic", nil, fmt.Sprintf("%v\n%s", cause, debug.Stack()))
+		}
+	}()
 	for !w.finished && w.failure == nil {
 		next := w.agenda.pop()
 		w.now = next.at
