@@ -9,6 +9,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/coin"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
+	"github.com/ccpeer/ccpeer/protocol/agree"
 )
 
 // dealCoins gives each member its share of the real coin with the given number,
@@ -146,3 +147,54 @@ type otherCoin struct{ Coin }
 func (c otherCoin) Share(name []byte) ([]byte, error) { return c.Coin.Share(append(name, '?')) }
 
 func (otherCoin) Enough([]int) bool { return false }
+
+// The others take member 0 to the centre of round 1, where it needs a bit.
+func TestCentreFollowsTheStewardOrInTheEndItsOwnBit(t *testing.T) {
+	for name, shape := range map[string]struct {
+		steward int
+		hint    protocol.Value
+	}{"a Hint of 0": {3, "\x00"}, "a Hint of 1": {3, "\x01"}, "no Hint": {3, ""}, "its own turn": {0, ""}} {
+		t.Run(name, func(t *testing.T) {
+			inBubble(t, 4, func(t *testing.T, c *cluster) {
+				key, first := keyAt(wire.OpAgree, 0), wire.Stage{Round: 1}
+				for agree.Steward(append(c.committee.Statement("ccpeer/steward/1", key.Ref), 0, 0, 0, 0), 1, c.committee.Weights) != shape.steward {
+					key.Seq++
+				}
+				var cast []wire.Ballot
+				c.listen(func(v *wire.Verified) { cast = append(cast, ballotsIn(v, key.Ref)...) })
+				values := func(stage wire.Stage, kind protocol.Kind) (all []protocol.Value) {
+					c.change(func() {
+						for _, b := range cast {
+							if b.Stage == stage && b.Kinds.Has(kind) && !slices.Contains(all, b.Value) {
+								all = append(all, b.Value)
+							}
+						}
+					})
+					return all
+				}
+				c.recommit = func(_ int, committee *Committee) { committee.Coin = nil }
+				for range 2 { // the second time after a restart
+					c.start(0)
+					must(t, c.nodes[0].Propose(t.Context(), key, "v"))
+					centre := wire.KindsOf(protocol.Echo, protocol.Echo2, protocol.Echo3, protocol.Echo4, protocol.Echo5)
+					votes := []wire.Vote{{Ref: key.Ref, Ballot: wire.Ballot{Kinds: centre}}, {Ref: key.Ref, Ballot: wire.Ballot{Stage: first, Kinds: centre}}}
+					for member := 1; member <= 3; member++ {
+						c.say(member, wire.Envelope{Votes: votes}, 0)
+					}
+					time.Sleep(50 * time.Millisecond)
+					for member, hint := range map[int]protocol.Value{2: "\x01", 3: shape.hint} { // 2 is no steward
+						if hint != "" {
+							c.say(member, wire.Envelope{Votes: []wire.Vote{{Ref: key.Ref, Ballot: wire.Ballot{Stage: first, Kinds: wire.KindsOf(wire.Hint), Value: hint}}}}, 0)
+						}
+					}
+					time.Sleep(time.Second)
+					c.stop(0)
+				}
+				bits, hints := values(wire.Stage{Round: 2}, protocol.Input), values(first, wire.Hint)
+				if len(bits) != 1 || shape.hint != "" && bits[0] != shape.hint || (shape.steward == 0) != slices.Equal(hints, bits) {
+					t.Errorf("it entered round 2 with %q, and hinted %q", bits, hints)
+				}
+			})
+		})
+	}
+}

@@ -18,6 +18,8 @@ type Summary struct {
 	Trace      string `json:"trace"` // a hash of all that happened
 	Steps      int    `json:"steps"`
 	Outcomes   int    `json:"outcomes"`
+	// Rounds is the most that an agreement had after its first.
+	Rounds int `json:"most_rounds"`
 	// Slowest is the longest that an execution took to finish after its faults stopped.
 	Slowest float64 `json:"slowest_seconds"`
 
@@ -28,10 +30,10 @@ type Summary struct {
 }
 
 type result struct {
-	trace           uint64
-	steps, outcomes int
-	took            time.Duration
-	failure         *Failure
+	trace                   uint64
+	steps, outcomes, rounds int
+	took                    time.Duration
+	failure                 *Failure
 }
 
 // chunk is how many executions are played side by side before their results are added up.
@@ -53,6 +55,7 @@ func campaign(ctx context.Context, first uint64, executions int, t tampers) (s S
 			seed := first + uint64(s.Executions)
 			trace.Write(binary.BigEndian.AppendUint64(nil, r.trace))
 			s.Executions, s.Steps, s.Outcomes = s.Executions+1, s.Steps+r.steps, s.Outcomes+r.outcomes
+			s.Rounds = max(s.Rounds, r.rounds)
 			if s.Slowest = max(s.Slowest, r.took.Seconds()); r.failure != nil {
 				s.Faults, s.FailedSeed, s.Failure, s.Transcript = 1, &seed, r.failure.Error(), transcribe(seed, t)
 				break
@@ -71,7 +74,7 @@ func playMany(first uint64, count int, t tampers) []result {
 		players.Go(func() error {
 			w := play(first+uint64(i), t, nil)
 			w.mix(uint64(w.now))
-			results[i] = result{w.trace, w.steps, w.referee.outcomes, w.now - w.storm, w.failure}
+			results[i] = result{w.trace, w.steps, w.referee.outcomes, w.referee.rounds, w.now - w.storm, w.failure}
 			return nil
 		})
 	}

@@ -36,6 +36,8 @@ func newLiar(w *world, id int) *liar {
 	}
 	if w.theme == lure {
 		l.votes = luring
+	} else if w.theme == coinRounds && !w.oneIn(4) {
+		l.votes = chasing
 	} else if !w.algorithm.Byzantine() {
 		l.votes = crashing
 	}

@@ -20,6 +20,7 @@ type voteLie struct {
 var (
 	crashing = voteLie{name: "crash", cores: 1}
 	luring   = voteLie{name: "lure", cores: 1, edit: helpOneDecide, react: helpOneAdopt}
+	chasing  = voteLie{name: "coin-chaser", react: chaseTheCoin}
 	voteLies = []voteLie{
 		crashing,
 		{name: "silent"},
@@ -29,8 +30,9 @@ var (
 		{name: "value-flood", react: floodValues},
 		{name: "amplify", react: amplify},
 		luring,
+		chasing,
 	}
-	invented = []protocol.Value{"!", "~", "~~", "\x00", "\x01", protocol.Bottom}
+	invented = []protocol.Value{"!", "~", "~~", zero, one, protocol.Bottom}
 )
 
 // mirror agrees with everyone: it sends each node's votes back to it.

@@ -80,7 +80,7 @@ func (n *network) broadcast(from int, v *wire.Verified) {
 }
 
 func (n *network) send(from, to int, v *wire.Verified) {
-	n.carry(from, to, func() {
+	n.carry(from, to, hintDelay(n.w, v), func() {
 		n.w.mix(uint64(crc32.ChecksumIEEE(v.Sealed))<<8 | uint64(to))
 		for _, hear := range n.ears[to] {
 			hear(v)
@@ -88,9 +88,9 @@ func (n *network) send(from, to int, v *wire.Verified) {
 	})
 }
 
-func (n *network) carry(from, to int, arrive func()) {
+func (n *network) carry(from, to int, delay time.Duration, arrive func()) {
 	w := n.w
-	delay := n.latency/2 + w.upTo(n.latency/2)
+	delay += n.latency/2 + w.upTo(n.latency/2)
 	if !w.calm() {
 		for i := range n.cuts {
 			if n.cuts[i].holds(w.now, from, to) {

@@ -181,7 +181,7 @@ func (n *node) ask(encoded []byte) {
 		n.w.fail("format", nil, fmt.Sprintf("%s made a request that no peer would read: %v", n, err))
 	}
 	for _, peer := range n.w.nodes {
-		n.w.network.carry(n.id, peer.id, func() { peer.answer(n.id, core.Asked{Observer: n.String(), Epoch: epoch, Request: &request}) })
+		n.w.network.carry(n.id, peer.id, 0, func() { peer.answer(n.id, core.Asked{Observer: n.String(), Epoch: epoch, Request: &request}) })
 	}
 }
 

@@ -20,8 +20,8 @@ func TestCampaign(t *testing.T) {
 	if err != nil || s.Faults > 0 {
 		t.Fatalf("%s\nfound by seed %d: %s (%v)", strings.Join(s.Transcript, "\n"), s.Executions, s.Failure, err)
 	}
-	if s.Outcomes < 10*s.Executions {
-		t.Errorf("%d executions had only %d outcomes", s.Executions, s.Outcomes)
+	if s.Outcomes < 10*s.Executions || s.Rounds < 3 {
+		t.Errorf("%d executions had only %d outcomes, and %d rounds at most", s.Executions, s.Outcomes, s.Rounds)
 	}
 }
 

@@ -45,10 +45,11 @@ type plan struct {
 type theme uint8
 
 const (
-	plain     theme = iota
-	lure            // two liars get one validator to adopt while the rest need its votes
-	straggler       // one node hears only false floors, and the one member that prunes
-	twoCoins        // validators differ on the coin
+	plain      theme = iota
+	lure             // two liars get one validator to adopt while the rest need its votes
+	straggler        // one node hears only false floors, and the one member that prunes
+	twoCoins         // validators differ on the coin
+	coinRounds       // agreements begin with split bits
 )
 
 // correct returns the nodes that are not faulty.
@@ -107,18 +108,20 @@ func drawPlan(d dice) *plan {
 	validators := pick(d, 4, 4, 4, 4, 5, 7)
 	if p.algorithm == protocol.Byz5 {
 		validators = 6
-	} else if p.algorithm != protocol.Crash && d.oneIn(6) {
-		p.theme = pick(d, lure, straggler, twoCoins)
+	} else if p.algorithm != protocol.Crash && d.oneIn(4) {
+		p.theme = pick(d, lure, straggler, twoCoins, coinRounds, coinRounds)
 	}
 	switch p.theme {
 	case lure:
 		validators, p.storm = 7, 2*time.Second
 	case straggler:
 		validators, p.storm = 5, 20*time.Second
+	case coinRounds:
+		validators = 4
 	case plain, twoCoins:
 	}
 	p.drawCommittees(d, validators)
-	if p.toWipe = -1; p.askFirst && len(p.epochs) == 1 && slices.Contains(p.faulty, true) && d.oneIn(10) {
+	if p.toWipe = -1; p.askFirst && p.theme == plain && len(p.epochs) == 1 && slices.Contains(p.faulty, true) && d.oneIn(10) {
 		p.toWipe = slices.Index(p.faulty, true)
 		p.faulty[p.toWipe] = false
 	}
@@ -144,6 +147,9 @@ func (p *plan) drawCommittees(d dice, validators int) {
 		}
 		r.Epoch, r.Hash, r.Algorithm, r.Verifier = uint64(epoch), hashOf(uint64(epoch)), p.algorithm, unsigned{}
 		heaviest := pick(d, 1, 1, 1, 4, 1000)
+		if p.theme == coinRounds {
+			heaviest = 1
+		}
 		for _, node := range r.nodes {
 			weight := uint64(1 + d.IntN(heaviest))
 			r.Keys, r.Names = append(r.Keys, keyOf(node)), append(r.Names, fmt.Sprint("v", node))
@@ -154,7 +160,7 @@ func (p *plan) drawCommittees(d dice, validators int) {
 	}
 	p.faulty = make([]bool, validators)
 	for _, node := range d.Perm(validators) {
-		p.faulty[node] = !d.oneIn(8) && p.bears(node)
+		p.faulty[node] = (p.theme == coinRounds || !d.oneIn(8)) && p.bears(node)
 	}
 }
 
@@ -189,6 +195,8 @@ func (p *plan) drawTasks(d dice) {
 	}
 	if p.theme == twoCoins {
 		ops = []wire.Op{wire.OpElect, wire.OpElect, wire.OpAgree}
+	} else if p.theme == coinRounds {
+		ops = []wire.Op{wire.OpAgree}
 	}
 	addLane := func(name string, count int, lonely bool) {
 		lane := wire.EpochLane{Epoch: uint64(d.IntN(len(p.epochs))), Lane: wire.Lane{Op: pick(d, ops...), Name: name}}
@@ -200,7 +208,7 @@ func (p *plan) drawTasks(d dice) {
 	for lane := range pick(d, 1, 1, 2, 3) {
 		addLane(fmt.Sprint("l", lane), pick(d, 1, 1, 2, 3, 6, 14)/(1+lane)+1, false)
 	}
-	if p.limits.MaxOpen > 0 && d.oneIn(3) {
+	if p.limits.MaxOpen > 0 && p.theme != coinRounds && d.oneIn(3) {
 		addLane("unused", p.limits.MaxOpen+2, true)
 	}
 }

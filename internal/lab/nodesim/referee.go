@@ -21,6 +21,7 @@ type referee struct {
 	instances map[wire.Key]*history
 	wiped     int // the node that has lost its disk, or -1
 	outcomes  int
+	rounds    int // the most that an agreement has had
 }
 
 // history is all that has happened in an instance, across restarts.
@@ -69,6 +70,7 @@ func (r *referee) spoke(node int, v *wire.Verified) {
 		case r.spins(h, int(vote.Stage.Attempt)):
 			r.w.fail("limits", &key, fmt.Sprintf("v%d spins through attempts, and is at %d", node, vote.Stage.Attempt))
 		default:
+			r.rounds = max(r.rounds, int(vote.Stage.Round))
 			h.votes[node] = wire.Merge(h.votes[node], vote.Ballot)
 		}
 	}

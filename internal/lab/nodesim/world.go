@@ -71,6 +71,9 @@ func setUp(seed uint64, t tampers, j *journal) *world {
 			w.nodes = append(w.nodes, newCorrectNode(w, id))
 		}
 	}
+	if w.theme == coinRounds {
+		splitTheBits(w)
+	}
 	unleash(w)
 	w.at(w.storm, func() { watchProgress(w) })
 	return w
