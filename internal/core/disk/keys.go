@@ -77,7 +77,8 @@ func splitLane(key []byte) (wire.Lane, []byte, error) {
 		return wire.Lane{}, nil, errBadEntry
 	}
 	end := 2 + int(key[1])
-	return wire.Lane{Op: wire.Op(key[0]), Name: string(key[2:end])}, key[end:], nil
+	lane := wire.Lane{Op: wire.Op(key[0]), Name: string(key[2:end])}
+	return lane, key[end:], wire.CheckLaneName(lane.Name)
 }
 
 func encodeNumber(n uint64) []byte { return binary.BigEndian.AppendUint64(nil, n) }

@@ -67,8 +67,8 @@ func (c *blockChoice) begin(t turn, attempt uint32) {
 	if len(c.attempts) > 0 {
 		next = max(first, c.latest().attempt+1)
 	}
-	for ; next <= attempt; next++ {
-		c.attempts = append(c.attempts, newAgreement(t, next))
+	for i := range attempt - next + 1 {
+		c.attempts = append(c.attempts, newAgreement(t, next+i))
 	}
 	c.attempts = slices.DeleteFunc(c.attempts, func(a *agreement) bool { return a.attempt < first })
 	t.in.ledger.forgetBefore(t.Env, first)
