@@ -53,7 +53,8 @@ func WithCoinShare(share *config.CoinShare) Option { return func(o *options) { o
 func WithDataDir(dir string) Option { return func(o *options) { o.dataDir = dir } }
 
 // WithStore keeps votes and outcomes in a store of the caller's, in place of a
-// data directory. The node does not close it.
+// data directory. The node does not close it. If every node has one, build with
+// the tag nopebble to leave our own engine, about 12 MB, out of the program.
 func WithStore(store Store) Option { return func(o *options) { o.store = store } }
 
 // WithMemoryOnly lets a validator run without a data directory. It is for

@@ -8,7 +8,6 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/instance"
-	"github.com/ccpeer/ccpeer/internal/store"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -36,14 +35,7 @@ func openStore(o *options, network config.NetworkID) (instance.Store, func() err
 	if o.store != nil {
 		return callersStore{o.store}, func() error { return nil }, claimStore(o.store, slices.Concat(network[:], o.key))
 	}
-	open := store.OpenMemory
-	if o.dataDir != "" {
-		open = func() (*store.Store, error) {
-			return store.Open(o.dataDir, store.Identity{Network: network, Key: o.key})
-		}
-	}
-	own, err := open()
-	return own, own.Close, err
+	return openOwnStore(o, network)
 }
 
 // claimStore does for the caller's store what a data directory's label does.
