@@ -110,7 +110,7 @@ func TestKilledValidatorKeepsItsVotesAndOutcomes(t *testing.T) {
 
 func TestValidatorWithAWipedDataDirectoryHaltsAndSaysWhy(t *testing.T) {
 	t.Parallel()
-	peers := joinInChain(t, saveHomes(t, 4)[:2])
+	peers := joinInChain(t, saveHomes(t, 4)[:3])
 	voteAlone(t, gradedInstance("open", 1), peers[1], peers[0])
 	peers[1].end(os.Kill)
 	if err := os.RemoveAll(filepath.Join(peers[1].home, "data")); err != nil {

@@ -37,14 +37,20 @@ func TestFourPeersStartedByHandCommitAndSurviveAKill(t *testing.T) {
 
 func TestStatusExplainsAStuckInstance(t *testing.T) {
 	t.Parallel()
-	peers := joinInChain(t, saveHomes(t, 4)[:2])
+	homes := saveHomes(t, 4)
+	peers := joinInChain(t, homes[:2])
 	waiting := launch(t, "propose", "--home", peers[0].home, "stuck/1", "a")
 	launch(t, "propose", "--home", peers[1].home, "stuck/1", "a")
 	launch(t, "propose", "--home", peers[1].home, "--timeout", "100ms", "stuck/1", "a").exits(1, "goes on voting")
-	testkit.Eventually(t, "status names who is missing", func() bool {
-		status := launch(t, "status", "--home", peers[0].home, "stuck/1")
-		return status.wait() == 0 && strings.Contains(status.stdout.String(), "missing: node2, node3")
-	})
+	statusSays := func(text string) {
+		testkit.Eventually(t, "status says "+text, func() bool {
+			status := launch(t, "status", "--home", peers[0].home, "stuck/1")
+			return status.wait() == 0 && strings.Contains(status.stdout.String(), text)
+		})
+	}
+	statusSays("step: peers' answers to a new data directory; missing: node2, node3")
+	joinAs(t, homes[2], "--bootstrap", peers[0].Addrs[0])
+	statusSays("step: Input; missing: node2, node3")
 	launch(t, "status", "--home", peers[0].home).exits(0, "graded stuck/1: undecided")
 
 	if code := peers[0].end(syscall.SIGTERM); code != 0 {

@@ -117,9 +117,12 @@ func (v View) Explain(key wire.Key) (Progress, error) {
 
 func (v View) explain(e *epoch, in *voting.Instance) Progress {
 	p := Progress{Key: e.key(in.Ref), Step: "decided", Age: v.now - in.OpenedAt(), Decided: in.Answerable()}
-	if in.Life() == voting.Running {
+	switch running := in.Life() == voting.Running; {
+	case running && e.guard.greeter.Waiting():
+		p.Step, p.Missing = "peers' answers to a new data directory", e.guard.greeter.Unanswered()
+	case running:
 		p.Step, p.Missing = voting.Explain(e.env, in)
-	} else if !p.Decided {
+	case !p.Decided:
 		p.Step = "this node's own disk or signer"
 	}
 	return p
