@@ -12,7 +12,11 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/core/disk"
+	"github.com/ccpeer/ccpeer/internal/homefile"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
+	"github.com/ccpeer/ccpeer/internal/store"
+	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
 // workDir returns an empty directory: the one asked for, or a temporary one.
@@ -47,8 +51,26 @@ func (p *plan) writeHomes(dir string) (*config.Network, []peer.ID, error) {
 		if err := home.Save(); err != nil {
 			return nil, nil, err
 		}
+		if r.behaviour.Twinned {
+			if err := skipAskingPeers(&home); err != nil {
+				return nil, nil, err
+			}
+		}
 	}
 	return network, roster, nil
+}
+
+// skipAskingPeers gives a twin a store that already knows the epoch. With a new
+// one it would first ask its peers what they hold from its key, and the slower
+// twin would never vote. An attacker does not ask.
+func skipAskingPeers(home *config.Home) error {
+	n := home.Network
+	s, err := store.Open(filepath.Join(home.Dir, homefile.Data), store.Identity{Network: n.ID(), Key: home.Key.PublicKey()})
+	if err != nil {
+		return err
+	}
+	claim := disk.Claim(&wire.Committee{Epoch: n.Epoch, Hash: n.CommitteeHash()})
+	return errors.Join(s.Commit([]wire.Write{claim}), s.Close())
 }
 
 func newIdentity() (ed25519.PrivateKey, peer.ID, error) {

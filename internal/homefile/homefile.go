@@ -10,4 +10,5 @@ const (
 	Key       = "validator.key"
 	Identity  = "identity.key"
 	Token     = "api.token"
+	Data      = "data"
 )

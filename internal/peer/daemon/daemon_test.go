@@ -125,11 +125,20 @@ func TestRelayingAnEquivocatorCostsNothing(t *testing.T) {
 	judge := start(t, Options{Home: homes[0], Settings: withAPI, PubSub: []pubsub.Option{
 		pubsub.WithPeerScoreInspect(offerScores, 20*time.Millisecond),
 	}})
-	// Two copies of one member, which only the relay hears and which hear nothing.
+	// A validator with a new data directory votes only once its peers have answered it.
+	original := start(t, Options{Home: homes[3], Settings: through(relay)})
+	before := ccpeer.ID{Lane: "before"}
+	for _, d := range []*Daemon{relay, judge, original} {
+		check(t, d.Node.Propose(t.Context(), ccpeer.OpGraded, before, []byte("a")))
+	}
+	_, err := judge.Node.Graded(testkit.Patient(t), before, []byte("a"))
+	check(t, errors.Join(err, original.Close()))
+	// Two copies of that member, which only the relay hears and which hear nothing.
 	var twins []*Daemon
 	for range 2 {
 		home, settings := *homes[3], through(relay)
 		home.Identity, settings.DataDir = nil, t.TempDir()
+		check(t, os.CopyFS(settings.DataDir, os.DirFS(original.dataDir)))
 		twins = append(twins, start(t, Options{Home: &home, Settings: settings, PubSub: []pubsub.Option{
 			pubsub.WithPeerFilter(func(id peer.ID, _ string) bool { return id == relay.Host.ID() }),
 			pubsub.WithAppSpecificRpcInspector(func(_ peer.ID, rpc *pubsub.RPC) error { rpc.Publish = nil; return nil }),

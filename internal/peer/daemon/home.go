@@ -18,10 +18,9 @@ import (
 
 // What a peer keeps in its home, beside the files of package config.
 const (
-	defaultDataDir = "data"
-	epochsDir      = "epochs"
-	lockFile       = "join.lock"
-	apiAddrFile    = "api.addr" // where the running peer's API listens
+	epochsDir   = "epochs"
+	lockFile    = "join.lock"
+	apiAddrFile = "api.addr" // where the running peer's API listens
 	// addressFile is in the data directory, as the home may be read-only.
 	addressFile = "peers.json"
 )
@@ -29,7 +28,7 @@ const (
 // dataDirOf is empty for a peer that keeps everything in memory.
 func dataDirOf(home *config.Home, s config.Settings) string {
 	if s.DataDir == "" && home.Dir != "" {
-		return filepath.Join(home.Dir, defaultDataDir)
+		return filepath.Join(home.Dir, homefile.Data)
 	}
 	return s.DataDir
 }
@@ -71,7 +70,7 @@ func (d *Daemon) lockWritable(dir string) (io.Closer, error) {
 	if _, cannotOpen := errors.AsType[*fs.PathError](err); !cannotOpen {
 		return lock, err
 	}
-	if _, missing := os.Stat(d.dataDir); missing != nil && d.dataDir == filepath.Join(dir, defaultDataDir) {
+	if _, missing := os.Stat(d.dataDir); missing != nil && d.dataDir == filepath.Join(dir, homefile.Data) {
 		return nil, fmt.Errorf("%w (%w)", errReadOnly, err)
 	}
 	return io.NopCloser(nil), nil
