@@ -21,7 +21,8 @@ func HostPort(addr string) (string, error) {
 	switch u, err := url.Parse(addr); {
 	case err == nil && u.Scheme == "https":
 		return "", fmt.Errorf("API address %q asks for TLS, which the API does not speak: use http://", addr)
-	case err != nil || u.Scheme != "http" || u.Host == "" || u.User != nil || u.RequestURI() != "/":
+	case err != nil || u.Scheme != "http" || u.Host == "" || u.User != nil || u.RequestURI() != "/",
+		strings.ContainsAny(u.Hostname(), "[]"):
 		return "", malformedAddr(addr)
 	default:
 		return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "80")), nil

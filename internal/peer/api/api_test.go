@@ -230,6 +230,7 @@ func TestAddressMayBeAURL(t *testing.T) {
 		"127.0.0.1:1": "127.0.0.1:1", ":1": ":1", "localhost:1/": "localhost:1",
 		"http://127.0.0.1:1": "127.0.0.1:1", "HTTP://[::1]:1/": "[::1]:1", "http://localhost": "localhost:80",
 		"localhost": "", "https://localhost:1": "", "http://localhost:1/v1": "", "http://a@localhost:1": "", "http://": "",
+		"HTTP://]": "", "http://a]:1": "", "a]:1": "", "[[::1]]:1": "",
 	} {
 		if got, err := HostPort(addr); got != want || (err == nil) != (want != "") {
 			t.Errorf("%q is %q, %v; want %q", addr, got, err, want)

@@ -35,7 +35,7 @@ func FuzzRoute(f *testing.F) {
 
 // FuzzHostPort demands that an address which is accepted has a host and a port.
 func FuzzHostPort(f *testing.F) {
-	for _, addr := range []string{"127.0.0.1:1", ":1/", "http://localhost", " HTTP://[::1]:1/ ", "https://localhost/v1"} {
+	for _, addr := range []string{"127.0.0.1:1", ":1/", "http://localhost", " HTTP://[::1]:1/ ", "https://localhost/v1", "HTTP://]"} {
 		f.Add(addr)
 	}
 	f.Fuzz(func(t *testing.T, addr string) {
