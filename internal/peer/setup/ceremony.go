@@ -88,7 +88,7 @@ func writable(path string) error {
 // standAside leaves the home's ports and peer ID to its running peer. The
 // ceremony's own ID is derived, so that its address survives a restart.
 func standAside(home *config.Home) {
-	home.Settings.Listen = nil
+	home.Settings.Listen, home.Settings.Announce = nil, nil
 	if home.Identity != nil {
 		seed := sha256.Sum256(slices.Concat([]byte("ccpeer/dkg/1 identity"), home.Identity.Seed()))
 		home.Identity = ed25519.NewKeyFromSeed(seed[:])
@@ -100,7 +100,7 @@ func (c *Ceremony) connect(identity ed25519.PrivateKey, settings config.Settings
 	if err != nil {
 		return err
 	}
-	if c.host, err = p2p.NewHost(p2p.HostConfig{Identity: identity, Listen: settings.Listen}); err != nil {
+	if c.host, err = p2p.NewHost(p2p.HostConfig{Identity: identity, Listen: settings.Listen, Announce: settings.Announce}); err != nil {
 		return err
 	}
 	if c.discovery, err = p2p.Discover(c.host, c.Network.ID(), bootstrap); err != nil {

@@ -1,6 +1,8 @@
 package setup_test
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -118,4 +120,24 @@ func TestACeremonyThatCannotEndWellDoesNotStart(t *testing.T) {
 		"needs no ceremony":                  open(setup.Assembly{After: own, MemberFiles: files, Algorithm: protocol.Crash}, "crash.toml"),
 		"in the way of the new share":        open(setup.Assembly{After: own, MemberFiles: files}, "ben/next.toml"),
 	})
+}
+
+func TestACeremonyAnnouncesTheHomesAddressUnlessThePeerIsUsingIt(t *testing.T) {
+	const outside = "/ip4/127.0.0.2/tcp/4001"
+	files := keygen(t, "ann")
+	assemble(t, setup.Assembly{Name: "n", MemberFiles: files}, "ann/network.toml")
+	assemble(t, setup.Assembly{After: "ann/network.toml", MemberFiles: files}, "next.toml")
+	if err := os.WriteFile("ann/node.toml", fmt.Appendf(nil, "announce = [%q]", outside), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for networkPath, want := range map[string]bool{"": true, "next.toml": false} {
+		c, err := setup.OpenCeremony("ann", networkPath, config.Settings{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		addrs, err := c.Addrs()
+		if err := errors.Join(err, c.Close()); err != nil || strings.Contains(fmt.Sprint(addrs), outside) != want {
+			t.Errorf("for the network file %q the addresses are %v, %v", networkPath, addrs, err)
+		}
+	}
 }
