@@ -159,6 +159,11 @@ func (m *manual) startPeers() (join string) {
 	return join
 }
 
+// elect has the founders draw a leader, which takes a coin.
+func (m *manual) elect() {
+	concur(m.t, `demo/2: .*(alice|bob|carol|dave)`, m.start("ccpeer propose --home home --op elect demo/2", founders...))
+}
+
 var staying = founders[:3]
 
 // planNextEpoch gives the new committee its file, and returns the blocks that install and try it.
@@ -191,6 +196,7 @@ func TestTheManualGivesANetworkOfTwoEpochsWithoutACeremony(t *testing.T) {
 	m := openManual(t)
 	keygen := m.prepare()
 	join := m.startPeers()
+	m.elect()
 	install, try := m.planNextEpoch(keygen)
 	m.enter("erin", "cp epoch1.toml home/network.toml")
 	m.tryNextEpoch(join, install, try)
@@ -206,7 +212,7 @@ func TestTheManualGivesANetworkThatFlipsCoinsInTwoEpochs(t *testing.T) {
 	m.turnTo("Adding a threshold coin")
 	concur(t, confirmed, append(m.lead("ALICE"), m.start(m.next(), founders[1:]...)...))
 	join := m.startPeers()
-	concur(t, `demo/2: .*(alice|bob|carol|dave)`, m.start("ccpeer propose --home home --op elect demo/2", founders...))
+	m.elect()
 
 	m.planNextEpoch(keygen)
 	m.turnTo("For a later epoch")

@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -96,7 +95,6 @@ func TestWrongEpochFileIsNamedAndACorrectionIsRead(t *testing.T) {
 
 	put(homes[1], "1", right)
 	testkit.Eventually(t, "the correction reaches the node", func() bool {
-		status := second.status()
-		return status.Members[0].Weight == 1 || slices.ContainsFunc(status.Warnings, func(w string) bool { return strings.Contains(w, "is not installed") })
+		return second.status().Members[0].Weight == 1
 	})
 }
