@@ -28,7 +28,7 @@ type cluster struct {
 	stores    []Store
 	tune      func(member int, config *Config)
 	recommit  func(member int, committee *Committee)
-	mistaken  *wire.Committee // what is signed under this one reaches nobody
+	unknown   *wire.Committee // what is signed under this one reaches nobody
 
 	mu       sync.Mutex
 	random   *rand.Rand
@@ -248,8 +248,8 @@ type port struct {
 }
 
 func (p port) Publish(_ context.Context, sealed []byte) error {
-	if p.mistaken != nil {
-		if _, err := p.mistaken.Open(sealed); err == nil {
+	if p.unknown != nil {
+		if _, err := p.unknown.Open(sealed); err == nil {
 			return nil
 		}
 	}

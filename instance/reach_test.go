@@ -35,14 +35,16 @@ func TestFalseFloorsHideNoOutcome(t *testing.T) {
 func TestCallerInAnEpochThatOthersRetiredIsTold(t *testing.T) {
 	inBubble(t, 4, func(t *testing.T, c *cluster) {
 		const observer = 4
+		next := c.committee
+		next.Epoch, c.unknown = 1, &next.Committee
 		c.start(0, 1, 2)
 		for _, m := range c.nodes[:3] {
 			must(t, m.Retire(0))
 		}
 		c.stop(0)
-		c.committee.Epoch = 1 // a restart must not make it forget
-		c.start(0)
-		c.committee.Epoch = 0
+		c.recommit = func(_ int, committee *Committee) { committee.Epoch = next.Epoch }
+		c.start(0) // a restart must not make it forget
+		c.recommit = nil
 		c.stop(1)
 		c.start(3, observer)
 		began := time.Now()

@@ -128,7 +128,7 @@ func TestCorrectedCommitteeIsTakenUntilAVoteHasLeft(t *testing.T) {
 				wrong := c.committee
 				wrong.Hash[0]++
 				c.tune, c.recommit = askFirst, func(_ int, committee *Committee) { committee.Hash = wrong.Hash }
-				c.mistaken = &wrong.Committee
+				c.unknown = &wrong.Committee
 				c.start(0)
 				c.propose(wire.OpGraded, 1, always("under the wrong file"), 0)
 				time.Sleep(time.Second)

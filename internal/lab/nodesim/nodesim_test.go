@@ -42,7 +42,7 @@ func TestSeedReplaysExactlyOnAnyNumberOfThreads(t *testing.T) {
 
 func TestChecksCatchABrokenWorld(t *testing.T) {
 	tooManyLiars := tampers{plan: func(p *plan) {
-		if p.algorithm.Byzantine() {
+		if p.algorithm.Byzantine() && p.theme != coinRounds { // which scripts three correct nodes
 			copy(p.faulty, []bool{true, true, false})
 		}
 	}}
