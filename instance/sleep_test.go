@@ -1,6 +1,7 @@
 package instance
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -27,12 +28,12 @@ func (c *cluster) proposer(key Key, attempt uint32) int {
 
 func TestAdopterVotesThoughItsBlockTimerIsLong(t *testing.T) {
 	for name, shape := range map[string]struct {
-		attempt       uint32
-		timeout, wait time.Duration
-		refuses       bool
+		attempt uint32
+		timeout time.Duration
+		refuses bool
 	}{
-		"after a silent proposer": {1, 3 * time.Second, 3200 * time.Millisecond, false},
-		"after six refusals":      {6, time.Second, 4 * time.Second, true},
+		"after a silent proposer": {1, 3 * time.Second, false},
+		"after six refusals":      {6, time.Second, true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			inBubble(t, 7, func(_ *testing.T, c *cluster) {
@@ -47,7 +48,12 @@ func TestAdopterVotesThoughItsBlockTimerIsLong(t *testing.T) {
 				}
 				c.start(correct...)
 				c.propose(wire.OpBlock, 1, sameInput, correct...)
-				time.Sleep(shape.wait)
+				c.eventually("all wait for the faulty proposer", func() bool {
+					return !slices.ContainsFunc(correct, func(i int) bool {
+						progress, _ := c.nodes[i].Explain(key)
+						return progress.Step != fmt.Sprint("Propose of attempt ", shape.attempt)
+					})
+				})
 
 				_, parts := proposalOf(key, []byte("valid, but from a faulty member"))
 				digest := parts.Parts[0].Digest.Value()
