@@ -14,7 +14,14 @@ import (
 // heard any part of those votes, and anything at all from the faulty ones. The
 // search feeds each such view to a fresh machine to learn what it can send or
 // decide next. That allows all that a real schedule does and more, as a validator
-// may forget what it has heard. docs/simulator.md lists what it takes for granted.
+// may forget what it has heard. It assumes that:
+//
+//   - members are interchangeable, and send each kind once;
+//   - a rule reads one kind of vote, besides own votes and approvals (the last
+//     rule of byz3 reads two);
+//   - order matters only in the round-based algorithms, where every order is
+//     played up to n=7;
+//   - Echoes depend on no other vote, and hearing more prevents none.
 
 // things are ⊥ and the values. The last is never an input.
 var things = [...]protocol.Value{protocol.Bottom, "a", "b", "c", "d"}
