@@ -47,6 +47,15 @@ func inBubble(t *testing.T, members int, test func(*testing.T, *cluster)) {
 	synctest.Test(t, func(t *testing.T) { test(t, newCluster(t, members, seed)) })
 }
 
+// skipIfShort spares the race detector a long test whose subject is the core,
+// which has no goroutine.
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("it is long, and tests the core")
+	}
+}
+
 func newCluster(t *testing.T, members int, seed uint64) *cluster {
 	const observers = 1
 	c := &cluster{

@@ -84,6 +84,7 @@ func TestNoWriteFollowsRetiring(t *testing.T) {
 }
 
 func TestCatchingUpIsAsQuickWithSparseNumbers(t *testing.T) {
+	skipIfShort(t)
 	const count = 12_000
 	took := map[int]time.Duration{}
 	for _, step := range []int{1, 1_000_003} {
@@ -95,6 +96,7 @@ func TestCatchingUpIsAsQuickWithSparseNumbers(t *testing.T) {
 				}
 			}
 			c.drained(0, 1, 2)
+			time.Sleep(10 * time.Second) // their notes have moved on from the newest page
 			c.start(3)
 			c.eventually("it begins", func() bool { return c.counters(3).Decided > 0 })
 			began := time.Now()

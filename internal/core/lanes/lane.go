@@ -115,9 +115,9 @@ func PrunedError(l *Lane, ref wire.Ref) error {
 	return fmt.Errorf("%w: other validators no longer hold %s; use a later number or epoch", errs.ErrPruned, ref)
 }
 
-// nextHolding describes the lane. If it has many gaps, that is its next page and
-// a summary of the whole.
-func (l *Lane) nextHolding() wire.Holding {
+// nextHoldings describes the lane. If it has many gaps, that is its next page and
+// a summary of the whole, whose last and smaller span needs a second holding.
+func (l *Lane) nextHoldings() []wire.Holding {
 	runs := l.decided.Runs()
 	if l.toldRuns >= len(runs) {
 		l.toldRuns = 0
@@ -128,11 +128,17 @@ func (l *Lane) nextHolding() wire.Holding {
 		l.toldRuns = 0
 	}
 	h := wire.Holding{Lane: l.Name, Floor: l.floor, Decided: slices.Clone(runs[start:end])}
-	if len(runs) > wire.MaxHeldRanges {
-		// No larger than a page, if possible: what is left over then fits on the first.
-		size := min(max(l.decided.Len()/wire.MaxHeldRanges+1, wire.MaxHeldRanges/2), wire.MaxWanted)
-		spans := l.decided.Spans(size)
-		h.Spans, h.SpanSize = spans[max(0, len(spans)-wire.MaxHeldRanges):], uint32(size)
+	if len(runs) <= wire.MaxHeldRanges {
+		return []wire.Holding{h}
 	}
-	return h
+	count := l.decided.Len()
+	size := min(max(count/wire.MaxHeldRanges+1, wire.MaxHeldRanges/2), wire.MaxWanted)
+	spans := l.decided.Spans(size)
+	h.Spans, h.SpanSize = spans[max(0, len(spans)-wire.MaxHeldRanges):], uint32(size)
+	rest := count % size
+	if rest == 0 {
+		return []wire.Holding{h}
+	}
+	top := wire.Range{First: l.decided.Nth(count - rest), Last: runs[len(runs)-1].Last}
+	return []wire.Holding{h, {Lane: l.Name, Floor: l.floor, Spans: []wire.Range{top}, SpanSize: uint32(rest)}}
 }

@@ -1,6 +1,7 @@
 package lanes
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/ccpeer/ccpeer/internal/core/committee"
@@ -52,6 +53,28 @@ func TestRetentionAllowsAnEighthMore(t *testing.T) {
 	for seq, want := range map[uint64]Place{2: Pruned, 3: Stored, 19: Unknown} {
 		if place, _ := l.Find(seq); place != want {
 			t.Errorf("%d is at place %d, want %d", seq, place, want)
+		}
+	}
+}
+
+func TestEveryPageOfASparseLaneComesWithSpansOverAllOfIt(t *testing.T) {
+	for _, count := range []int{1000, 1024, 50_000} {
+		l := newTable(1, 1, 1, 1, 1).Make(graded)
+		for i := range uint64(count) {
+			l.Announce(7 * i)
+		}
+		for page := range 3 {
+			covered := 0
+			for _, h := range l.nextHoldings() {
+				for _, span := range h.Spans {
+					if held := len(slices.Collect(l.Decided().Within(span))); held == int(h.SpanSize) {
+						covered += held
+					}
+				}
+			}
+			if covered != count {
+				t.Errorf("with page %d, true spans cover %d outcomes of %d", page, covered, count)
+			}
 		}
 	}
 }

@@ -162,9 +162,12 @@ func (t *Table) Note(now time.Duration) (holdings []wire.Holding, due bool) {
 		return nil, false
 	}
 	n.told, n.toldAt, n.decided = true, now, decided
-	for ranges := 0; len(holdings) < min(len(t.all), wire.MaxHoldings) && ranges < maxToldRanges; n.nextLane++ {
-		h := t.all[n.nextLane%len(t.all)].nextHolding()
-		holdings, ranges = append(holdings, h), ranges+len(h.Decided)+len(h.Spans)
+	// A lane may take two holdings.
+	for told, ranges := 0, 0; told < len(t.all) && len(holdings)+2 <= wire.MaxHoldings && ranges < maxToldRanges; told++ {
+		for _, h := range t.all[n.nextLane%len(t.all)].nextHoldings() {
+			holdings, ranges = append(holdings, h), ranges+len(h.Decided)+len(h.Spans)
+		}
+		n.nextLane++
 	}
 	return holdings, true
 }
