@@ -35,6 +35,7 @@ func (c *cluster) callInOrder(callers *sync.WaitGroup, node int, seqs []int, tog
 }
 
 func TestNoOrderOfCallsDeadlocks(t *testing.T) {
+	skipIfShort(t)
 	const count = 4 * smallLimit
 	rising := upTo(count)
 	falling := slices.Clone(rising)
@@ -65,6 +66,7 @@ func TestNoOrderOfCallsDeadlocks(t *testing.T) {
 }
 
 func TestWakeRequestsDoNotSwitchOffRelief(t *testing.T) {
+	skipIfShort(t)
 	inBubble(t, 4, func(t *testing.T, c *cluster) {
 		const old = 600
 		c.tune = withSmallLimit

@@ -92,6 +92,7 @@ func TestCheckMayAwaitTheParent(t *testing.T) {
 }
 
 func TestRefusalsArePacedAndLeaveTheTimerAndTheRecordSmall(t *testing.T) {
+	skipIfShort(t)
 	inBubble(t, 4, func(t *testing.T, c *cluster) {
 		var ready atomic.Bool
 		var asked atomic.Int32
@@ -166,6 +167,7 @@ func TestCandidateSurvivesARestart(t *testing.T) {
 }
 
 func TestLargeCandidatesInAnUnusedLaneHoldNothingUp(t *testing.T) {
+	skipIfShort(t)
 	inBubble(t, 4, func(t *testing.T, c *cluster) {
 		c.tune = func(_ int, config *Config) { config.BlockTimeout = time.Hour }
 		c.start(0, 1, 2, 3)

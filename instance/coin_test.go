@@ -148,7 +148,33 @@ func (c otherCoin) Share(name []byte) ([]byte, error) { return c.Coin.Share(appe
 
 func (otherCoin) Enough([]int) bool { return false }
 
-// The others take member 0 to the centre of round 1, where it needs a bit.
+// leadToTheCentre has the others take member 0 to the centre of round 1, where it
+// needs a bit, and then give it their Hints.
+func (c *cluster) leadToTheCentre(key Key, hints map[int]protocol.Value) {
+	first := wire.Stage{Round: 1}
+	centre := wire.KindsOf(protocol.Echo, protocol.Echo2, protocol.Echo3, protocol.Echo4, protocol.Echo5)
+	votes := []wire.Vote{{Ref: key.Ref, Ballot: wire.Ballot{Kinds: centre}}, {Ref: key.Ref, Ballot: wire.Ballot{Stage: first, Kinds: centre}}}
+	for member := 1; member <= 3; member++ {
+		c.say(member, wire.Envelope{Votes: votes}, 0)
+	}
+	time.Sleep(50 * time.Millisecond)
+	for member, hint := range hints {
+		if hint != "" {
+			c.say(member, wire.Envelope{Votes: []wire.Vote{{Ref: key.Ref, Ballot: wire.Ballot{Stage: first, Kinds: wire.KindsOf(wire.Hint), Value: hint}}}}, 0)
+		}
+	}
+}
+
+// valuesIn lists the different values of one kind of vote in a round.
+func valuesIn(ballots []wire.Ballot, round uint8, kind protocol.Kind) (all []protocol.Value) {
+	for _, b := range ballots {
+		if b.Stage == (wire.Stage{Round: round}) && b.Kinds.Has(kind) && !slices.Contains(all, b.Value) {
+			all = append(all, b.Value)
+		}
+	}
+	return all
+}
+
 func TestCentreFollowsTheStewardOrInTheEndItsOwnBit(t *testing.T) {
 	for name, shape := range map[string]struct {
 		steward int
@@ -156,41 +182,24 @@ func TestCentreFollowsTheStewardOrInTheEndItsOwnBit(t *testing.T) {
 	}{"a Hint of 0": {3, "\x00"}, "a Hint of 1": {3, "\x01"}, "no Hint": {3, ""}, "its own turn": {0, ""}} {
 		t.Run(name, func(t *testing.T) {
 			inBubble(t, 4, func(t *testing.T, c *cluster) {
-				key, first := keyAt(wire.OpAgree, 0), wire.Stage{Round: 1}
+				key := keyAt(wire.OpAgree, 0)
 				for agree.Steward(append(c.committee.Statement("ccpeer/steward/1", key.Ref), 0, 0, 0, 0), 1, c.committee.Weights) != shape.steward {
 					key.Seq++
 				}
 				var cast []wire.Ballot
 				c.listen(func(v *wire.Verified) { cast = append(cast, ballotsIn(v, key.Ref)...) })
-				values := func(stage wire.Stage, kind protocol.Kind) (all []protocol.Value) {
-					c.change(func() {
-						for _, b := range cast {
-							if b.Stage == stage && b.Kinds.Has(kind) && !slices.Contains(all, b.Value) {
-								all = append(all, b.Value)
-							}
-						}
-					})
-					return all
-				}
 				c.recommit = func(_ int, committee *Committee) { committee.Coin = nil }
 				for range 2 { // the second time after a restart
 					c.start(0)
 					must(t, c.nodes[0].Propose(t.Context(), key, "v"))
-					centre := wire.KindsOf(protocol.Echo, protocol.Echo2, protocol.Echo3, protocol.Echo4, protocol.Echo5)
-					votes := []wire.Vote{{Ref: key.Ref, Ballot: wire.Ballot{Kinds: centre}}, {Ref: key.Ref, Ballot: wire.Ballot{Stage: first, Kinds: centre}}}
-					for member := 1; member <= 3; member++ {
-						c.say(member, wire.Envelope{Votes: votes}, 0)
-					}
-					time.Sleep(50 * time.Millisecond)
-					for member, hint := range map[int]protocol.Value{2: "\x01", 3: shape.hint} { // 2 is no steward
-						if hint != "" {
-							c.say(member, wire.Envelope{Votes: []wire.Vote{{Ref: key.Ref, Ballot: wire.Ballot{Stage: first, Kinds: wire.KindsOf(wire.Hint), Value: hint}}}}, 0)
-						}
-					}
+					c.leadToTheCentre(key, map[int]protocol.Value{2: "\x01", 3: shape.hint}) // 2 is no steward
 					time.Sleep(time.Second)
 					c.stop(0)
 				}
-				bits, hints := values(wire.Stage{Round: 2}, protocol.Input), values(first, wire.Hint)
+				var bits, hints []protocol.Value
+				c.change(func() {
+					bits, hints = valuesIn(cast, 2, protocol.Input), valuesIn(cast, 1, wire.Hint)
+				})
 				if len(bits) != 1 || shape.hint != "" && bits[0] != shape.hint || (shape.steward == 0) != slices.Equal(hints, bits) {
 					t.Errorf("it entered round 2 with %q, and hinted %q", bits, hints)
 				}

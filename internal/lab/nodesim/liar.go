@@ -34,11 +34,12 @@ func newLiar(w *world, id int) *liar {
 	if len(w.liars) > 0 && (w.theme == lure || !w.oneIn(3)) { // they work together
 		l.votes, l.salt = w.liars[0].votes, w.liars[0].salt
 	}
-	if w.theme == lure {
+	switch {
+	case w.theme == lure:
 		l.votes = luring
-	} else if w.theme == coinRounds && !w.oneIn(4) {
+	case w.theme == coinRounds && !w.oneIn(4):
 		l.votes = chasing
-	} else if !w.algorithm.Byzantine() {
+	case !w.algorithm.Byzantine():
 		l.votes = crashing
 	}
 	if l.votes.name == crashing.name {

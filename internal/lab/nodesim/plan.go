@@ -178,10 +178,12 @@ func (p *plan) drawLimits(d dice) {
 		BlockTimeout: pick(d, 300*time.Millisecond, time.Second, time.Second, 6*time.Second),
 		MaxWoken:     pick(d, 0, 0, 2, 4),
 	}
-	if p.theme == lure {
+	switch p.theme {
+	case lure:
 		p.limits.BlockTimeout = 6 * time.Second
-	} else if p.theme == straggler {
+	case straggler:
 		p.limits.Retention, p.limits.MaxOpen = 1, 0
+	case plain, twoCoins, coinRounds:
 	}
 	if d.oneIn(3) { // room for a few instances of each member
 		p.limits.Budgets = limits.Budgets{Early: 24 << 10, Novelty: 32 << 10, Blocks: 1, Evidence: 8 << 10}
@@ -193,10 +195,12 @@ func (p *plan) drawTasks(d dice) {
 	if p.algorithm != protocol.Crash {
 		ops = append(ops, wire.OpAgree, wire.OpAgree, wire.OpElect, wire.OpBlock, wire.OpBlock, wire.OpBlock)
 	}
-	if p.theme == twoCoins {
+	switch p.theme {
+	case twoCoins:
 		ops = []wire.Op{wire.OpElect, wire.OpElect, wire.OpAgree}
-	} else if p.theme == coinRounds {
+	case coinRounds:
 		ops = []wire.Op{wire.OpAgree}
+	case plain, lure, straggler:
 	}
 	addLane := func(name string, count int, lonely bool) {
 		lane := wire.EpochLane{Epoch: uint64(d.IntN(len(p.epochs))), Lane: wire.Lane{Op: pick(d, ops...), Name: name}}
