@@ -8,6 +8,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/internal/core"
 	"github.com/ccpeer/ccpeer/internal/core/attest"
+	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
 	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/core/voting"
@@ -67,7 +68,7 @@ func (r *referee) spoke(node int, v *wire.Verified) {
 			r.w.fail("consistency", &key, fmt.Sprintf("v%d voted after losing its disk", node))
 		case slices.ContainsFunc(h.votes[node], vote.Contradicts):
 			r.w.fail("consistency", &key, fmt.Sprintf("v%d contradicted itself with %s", node, describe(vote.Ballot)))
-		case r.spins(h, int(vote.Stage.Attempt)):
+		case r.spins(key, h, int(vote.Stage.Attempt)):
 			r.w.fail("limits", &key, fmt.Sprintf("v%d spins through attempts, and is at %d", node, vote.Stage.Attempt))
 		default:
 			r.rounds = max(r.rounds, int(vote.Stage.Round))
@@ -76,14 +77,33 @@ func (r *referee) spoke(node int, v *wire.Verified) {
 	}
 }
 
-// spins reports whether a run of attempts, too long for the faulty to explain,
-// has gone by without a single pause.
-func (r *referee) spins(h *history, attempt int) bool {
-	const run = 8
+// spins notes when each attempt was first voted in, and reports whether the one
+// before this has failed without the pause that was due.
+func (r *referee) spins(key wire.Key, h *history, attempt int) bool {
+	if attempt < len(h.begunAt) {
+		return false
+	}
 	for len(h.begunAt) <= attempt {
 		h.begunAt = append(h.begunAt, r.w.now)
 	}
-	return attempt >= run+len(r.w.faulty) && h.begunAt[attempt]-h.begunAt[attempt-run] < r.w.limits.BlockTimeout/2
+	// The pause may come before an attempt's first vote, so the time counts from the attempt before.
+	return attempt >= 2 && r.w.now-h.begunAt[attempt-2] < r.w.limits.BlockTimeout/2 && r.mustPause(key, attempt-1)
+}
+
+// mustPause reports whether a correct proposer's turn follows more failures than
+// the faulty can explain.
+func (r *referee) mustPause(key wire.Key, attempt int) bool {
+	roll := r.w.epochs[key.Epoch]
+	if slices.Max(roll.Weights)+roll.MaxFaulty >= roll.quorum() {
+		return false // one node can then get through attempts before any of its votes leaves
+	}
+	rotation := committee.New(roll.Spec, nil)
+	proposer := func(attempt int) int { return roll.nodes[rotation.Proposer(key.Seq, uint32(attempt))] }
+	failed := map[int]bool{}
+	for earlier := max(0, attempt-limits.MaxAttempts+1); earlier < attempt; earlier++ {
+		failed[proposer(earlier)] = true
+	}
+	return !r.w.faulty[proposer(attempt)] && roll.weigh(func(node int) bool { return failed[node] }) > roll.MaxFaulty
 }
 
 func (r *referee) saw(n *node, effects *core.Effects) {
