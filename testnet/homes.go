@@ -51,7 +51,7 @@ func (p *plan) writeHomes(dir string) (*config.Network, []peer.ID, error) {
 		if err := home.Save(); err != nil {
 			return nil, nil, err
 		}
-		if r.behaviour.Twinned {
+		if r.malicious() {
 			if err := skipAskingPeers(&home); err != nil {
 				return nil, nil, err
 			}
@@ -60,9 +60,9 @@ func (p *plan) writeHomes(dir string) (*config.Network, []peer.ID, error) {
 	return network, roster, nil
 }
 
-// skipAskingPeers gives a twin a store that already knows the epoch. With a new
-// one it would first ask its peers what they hold from its key, and the slower
-// twin would never vote. An attacker does not ask.
+// skipAskingPeers gives an attacker a store that already knows the epoch. With a
+// new one it would first ask its peers what they hold from its key. It could then
+// miss a short workload, and the slower of two twins would never vote.
 func skipAskingPeers(home *config.Home) error {
 	n := home.Network
 	s, err := store.Open(filepath.Join(home.Dir, homefile.Data), store.Identity{Network: n.ID(), Key: home.Key.PublicKey()})
