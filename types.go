@@ -54,6 +54,8 @@ const (
 	OpAgree       = protocol.OpAgree
 	OpElect       = protocol.OpElect
 	OpBlock       = protocol.OpBlock
+	// OpChain names the slots of a [Chain] in evidence and in [Node.Stalled]. It takes no input.
+	OpChain = protocol.OpChain
 )
 
 // ParseOp returns the operation with the given name.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
+	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 // NetworkID names a network through all its epochs.
@@ -46,17 +47,15 @@ func (n *Network) ID() NetworkID {
 }
 
 // CommitteeHash covers the epoch, the algorithm, the fault bound and the members.
-func (n *Network) CommitteeHash() [32]byte {
-	meaning := appendSized(nil, "ccpeer/committee/1")
-	meaning = binary.BigEndian.AppendUint64(meaning, n.Epoch)
-	meaning = appendSized(meaning, string(n.algorithm()))
-	meaning = binary.BigEndian.AppendUint64(meaning, n.FaultBound())
+func (n *Network) CommitteeHash() [32]byte { return n.Committee().Hash() }
+
+// Committee returns the epoch as the rules of a chain see it.
+func (n *Network) Committee() *chain.Committee {
+	c := &chain.Committee{Epoch: n.Epoch, Algorithm: n.algorithm(), MaxFaulty: n.FaultBound()}
 	for _, member := range n.Members {
-		meaning = appendSized(meaning, member.Name)
-		meaning = appendSized(meaning, string(member.Key))
-		meaning = binary.BigEndian.AppendUint64(meaning, member.Weight)
+		c.Members = append(c.Members, chain.Member(member))
 	}
-	return sha256.Sum256(meaning)
+	return c
 }
 
 func appendSized(to []byte, field string) []byte {

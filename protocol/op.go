@@ -18,9 +18,11 @@ const (
 	OpAgree
 	OpElect
 	OpBlock
+	// OpChain is a slot of a chain. The node gives it its input, and no caller can.
+	OpChain
 )
 
-var opNames = []string{"crusader", "graded", "adopt-commit", "agree", "elect", "block"}
+var opNames = []string{"crusader", "graded", "adopt-commit", "agree", "elect", "block", "chain"}
 
 // ParseOp returns the operation with the given name.
 func ParseOp(name string) (Op, error) {
@@ -32,7 +34,7 @@ func ParseOp(name string) (Op, error) {
 }
 
 // Known reports whether o is one of the operations above.
-func (o Op) Known() bool { return o >= OpCrusader && o <= OpBlock }
+func (o Op) Known() bool { return o >= OpCrusader && o <= OpChain }
 
 // Exact reports whether all correct validators get the same outcome.
 func (o Op) Exact() bool { return o >= OpAgree }

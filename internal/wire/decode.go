@@ -37,7 +37,7 @@ func decodeBody(body []byte, e *Envelope) (err error) {
 			request.merge(r.nested())
 		case delimited | 4:
 			e.Holdings = add(&r, e.Holdings, readHolding(r.nested()), MaxHoldings, "too many holdings")
-		case delimited | 5:
+		case delimited | 5, delimited | 13:
 			e.Parts = add(&r, e.Parts, readPart(r.nested()), MaxParts, "too many block parts")
 		case delimited | 6:
 			e.Attestations = add(&r, e.Attestations, readAttestation(r.nested()), MaxAttestations, "too many attestations")
@@ -228,9 +228,9 @@ func readPart(r reader) Part {
 			data = r.bytes
 		}
 	}
-	r.require(size <= MaxBlockSize, "a block is too large")
-	r.require(index <= MaxBlockSize/PartSize, "a part lies outside any block")
 	p := Part{ref.finish(&r), r.digest(digest), int(size), int(index), data}
+	r.require(size <= MaxBlockSize || p.Ref.Lane.Op == OpChain && size <= MaxChainBlockSize, "a block is too large")
+	r.require(index <= MaxChainBlockSize/PartSize, "a part lies outside any block")
 	due := min(PartSize, p.BlockSize-p.Index*PartSize)
 	r.require(len(data) > 0 && len(data) == due, "a part has the wrong size")
 	return p

@@ -12,7 +12,7 @@ func appendBody(b []byte, e *Envelope) []byte {
 		b = putMessage(b, 4, h.append)
 	}
 	for _, p := range e.Parts {
-		b = putMessage(b, 5, p.append)
+		b = putMessage(b, p.field(), p.append)
 	}
 	for _, a := range e.Attestations {
 		b = putMessage(b, 6, a.append)
@@ -109,6 +109,15 @@ func (h Holding) append(b []byte) []byte {
 
 func (r Receipt) append(b []byte) []byte {
 	return putNumber(putNumber(b, 1, uint64(r.Member)), 2, r.Number)
+}
+
+// field keeps a chain's parts from the first release, which would take the
+// largest for garbage and punish whoever forwarded them.
+func (p Part) field() protowire.Number {
+	if p.Ref.Lane.Op == OpChain {
+		return 13
+	}
+	return 5
 }
 
 func (p Part) append(b []byte) []byte {

@@ -19,6 +19,7 @@ const (
 	OpAgree       = protocol.OpAgree
 	OpElect       = protocol.OpElect
 	OpBlock       = protocol.OpBlock
+	OpChain       = protocol.OpChain
 )
 
 // Lane is a series of instances of one operation.

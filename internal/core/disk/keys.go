@@ -9,6 +9,7 @@
 //	'e' epoch 'r' lane seq         an instance's record
 //	'e' epoch 't'                  why the validator halted as a twin
 //	'e' epoch 'v' lane seq member  evidence against a member
+//	'k' …                          the chain: see package archive
 //	'l'                            how far a twin's clock was ahead of ours
 //	'p'                            the clock reading up to which a twin is pardoned
 //	'x' epoch                      a retired epoch's network, hash and members' keys
@@ -90,5 +91,5 @@ func decodeNumber(b []byte) (uint64, error) {
 	return binary.BigEndian.Uint64(b), nil
 }
 
-// erase deletes one key.
-func erase(key []byte) wire.Write { return wire.Write{Key: key, End: append(slices.Clone(key), 0)} }
+// Erase deletes one key.
+func Erase(key []byte) wire.Write { return wire.Write{Key: key, End: append(slices.Clone(key), 0)} }

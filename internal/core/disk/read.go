@@ -24,6 +24,9 @@ type Reader struct {
 // Err returns the first failure.
 func (r *Reader) Err() error { return r.err }
 
+// Fail notes a failure of a read that went straight to the source.
+func (r *Reader) Fail(err error) { r.err = cmp.Or(r.err, err) }
+
 // Record returns the record of an instance that is known to have one.
 func (r *Reader) Record(key wire.Key) (record wire.Record, ok bool) {
 	stored, err := r.Get(appendKey(nil, RecordTable, key))

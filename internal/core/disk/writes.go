@@ -26,7 +26,7 @@ func PutBlock(key wire.Key, digest wire.Digest, block []byte) wire.Write {
 }
 
 // EraseBlock undoes PutBlock.
-func EraseBlock(key wire.Key, digest wire.Digest) wire.Write { return erase(blockKey(key, digest)) }
+func EraseBlock(key wire.Key, digest wire.Digest) wire.Write { return Erase(blockKey(key, digest)) }
 
 // Prune raises a lane's floor and deletes what lies below it.
 func Prune(lane wire.EpochLane, from, floor uint64) []wire.Write {
@@ -75,7 +75,7 @@ func Retire(c *wire.Committee) []wire.Write {
 }
 
 // ForgetRetired deletes what Retire kept.
-func ForgetRetired(epoch uint64) wire.Write { return erase(epochKey(retiredPrefix, epoch)) }
+func ForgetRetired(epoch uint64) wire.Write { return Erase(epochKey(retiredPrefix, epoch)) }
 
 // MarkUnasked notes that peers have yet to say what they hold from us.
 func MarkUnasked(epoch uint64) wire.Write {
@@ -83,7 +83,7 @@ func MarkUnasked(epoch uint64) wire.Write {
 }
 
 // ClearUnasked undoes MarkUnasked.
-func ClearUnasked(epoch uint64) wire.Write { return erase(Table(epoch, unaskedTable)) }
+func ClearUnasked(epoch uint64) wire.Write { return Erase(Table(epoch, unaskedTable)) }
 
 // MarkTwin stores a halt, or a supervisor's restart would undo it.
 func MarkTwin(epoch uint64, why string) wire.Write {
@@ -91,7 +91,7 @@ func MarkTwin(epoch uint64, why string) wire.Write {
 }
 
 // ClearTwin undoes MarkTwin.
-func ClearTwin(epoch uint64) wire.Write { return erase(Table(epoch, twinTable)) }
+func ClearTwin(epoch uint64) wire.Write { return Erase(Table(epoch, twinTable)) }
 
 // PutHistory stores what is known of our key's earlier runs.
 func PutHistory(h History) []wire.Write {

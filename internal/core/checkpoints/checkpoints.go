@@ -1,0 +1,140 @@
+// Package checkpoints picks the checkpoints of a chain that a member signs, and
+// gathers everyone's signatures into certificates. Nothing waits for it but proofs.
+package checkpoints
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/protocol"
+	"github.com/ccpeer/ccpeer/protocol/chain"
+)
+
+// Gatherer holds the checkpoints that a node has reached since its latest
+// certificate, and the attestations for those and for the next few.
+type Gatherer struct {
+	tallies map[place]*tally
+}
+
+type place struct{ epoch, slots uint64 }
+
+type tally struct {
+	own    *wire.Stretch // nil until we have reached it
+	heard  map[int]*attestation
+	weight uint64 // of those heard
+}
+
+type attestation struct {
+	wire.Attestation
+	checked, good bool
+}
+
+// New returns an empty gatherer.
+func New() *Gatherer { return &Gatherer{tallies: map[place]*tally{}} }
+
+// Len is the number of checkpoints that it holds anything of.
+func (g *Gatherer) Len() int { return len(g.tallies) }
+
+func (g *Gatherer) at(p place) *tally {
+	if g.tallies[p] == nil {
+		g.tallies[p] = &tally{}
+	}
+	return g.tallies[p]
+}
+
+// Reach notes one of our own checkpoints, as a stretch that lacks its signatures.
+func (g *Gatherer) Reach(own *wire.Stretch) {
+	g.at(place{own.Certificate.Epoch, own.Certificate.Slots}).own = own
+}
+
+// Hear keeps a member's first attestation for a checkpoint, if we could come to need it.
+func (g *Gatherer) Hear(certified *chain.Checkpoint, epoch uint64, member int, weight uint64, a *wire.Attestation) {
+	attested := chain.Checkpoint{Epoch: epoch, Slots: a.Ref.Seq}
+	if !certified.Before(&attested) || attested.Slots > certified.Slots+2*wire.MaxUncertified || len(a.Value) != len(chain.Hash{}) {
+		return
+	}
+	t := g.at(place{epoch, a.Ref.Seq})
+	if t.heard == nil {
+		t.heard = map[int]*attestation{}
+	}
+	if t.heard[member] == nil {
+		t.heard[member], t.weight = &attestation{Attestation: *a}, t.weight+weight
+	}
+}
+
+// Certify returns a checkpoint of ours that enough of its committee have signed, or nil.
+func (g *Gatherer) Certify(c *chain.Committee, slots uint64, signers wire.Attester) *wire.Stretch {
+	t := g.tallies[place{c.Epoch, slots}]
+	if t == nil || t.own == nil || t.weight < c.Quorum() {
+		return nil
+	}
+	right := wire.CheckpointAttestation(t.own.Certificate.Summary())
+	good, weight := t.check(c, right.Grade, right.Value, signers)
+	if weight < c.Quorum() {
+		return nil
+	}
+	certified := *t.own
+	for _, member := range good {
+		if without := weight - c.Members[member].Weight; without >= c.Quorum() {
+			weight = without // a certificate carries no signature that it could do without
+		} else {
+			certified.Certificate.Signatures = append(certified.Certificate.Signatures, wire.Signature{Member: member, Bytes: t.heard[member].Signature})
+		}
+	}
+	return &certified
+}
+
+// check looks at signatures, each once at most, until it has a quorum.
+func (t *tally) check(c *chain.Committee, grade uint8, value protocol.Value, signers wire.Attester) (good []int, weight uint64) {
+	quorum := c.Quorum()
+	for _, member := range slices.Sorted(maps.Keys(t.heard)) {
+		a := t.heard[member]
+		if weight < quorum && !a.checked {
+			a.checked, a.good = true, a.Grade == grade && a.Value == value && signers.Attested(member, &a.Attestation)
+		}
+		if a.good {
+			good, weight = append(good, member), weight+c.Members[member].Weight
+		}
+	}
+	return good, weight
+}
+
+// Forget drops all that a certificate has made needless.
+func (g *Gatherer) Forget(certified *chain.Checkpoint) {
+	maps.DeleteFunc(g.tallies, func(p place, _ *tally) bool {
+		return !certified.Before(&chain.Checkpoint{Epoch: p.epoch, Slots: p.slots})
+	})
+}
+
+// Schedule says when to sign. Members must pick the same checkpoints without
+// talking, so they pick slots whose numbers are round: the quicker the chain, the
+// rounder. Where their clocks differ, they still meet at the next rounder number.
+type Schedule struct {
+	reachedAt [longestStride + 1]time.Duration // by slot, round and round
+	dueAt     time.Duration
+}
+
+const (
+	longestStride = 32
+	// A stride of slots is signed if it took this long.
+	strideTime = 200 * time.Millisecond
+	// So is any checkpoint at which the chain rests this long.
+	restTime = 300 * time.Millisecond
+)
+
+// Reached notes that the head has moved, and reports whether to sign it now.
+func (s *Schedule) Reached(now time.Duration, slots uint64) bool {
+	const size = uint64(len(s.reachedAt))
+	stride := min(slots&-slots, longestStride)
+	picked := stride == longestStride || now-s.reachedAt[(slots-stride)%size] >= strideTime
+	s.reachedAt[slots%size], s.dueAt = now, now+restTime
+	return picked
+}
+
+// Signed notes that the head has been signed, and is to be again if it rests so long.
+func (s *Schedule) Signed(again time.Duration) { s.dueAt = again }
+
+// Rested reports whether the head is to be signed, as it has not moved.
+func (s *Schedule) Rested(now time.Duration) bool { return now >= s.dueAt }

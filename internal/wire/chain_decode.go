@@ -1,0 +1,239 @@
+package wire
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"fmt"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/ccpeer/ccpeer/protocol"
+	"github.com/ccpeer/ccpeer/protocol/chain"
+)
+
+const maxNameSize = 64
+
+// decodeVersioned checks the first byte, and has read take the rest.
+func decodeVersioned[T any](b []byte, read func(reader) T) (decoded T, err error) {
+	switch {
+	case len(b) > 0 && b[0] > Version:
+		return decoded, fmt.Errorf("%w %d: upgrade ccpeer", ErrVersion, b[0])
+	case len(b) == 0 || b[0] != Version:
+		return decoded, malformed("a version is missing")
+	}
+	decoded = read(reader{rest: b[1:], err: &err})
+	return decoded, err
+}
+
+// DecodeBlock checks that the payload is the one that the header names. The
+// payload shares memory with b.
+func DecodeBlock(b []byte) (*chain.Block, error) {
+	return decodeVersioned(b, func(r reader) *chain.Block {
+		block := readBlock(r)
+		r.require(len(block.Payload) <= MaxBlockSize, "a payload is too large")
+		r.require(sha256.Sum256(block.Payload) == block.PayloadHash, "a payload is not the header's")
+		return &block
+	})
+}
+
+// DecodeHeader undoes [EncodeHeader].
+func DecodeHeader(b []byte) (chain.Header, error) {
+	block, err := decodeVersioned(b, readBlock)
+	return block.Header, err
+}
+
+// DecodeCommittee undoes [EncodeCommittee].
+func DecodeCommittee(b []byte) (*chain.Committee, error) { return decodeVersioned(b, readCommittee) }
+
+// DecodeStretch undoes [Stretch.Encode].
+func DecodeStretch(b []byte) (Stretch, error) { return decodeVersioned(b, readStretch) }
+
+// DecodeSyncRequest undoes [SyncRequest.Encode].
+func DecodeSyncRequest(b []byte) (SyncRequest, error) { return decodeVersioned(b, readSyncRequest) }
+
+// DecodeSyncAnswer undoes [SyncAnswer.Encode]. Payloads share memory with b.
+func DecodeSyncAnswer(b []byte) (SyncAnswer, error) { return decodeVersioned(b, readSyncAnswer) }
+
+// DecodeChainState undoes [ChainState.Encode].
+func DecodeChainState(b []byte) (ChainState, error) { return decodeVersioned(b, readChainState) }
+
+func readBlock(r reader) (b chain.Block) {
+	for r.next() {
+		switch r.key {
+		case varint | 1:
+			b.Height = r.number
+		case varint | 2:
+			b.Epoch = r.number
+		case delimited | 3:
+			b.Parent = r.digest(r.bytes)
+		case delimited | 4:
+			b.Proposer = r.name()
+		case delimited | 5:
+			b.PayloadHash = r.digest(r.bytes)
+		case delimited | 6:
+			b.Next = add(&r, b.Next, readMember(r.nested()), MaxMembers, "too many members")
+		case delimited | 7:
+			b.Payload = r.bytes
+		}
+	}
+	return b
+}
+
+func (r *reader) name() string {
+	r.require(len(r.bytes) <= maxNameSize, "a name is too long")
+	return string(r.bytes[:min(len(r.bytes), maxNameSize)])
+}
+
+func readMember(r reader) (m chain.Member) {
+	for r.next() {
+		switch r.key {
+		case delimited | 1:
+			m.Name = r.name()
+		case delimited | 2:
+			m.Key = r.bytes
+		case varint | 3:
+			m.Weight = r.number
+		}
+	}
+	if r.require(len(m.Key) == ed25519.PublicKeySize && m.Weight > 0, "a member has no key or no weight") {
+		m.Key = bytes.Clone(m.Key)
+	}
+	return m
+}
+
+func readCommittee(r reader) *chain.Committee {
+	c := &chain.Committee{}
+	for r.next() {
+		switch r.key {
+		case varint | 1:
+			c.Epoch = r.number
+		case delimited | 2:
+			c.Algorithm = protocol.Algorithm(r.name())
+		case varint | 3:
+			c.MaxFaulty = r.number
+		case delimited | 4:
+			c.Members = add(&r, c.Members, readMember(r.nested()), MaxMembers, "too many members")
+		}
+	}
+	return c
+}
+
+// mergeCheckpoint reads into c, as protobuf lets a message come in pieces.
+func mergeCheckpoint(r reader, c *chain.Checkpoint) {
+	for r.next() {
+		switch r.key {
+		case varint | 1:
+			c.Epoch = r.number
+		case varint | 2:
+			c.Slots = r.number
+		case varint | 3:
+			c.Height = r.number
+		case delimited | 4:
+			c.Head = r.digest(r.bytes)
+		case delimited | 5:
+			c.Seats = add(&r, c.Seats, readSeat(r.nested()), MaxMembers, "too many seats")
+		}
+	}
+}
+
+func readSeat(r reader) (s chain.Seat) {
+	for r.next() {
+		switch r.key {
+		case varint | 1:
+			s.Credit = protowire.DecodeZigZag(r.number)
+		case varint | 2:
+			s.Level = uint8(r.number)
+		case varint | 3:
+			s.Blocks = uint8(r.number)
+		case varint | 4:
+			s.Out = uint16(r.number)
+		case varint | 5:
+			s.Since = r.number
+		}
+	}
+	return s
+}
+
+func readSignature(r reader) (s Signature) {
+	for r.next() {
+		switch r.key {
+		case varint | 1:
+			s.Member = int(min(r.uint32(), MaxMembers))
+		case delimited | 2:
+			s.Bytes = r.bytes
+		}
+	}
+	if r.require(len(s.Bytes) == ed25519.SignatureSize, "a signature has the wrong size") {
+		s.Bytes = bytes.Clone(s.Bytes)
+	}
+	return s
+}
+
+func readStretch(r reader) (s Stretch) {
+	for c := &s.Certificate; r.next(); {
+		switch r.key {
+		case delimited | 1:
+			s.Headers = add(&r, s.Headers, readBlock(r.nested()).Header, MaxUncertified, "too many headers under one certificate")
+		case delimited | 2:
+			mergeCheckpoint(r.nested(), &c.Checkpoint)
+		case delimited | 3:
+			c.Signatures = add(&r, c.Signatures, readSignature(r.nested()), MaxMembers, "too many signatures")
+		}
+	}
+	return s
+}
+
+func readSyncRequest(r reader) (request SyncRequest) {
+	for r.next() {
+		switch r.key {
+		case varint | 1:
+			request.From = r.number
+		case varint | 2:
+			request.Payloads = min(r.number, MaxSyncPayloads)
+		case varint | 3:
+			request.Epoch = r.number
+		case varint | 4:
+			request.Slots = r.number
+		}
+	}
+	return request
+}
+
+func readSyncAnswer(r reader) (a SyncAnswer) {
+	for headers := 0; r.next(); {
+		switch r.key {
+		case delimited | 1:
+			s := readStretch(r.nested())
+			headers += len(s.Headers)
+			r.require(headers <= MaxSyncHeaders, "too many headers")
+			a.Stretches = add(&r, a.Stretches, s, MaxSyncStretches, "too many stretches")
+		case varint | 2:
+			a.More = r.number != 0
+		case delimited | 3:
+			a.Payloads = add(&r, a.Payloads, r.bytes, MaxSyncPayloads, "too many payloads")
+		case varint | 4:
+			a.Floor = r.number
+		}
+	}
+	return a
+}
+
+func readChainState(r reader) (s ChainState) {
+	for r.next() {
+		switch r.key {
+		case delimited | 1:
+			s.Network = r.digest(r.bytes)
+		case varint | 2:
+			s.First = r.number
+		case varint | 3:
+			s.Floor = r.number
+		case delimited | 4:
+			mergeCheckpoint(r.nested(), &s.Head)
+		case delimited | 5:
+			s.Closing = &chain.Checkpoint{}
+			mergeCheckpoint(r.nested(), s.Closing)
+		}
+	}
+	return s
+}

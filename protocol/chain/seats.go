@@ -1,0 +1,128 @@
+package chain
+
+import (
+	"math/big"
+	"math/bits"
+)
+
+// Seat is one member's place in the rotation and on the bench.
+//
+// With each turn every member earns its weight's share of a turn, and the one
+// with the most credit pays a whole turn and proposes. Credit runs on through
+// epochs, so ending one wins nobody a turn.
+type Seat struct {
+	Credit int64
+
+	Level  uint8  // a miss benches the member for 2^Level turns
+	Blocks uint8  // of its own, since Level last changed
+	Out    uint16 // turns that it has yet to sit out
+	Since  uint64 // the slot that benched it
+}
+
+const (
+	wholeTurn = 1 << 40
+
+	levelsPerMiss  = 2
+	maxLevel       = 8
+	blocksPerLevel = 16
+)
+
+// seats are those of one committee, by member.
+type seats []Seat
+
+func share(weight, total uint64) int64 {
+	high, low := bits.Mul64(weight, wholeTurn)
+	quotient, _ := bits.Div64(high, low, total)
+	return int64(quotient)
+}
+
+// draw returns the next proposer. The turns of the benched go by without a slot.
+func (s seats) draw(c *Committee) int {
+	for total := c.Total(); ; {
+		richest, earned := 0, int64(0)
+		for member := range s {
+			part := share(c.Members[member].Weight, total)
+			if s[member].Credit, earned = s[member].Credit+part, earned+part; s[member].Credit > s[richest].Credit {
+				richest = member
+			}
+		}
+		if s[richest].Credit -= earned; s[richest].Out == 0 {
+			return richest
+		}
+		s[richest].Out--
+	}
+}
+
+// served slowly forgives a member that adds blocks.
+func (s seats) served(member int) {
+	if seat := &s[member]; seat.Level > 0 {
+		if seat.Blocks++; seat.Blocks == blocksPerLevel {
+			seat.Level, seat.Blocks = seat.Level-1, 0
+		}
+	}
+}
+
+// missed benches a member, unless it is too heavy to be faulty.
+func (s seats) missed(c *Committee, member int, slot uint64) {
+	if seat := &s[member]; c.Members[member].Weight <= c.MaxFaulty {
+		seat.Level = min(seat.Level+levelsPerMiss, maxLevel)
+		seat.Out, seat.Since, seat.Blocks = 1<<seat.Level, slot, 0
+		s.makeRoom(c)
+	}
+}
+
+// makeRoom sends back those who have sat longest, until at most f weight sits out.
+func (s seats) makeRoom(c *Committee) {
+	for c.Weigh(func(member int) bool { return s[member].Out > 0 }) > c.MaxFaulty {
+		longest := -1
+		for member, seat := range s {
+			if seat.Out > 0 && (longest < 0 || seat.Since < s[longest].Since) {
+				longest = member
+			}
+		}
+		s[longest].Out = 0
+	}
+}
+
+// handOver returns the seats of the next committee. A newcomer takes over the
+// credit of one who left, so that changing keys sheds no debt. If nobody left, it
+// starts as if it had just had its turn.
+func (s seats) handOver(old, next *Committee) seats {
+	var left []int64
+	was, stays := old.indexes(), next.indexes()
+	for member := range s {
+		if _, ok := stays[old.id(member)]; !ok {
+			left = append(left, s[member].Credit)
+		}
+	}
+	moved := make(seats, len(next.Members))
+	for member := range moved {
+		switch before, ok := was[next.id(member)]; {
+		case ok:
+			moved[member] = s[before]
+		case len(left) > 0:
+			moved[member].Credit, left = left[0], left[1:]
+		default:
+			moved[member].Credit = -wholeTurn
+		}
+		if next.Members[member].Weight > next.MaxFaulty {
+			moved[member].Out = 0
+		}
+	}
+	moved.makeRoom(next)
+	moved.balance(next)
+	return moved
+}
+
+// balance brings the sum of credit back to about zero, at everyone's expense by weight.
+func (s seats) balance(c *Committee) {
+	var sum int64
+	for _, seat := range s {
+		sum += seat.Credit
+	}
+	total := new(big.Int).SetUint64(c.Total())
+	for member := range s {
+		part := new(big.Int).SetUint64(c.Members[member].Weight)
+		s[member].Credit -= part.Quo(part.Mul(part, big.NewInt(sum)), total).Int64()
+	}
+}
