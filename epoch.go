@@ -17,7 +17,7 @@ import (
 // earlier one, as long as no vote of ours has left in that epoch.
 //
 // The store keeps an epoch's votes but not its committee: after a restart,
-// install again each epoch that is still in use.
+// install again each epoch that is still in use. A [Chain] looks after its own.
 func (n *Node) InstallEpoch(network *config.Network, share *config.CoinShare) error {
 	if network == nil {
 		return fmt.Errorf("%w: the network is nil", ErrInvalidInput)
@@ -32,23 +32,12 @@ func (n *Node) InstallEpoch(network *config.Network, share *config.CoinShare) er
 	if err != nil {
 		return err
 	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if err := n.manager.Install(committee); err != nil {
-		return err
-	}
-	n.members[network.Epoch] = slices.Clone(network.Members)
-	return nil
+	return n.manager.Install(committee)
 }
 
 // RetireEpoch deletes an epoch's votes, outcomes and blocks, for good. Do it once
 // no peer needs them from this node. Peers that still ask are told that it is gone.
-func (n *Node) RetireEpoch(epoch uint64) error {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	delete(n.members, epoch)
-	return n.manager.Retire(epoch)
-}
+func (n *Node) RetireEpoch(epoch uint64) error { return n.manager.Retire(epoch) }
 
 func (n *Node) committee(network *config.Network, share *config.CoinShare) (instance.Committee, error) {
 	c := instance.Committee{
@@ -93,9 +82,7 @@ func signersOf(network *config.Network) wire.Committee {
 }
 
 func (n *Node) committeeOf(epoch uint64) []config.Member {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.members[epoch]
+	return copyMembers[config.Member](n.manager.Members(epoch))
 }
 
 // member returns the first member of an epoch that matches.

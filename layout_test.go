@@ -19,7 +19,7 @@ var floors = [][]string{
 	{"protocol"},
 	{"internal/wire", "internal/store", "internal/coin", "internal/tomlfile", "internal/homefile"},
 	{"internal/core"},
-	{"p2p", "instance", "config", "sshagent", "internal/gossip"},
+	{"p2p", "instance", "config", "sshagent", "internal/gossip", "internal/exchange"},
 	{"."},
 	{"internal/peer"},
 	{"testnet", "internal/lab", "internal/testkit", "spec"},

@@ -14,12 +14,16 @@ type metric struct {
 	value      uint64
 }
 
-func metricsOf(s Status) []metric {
-	const counter, gauge = prometheus.CounterValue, prometheus.GaugeValue
-	var halted uint64
-	if s.Halted != "" {
-		halted = 1
+const counter, gauge = prometheus.CounterValue, prometheus.GaugeValue
+
+func oneIf(holds bool) uint64 {
+	if holds {
+		return 1
 	}
+	return 0
+}
+
+func metricsOf(s Status) []metric {
 	var absent uint64
 	for _, m := range s.Members {
 		if !m.Present {
@@ -27,12 +31,12 @@ func metricsOf(s Status) []metric {
 		}
 	}
 	c := s.Counters
-	return []metric{
+	return append([]metric{
 		{"open_instances", "Instances in memory.", gauge, uint64(s.Open)},
 		{"topic_peers", "Connected peers on the network's topic.", gauge, uint64(s.TopicPeers)},
 		{"members_absent", "Members of the latest committee that have not been heard lately.", gauge, absent},
 		{"warnings", "Mismatches with peers that the status names.", gauge, uint64(len(s.Warnings))},
-		{"halted", "1 if the node has stopped voting to stay safe.", gauge, halted},
+		{"halted", "1 if the node has stopped voting to stay safe.", gauge, oneIf(s.Halted != "")},
 		{"decided_total", "Outcomes reached.", counter, c.Decided},
 		{"envelopes_sent_total", "Envelopes published.", counter, c.EnvelopesSent},
 		{"envelopes_received_total", "Envelopes received from members.", counter, c.EnvelopesReceived},
@@ -49,7 +53,7 @@ func metricsOf(s Status) []metric {
 		{"block_fetches_total", "Requests sent for a missing block.", counter, c.BlockFetches},
 		{"equivocations_total", "Votes that contradicted their sender's earlier one.", counter, c.Equivocations},
 		{"syncs_total", "Batches of votes synced to disk.", counter, c.Syncs},
-	}
+	}, chainMetricsOf(s.Chain)...)
 }
 
 type collector struct{ node *Node }

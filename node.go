@@ -13,6 +13,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/instance"
+	"github.com/ccpeer/ccpeer/internal/exchange"
 	"github.com/ccpeer/ccpeer/internal/gossip"
 )
 
@@ -25,8 +26,8 @@ type Node struct {
 	topic   *gossip.Topic
 	manager *instance.Manager
 
-	mu      sync.Mutex
-	members map[uint64][]config.Member // by epoch
+	firstEpoch uint64
+	exchange   *exchange.Exchange
 
 	closed   chan struct{}
 	cleanups []func() error
@@ -42,7 +43,7 @@ func New(h host.Host, router *pubsub.PubSub, network *config.Network, opts ...Op
 	if err := network.Validate(); err != nil {
 		return nil, err
 	}
-	n := &Node{id: network.ID(), members: map[uint64][]config.Member{}, closed: make(chan struct{})}
+	n := &Node{id: network.ID(), firstEpoch: network.Epoch, closed: make(chan struct{})}
 	n.close = sync.OnceValue(n.cleanUp)
 	for _, apply := range opts {
 		apply(&n.options)
@@ -77,6 +78,8 @@ func (n *Node) start(h host.Host, router *pubsub.PubSub, network *config.Network
 		return err
 	}
 	n.cleanups = append(n.cleanups, func() error { n.manager.Close(); return nil })
+	n.exchange = exchange.New(h, gossip.TopicName(n.id), n.manager.Archive().Serve)
+	n.cleanups = append(n.cleanups, n.exchange.Close)
 	if err := n.InstallEpoch(network, n.options.coinShare); err != nil {
 		return err
 	}

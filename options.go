@@ -61,8 +61,9 @@ func WithStore(store Store) Option { return func(o *options) { o.store = store }
 // tests: a restarted validator has forgotten its votes, and halts when it sees one.
 func WithMemoryOnly() Option { return func(o *options) { o.memoryOnly = true } }
 
-// WithRetention sets how many decided instances each lane keeps; 0 means the
-// default, 1,000,000. A peer can catch up only as far back as others retain.
+// WithRetention sets how many decided instances each lane keeps, and how many
+// blocks a [Chain] keeps; 0 means the default, 1,000,000. A peer can catch up only
+// as far back as others retain.
 func WithRetention(perLane uint64) Option { return func(o *options) { o.retention = perLane } }
 
 // WithMaxOpen sets how many instances may be in memory before callers have to

@@ -25,22 +25,30 @@ func (h *Hex) UnmarshalText(text []byte) (err error) {
 
 // signersFor returns the committee that a proof must be checked against.
 func signersFor(network *config.Network, version int, id config.NetworkID, instance ID) (*wire.Committee, error) {
-	if network == nil {
-		return nil, fmt.Errorf("%w: the network is nil", ErrInvalidInput)
-	}
-	if err := network.Validate(); err != nil {
+	if err := checkProofFor(network, version, id); err != nil {
 		return nil, err
 	}
-	switch {
-	case version != proofVersion:
-		return nil, fmt.Errorf("its format version is %d, and this ccpeer reads version %d", version, proofVersion)
-	case id != network.ID():
-		return nil, fmt.Errorf("it is of network %s, but the network file is of %s", id, network.ID())
-	case instance.Epoch != network.Epoch:
+	if instance.Epoch != network.Epoch {
 		return nil, fmt.Errorf("it is of epoch %d, but the network file is of epoch %d; give that epoch's file", instance.Epoch, network.Epoch)
 	}
 	committee := signersOf(network)
 	return &committee, wire.CheckLaneName(instance.Lane)
+}
+
+// checkProofFor checks what every kind of proof begins with.
+func checkProofFor(network *config.Network, version int, id config.NetworkID) error {
+	if network == nil {
+		return fmt.Errorf("%w: the network is nil", ErrInvalidInput)
+	}
+	switch err := network.Validate(); {
+	case err != nil:
+		return err
+	case version != proofVersion:
+		return fmt.Errorf("its format version is %d, and this ccpeer reads version %d", version, proofVersion)
+	case id != network.ID():
+		return fmt.Errorf("it is of network %s, but the network file is of %s", id, network.ID())
+	}
+	return nil
 }
 
 func indexOfMember(network *config.Network, name string) (int, error) {

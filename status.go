@@ -23,6 +23,8 @@ type Status struct {
 	Members []MemberStatus
 	// Warnings name what is set up wrongly, here or on a peer, and how to fix it.
 	Warnings []string
+	// Chain is nil unless a chain runs.
+	Chain *ChainStatus
 }
 
 // Progress says what an instance is waiting for.
@@ -44,6 +46,9 @@ func (n *Node) Status() Status {
 		s.Halted = err.Error()
 	}
 	s.Warnings = append(n.topic.Warnings(), n.manager.Warnings()...)
+	if chain, running := n.manager.Chain(); running {
+		s.Chain, s.Warnings = chainStatusOf(&chain), append(s.Warnings, chain.Warnings...)
+	}
 	if len(s.Epochs) > 0 {
 		s.Members = n.hearing(n.committeeOf(s.Epochs[len(s.Epochs)-1]))
 	}

@@ -97,10 +97,7 @@ func (m *Manager) Retire(number uint64) error {
 // changeEpochs runs accepted, under mu, if the core takes the change, and then
 // waits for the disk. A halt does not end that wait, unless the disk is its cause.
 func (m *Manager) changeEpochs(event func(core.Call) core.Event, accepted func()) error {
-	reply, _, later := m.begin(Key{}, event, func() {
-		accepted()
-		m.publishCommittees()
-	})
+	reply, _, later := m.begin(Key{}, event, accepted)
 	if later == nil {
 		return reply.Err
 	}

@@ -93,15 +93,32 @@ func (j *jobs) check(job core.CheckJob) {
 	})
 }
 
+// launch is run for work that reports by itself.
+func (j *jobs) launch(what string, work func() error, done func(error)) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.out++
+	goShielded(what, work, func(err error) {
+		j.mu.Lock()
+		j.finished()
+		j.mu.Unlock()
+		done(err)
+	})
+}
+
+func (j *jobs) finished() {
+	if j.out--; j.out == 0 {
+		signal(j.idle)
+	}
+}
+
 // run needs mu, and so has result.
 func (j *jobs) run(what string, work func() error, result func(error) core.Event) {
 	j.out++
 	goShielded(what, work, func(err error) {
 		j.mu.Lock()
 		event := result(err)
-		if j.out--; j.out == 0 {
-			signal(j.idle)
-		}
+		j.finished()
 		j.mu.Unlock()
 		if j.ctx.Err() == nil { // or the error is our own doing, and no verdict
 			j.report(event)

@@ -12,6 +12,7 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 
 	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
@@ -38,6 +39,7 @@ type Manager struct {
 	// committees is replaced, never changed, so that checking signatures needs no lock.
 	committees atomic.Pointer[map[uint64]*wire.Committee]
 	installing sync.Mutex
+	archive    *Archive
 
 	mu          sync.Mutex
 	core        *core.Core
@@ -46,6 +48,7 @@ type Manager struct {
 	calls       map[core.Ticket]chan core.Reply
 	subscribers map[*Subscription]struct{}
 	sent        Counters
+	chain       *Chain // nil unless one runs
 }
 
 // New starts a manager. It does nothing until it has a committee: see [Manager.Install].
@@ -60,6 +63,7 @@ func New(config Config) (*Manager, error) {
 		}.WithDefaults(),
 		Store: config.Store, Started: m.started, ChecksBlocks: config.CheckBlock != nil, AskFirst: config.AskFirst, ClearTwin: config.ClearTwin,
 		CoinWorkers: max(1, runtime.GOMAXPROCS(0)/2), // so that votes keep moving
+		Verifier:    func(c wire.Committee) committee.Verifier { return &c },
 	}
 	_, _ = rand.Read(settings.Seed[:]) // it never fails
 	var err error
@@ -74,7 +78,7 @@ func New(config Config) (*Manager, error) {
 	}
 	m.alive, m.end = context.WithCancel(context.Background())
 	m.running, m.stop = context.WithCancelCause(context.Background())
-	m.jobs = newJobs(m.running, config, m.step)
+	m.jobs, m.archive = newJobs(m.running, config, m.step), newArchive(config.Store)
 	m.close = sync.OnceFunc(m.shutDown)
 	m.publishCommittees()
 	m.loops.Go(func() { flusher{m}.run() })
@@ -95,6 +99,7 @@ func (m *Manager) shutDown() {
 	m.mu.Lock()
 	m.closed = true
 	m.mu.Unlock()
+	m.archive.close()
 	m.jobs.wait()
 }
 
@@ -176,7 +181,12 @@ func (m *Manager) apply(effects *core.Effects) *core.Effects {
 	for _, request := range effects.Asks {
 		m.config.Transport.Ask(request)
 	}
-	m.jobs.start(effects)
+	if effects.NewSigners {
+		m.publishCommittees()
+	}
+	if m.jobs.start(effects); m.chain != nil {
+		m.chain.apply(&effects.Chain)
+	}
 	if effects.Halt != nil {
 		if m.stop(effects.Halt); m.Err() != nil {
 			close(m.halted)

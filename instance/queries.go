@@ -3,6 +3,7 @@ package instance
 import (
 	"github.com/ccpeer/ccpeer/internal/core"
 	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 // look shows the core to a function that reads nothing from the store.
@@ -28,6 +29,14 @@ func (m *Manager) Committee(epoch uint64) *wire.Committee { return (*m.committee
 
 // Epochs lists the installed epochs in order.
 func (m *Manager) Epochs() []uint64 { return look(m, core.View.Epochs) }
+
+// Members returns the committee of an installed epoch, or nil. It must not be changed.
+func (m *Manager) Members(epoch uint64) []chain.Member {
+	return look(m, func(v core.View) []chain.Member { return v.Members(epoch) })
+}
+
+// Archive returns what the store holds of a chain.
+func (m *Manager) Archive() *Archive { return m.archive }
 
 // Warnings name what an operator should put right.
 func (m *Manager) Warnings() []string { return look(m, core.View.Warnings) }

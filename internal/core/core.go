@@ -7,6 +7,8 @@ import (
 
 	"github.com/ccpeer/ccpeer/internal/core/admission"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
+	"github.com/ccpeer/ccpeer/internal/core/engine"
+	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/core/peers"
 	"github.com/ccpeer/ccpeer/internal/core/repair"
@@ -19,6 +21,7 @@ import (
 type Core struct {
 	*shared
 	epochs   *epochs
+	host     chainHost
 	work     work
 	visitors repair.Visitors
 
@@ -43,8 +46,11 @@ func New(config Config) (*Core, error) {
 		identity: watch.NewIdentity(stored.History, uint64(max(config.Started.UnixNano(), 0))),
 	}
 	s.gate = admission.New[Propose](&s.config.Limits)
+	if s.chain, err = engine.New(&s.disk, config.Retention, func(c wire.Committee) wire.Attester { return config.Verifier(c) }); err != nil {
+		return nil, err
+	}
 	all := newEpochs(s, stored.Retired)
-	return &Core{shared: s, epochs: all, work: work{shared: s, epochs: all}}, nil
+	return &Core{shared: s, epochs: all, host: chainHost{all}, work: work{shared: s, epochs: all}}, nil
 }
 
 // Step takes in one event.
@@ -63,6 +69,7 @@ func (c *Core) Ready(now time.Duration) Ready {
 		for _, e := range c.epochs.installed {
 			e.fill(&ready, c.stopping)
 		}
+		ready.Writes = append(ready.Writes, c.chain.Writes()...)
 		ready.Envelopes = c.epochs.retired.appendNotices(ready.Envelopes, now)
 	}
 	if c.stopping {
@@ -85,6 +92,9 @@ func (c *Core) Advance(now time.Duration) *Effects {
 	for _, e := range c.epochs.installed {
 		e.synced()
 	}
+	if c.halted == nil {
+		c.chain.Synced(c.host)
+	}
 	return c.finish()
 }
 
@@ -100,12 +110,16 @@ func (c *Core) begin(now time.Duration) {
 func (c *Core) finish() *Effects {
 	if c.halted == nil {
 		c.admit()
+		c.effects.Chain = c.chain.Advance(c.now, c.host)
 		c.work.dispatch()
 	}
 	if err := c.disk.Err(); err != nil {
 		c.halt(StoreFailure(err))
 	}
-	due := len(c.writes)+len(c.unwritten) > 0 || c.identity.Changed()
+	if c.halted != nil {
+		c.chain.Stop(c.host)
+	}
+	due := len(c.writes)+len(c.unwritten) > 0 || c.identity.Changed() || c.chain.Changed() && c.halted == nil
 	for _, e := range c.epochs.installed {
 		due = due || e.outbox.Due() && c.halted == nil
 	}
@@ -135,6 +149,7 @@ func (c *Core) tick() {
 		}
 	}
 	c.epochs.relieve()
+	c.chain.Tick(c.now, c.host)
 }
 
 func (c *Core) hear(v *wire.Verified) {
@@ -168,7 +183,9 @@ func (c *Core) answer(asked Asked) {
 
 // call hands a call to its epoch, if the instance is well named and not pruned.
 func (c *Core) call(call Call, serve func(*callers)) {
-	if e, err := c.epochs.of(call.Key); err != nil {
+	if call.Key.Lane.Op == wire.OpChain {
+		c.fail(call.Ticket, fmt.Errorf("%w: the slots of a chain take no calls; start a chain, or use the operation block", errs.ErrInvalidInput))
+	} else if e, err := c.epochs.of(call.Key); err != nil {
 		c.fail(call.Ticket, err)
 	} else {
 		serve(e.callers)

@@ -16,6 +16,10 @@
 // This package only routes. The deciding is done in its parts, each of which owns
 // its state and imports only those below it:
 //
+//	engine     the chain: its slots' inputs, and the application's calls
+//	syncer     catching a chain up from certificates
+//	archive    the chain on disk, and its proofs
+//	checkpoints  signatures for those
 //	repair     what to ask for, what to answer, and whom to stay awake for
 //	watch      equivocation, twins and lost disks
 //	attest     signatures for certificates

@@ -6,6 +6,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/core/attest"
 	"github.com/ccpeer/ccpeer/internal/core/blocks"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
+	"github.com/ccpeer/ccpeer/internal/core/engine"
 	"github.com/ccpeer/ccpeer/internal/core/voting"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
@@ -28,6 +29,11 @@ type Effects struct {
 	Asks    [][]byte  // an observer's requests, for some peers
 	Answer  *Outgoing // to an Asked, of any size
 	Forward bool      // what was Heard is news
+	// NewSigners says that [View.Signers] has changed.
+	NewSigners bool
+
+	// Chain is the work, requests and news of the chain.
+	Chain engine.Effects
 
 	// Due says that Ready has something.
 	Due bool

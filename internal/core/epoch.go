@@ -48,6 +48,7 @@ type epoch struct {
 	callers   *callers
 	guard     *guard
 	responder *repair.Responder
+	slots     *slots
 
 	batch               outbox.Batch // the one that is out
 	withheld            bool         // votes were kept back while the guard was waiting
@@ -70,11 +71,11 @@ func newEpoch(s *shared, c *committee.Committee, stored *disk.Epoch) *epoch {
 	p.asker = repair.NewAsker(c.Size(), &p.roster.Pace, p.lanes)
 	p.gatherer = &attest.Gatherer{Committee: c, Pace: &p.roster.Pace, Outbox: p.outbox}
 	p.env = voting.NewEnv(voting.Env{
-		Now: s.now, Committee: c, Roster: p.roster, Outbox: p.outbox,
+		Now: s.now, BegunAt: s.now, Committee: c, Roster: p.roster, Outbox: p.outbox,
 		Counters: &s.counters, Quota: &s.quota, Random: s.random, BlockTimeout: s.config.BlockTimeout,
 	})
 	e := &epoch{parts: p, house: newHouse(p, stored), guard: newGuard(p, stored), muted: true, unasked: stored.Unasked}
-	e.callers = &callers{parts: p, house: e.house}
+	e.callers, e.slots = &callers{parts: p, house: e.house}, &slots{p, e.house, e.guard}
 	e.responder = &repair.Responder{
 		Committee: c, Roster: p.roster, Lanes: p.lanes, Outbox: p.outbox, Shelf: p.shelf, Disk: &s.disk, Counters: &s.counters,
 	}
@@ -99,12 +100,12 @@ func (e *epoch) hear(v *wire.Verified) bool {
 	}
 	e.house.hear(v.Sender, v.Votes)
 	for i := range v.Attestations {
-		e.gatherer.Receive(v.Sender, &v.Attestations[i])
+		e.attested(v.Sender, &v.Attestations[i])
 	}
 	// Votes are good at any age, but a replayed request would spend its sender's allowance.
 	if arrival.Fresh() {
-		e.lanes.NoteFloors(v.Sender, v.Holdings)
-		e.asker.Offered(e.now, v.Sender, v.Holdings)
+		e.chain.Heard(e.now, e.committee.Keys[v.Sender])
+		e.hearHoldings(v.Sender, v.Holdings)
 		e.house.wake(v.Sender, e.responder.Member(e.now, v.Sender, &v.Request))
 	} else if arrival != peers.Direct {
 		e.counters.Stale++
@@ -113,8 +114,25 @@ func (e *epoch) hear(v *wire.Verified) bool {
 	return arrival.Fresh()
 }
 
+func (e *epoch) attested(member int, a *wire.Attestation) {
+	if a.Ref.Lane == slotLane {
+		e.chain.Attested(e.committee.Epoch, member, e.committee.Weights[member], a)
+	} else {
+		e.gatherer.Receive(member, a)
+	}
+}
+
+// hearHoldings leaves a chain's outcomes to those who vote in it: a follower catches up by certificates.
+func (e *epoch) hearHoldings(from int, holdings []wire.Holding) {
+	if e.lanes.NoteFloors(from, holdings); !e.chain.Running() || !e.committee.Votes() {
+		holdings = withoutSlots(holdings)
+	}
+	e.asker.Offered(e.now, from, holdings)
+}
+
 func (e *epoch) hearPart(from int, part wire.Part, fresh bool) {
-	if place, _ := e.lanes.Find(part.Ref); part.Ref.Lane.Op != wire.OpBlock || place == lanes.Pruned {
+	wanted := part.Ref.Lane.Op == wire.OpBlock || part.Ref.Lane == slotLane && e.chain.Wants(part.Ref.Seq)
+	if place, _ := e.lanes.Find(part.Ref); !wanted || place == lanes.Pruned {
 		return
 	}
 	if block := e.desk.Receive(e.now, from, part, fresh); block != nil {
@@ -232,7 +250,7 @@ func (e *epoch) synced() {
 	for _, envelope := range e.batch.Envelopes {
 		for i := range envelope.Attestations {
 			if own := &envelope.Attestations[i]; own.Signature != nil {
-				e.gatherer.Receive(e.committee.Self, own)
+				e.attested(e.committee.Self, own)
 			}
 		}
 	}

@@ -145,7 +145,7 @@ func (all *epochs) start(c *committee.Committee, stored *disk.Epoch) {
 	}
 	all.installed = append(all.installed, newEpoch(all.shared, c, stored))
 	slices.SortFunc(all.installed, func(a, b *epoch) int { return cmp.Compare(a.committee.Epoch, b.committee.Epoch) })
-	all.shareBudgets()
+	all.changed()
 }
 
 func (all *epochs) retire(number uint64) error {
@@ -166,15 +166,16 @@ func (all *epochs) remove(e *epoch, why error) {
 	e.callers.failAll(why)
 	e.house.clear()
 	all.installed = slices.DeleteFunc(all.installed, func(other *epoch) bool { return other == e })
-	all.shareBudgets()
+	all.changed()
 }
 
-func (all *epochs) shareBudgets() {
+// changed shares out the budgets again, and tells the shell.
+func (all *epochs) changed() {
 	members := 0
 	for _, e := range all.installed {
 		members += e.committee.Size()
 	}
-	all.quota = all.config.Budgets.Share(members)
+	all.quota, all.effects.NewSigners = all.config.Budgets.Share(members), true
 }
 
 // hasRoomForBlocks reports whether few enough bytes are on their way to the disk

@@ -6,6 +6,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/core/blocks"
 	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
+	"github.com/ccpeer/ccpeer/internal/core/engine"
 	"github.com/ccpeer/ccpeer/internal/core/voting"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
@@ -91,6 +92,26 @@ type (
 	Failed struct{ Err error }
 )
 
+// What concerns the chain.
+type (
+	// StartChain gets its reply at once.
+	StartChain struct {
+		Ticket Ticket
+		engine.Config
+	}
+	// StopChain leaves the jobs that are out for the shell to cancel.
+	StopChain struct{}
+	// Called answers an [engine.Job].
+	Called struct{ engine.Result }
+	// Neighbours are the peers that can be asked for the chain, in a fixed order.
+	Neighbours struct{ Peers []string }
+	// Answered ends a request to one of them. Answer is nil if it failed.
+	Answered struct {
+		Peer   string
+		Answer *wire.SyncAnswer
+	}
+)
+
 // What time brings.
 type (
 	// Tick is the only timer, due about every [limits.TickInterval].
@@ -120,11 +141,16 @@ func (e FetchBlock) happen(c *Core) { c.call(e.Call, func(to *callers) { to.fetc
 func (e Certify) happen(c *Core)    { c.call(e.Call, func(to *callers) { to.certify(e.Call) }) }
 func (e Withdraw) happen(c *Core)   { c.call(e.Call, func(to *callers) { to.withdraw(e.Call) }) }
 func (e Cancel) happen(c *Core)     { c.cancel(e.Call) }
-func (e Install) happen(c *Core)    { c.replyOnDisk(e.Ticket, c.epochs.install(e.Committee, e.Stored)) }
-func (e Retire) happen(c *Core)     { c.replyOnDisk(e.Ticket, c.epochs.retire(e.Epoch)) }
+func (e Install) happen(c *Core)    { c.replyOnDisk(e.Ticket, c.host.installAsked(e.Committee, e.Stored)) }
+func (e Retire) happen(c *Core)     { c.replyOnDisk(e.Ticket, c.host.retireAsked(e.Epoch)) }
 func (e Tossed) happen(c *Core)     { c.work.tossed(e) }
 func (e Checked) happen(c *Core)    { c.work.checked(e) }
 func (e Signed) happen(c *Core)     { c.signed(e) }
 func (e Failed) happen(c *Core)     { c.halt(e.Err) }
+func (e StartChain) happen(c *Core) { c.reply(Reply{Ticket: e.Ticket, Err: c.host.start(e.Config)}) }
+func (StopChain) happen(c *Core)    { c.chain.Stop(c.host) }
+func (e Called) happen(c *Core)     { c.chain.Called(c.host, e.Result) }
+func (e Neighbours) happen(c *Core) { c.chain.SetPeers(c.now, e.Peers) }
+func (e Answered) happen(c *Core)   { c.chain.Answered(c.now, c.host, e.Peer, e.Answer) }
 func (Tick) happen(c *Core)         { c.tick() }
 func (Stop) happen(c *Core)         { c.stopping = true }

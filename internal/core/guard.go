@@ -62,7 +62,9 @@ func (g *guard) hear(v *wire.Verified, arrival peers.Arrival) {
 			}
 		}
 	}
-	g.greeter.Hear(g.now, v)
+	if g.greeter.Hear(g.now, v); v.Greeting || g.greeter.Waiting() {
+		g.greeter.Tick(g.now) // a chain's new epoch waits for this
+	}
 }
 
 // replayed takes an envelope of our own key that has come back over the network.

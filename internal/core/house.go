@@ -94,7 +94,9 @@ func (h *house) hear(from int, votes []wire.Vote) {
 
 // adoptIfVouched opens an instance whose early votes are enough to decide it.
 func (h *house) adoptIfVouched(done wire.Vote, place lanes.Place) {
-	if !h.env.Vouched(done.Ref, done.Ballot) || !h.lanes.HasRoom(done.Ref.Lane) || h.gate.Open() >= h.config.Ceiling() {
+	// Nothing would ever prune the slots of a chain that does not run here.
+	unwanted := done.Ref.Lane.Op == wire.OpChain && !h.chain.Running()
+	if unwanted || !h.env.Vouched(done.Ref, done.Ballot) || !h.lanes.HasRoom(done.Ref.Lane) || h.gate.Open() >= h.config.Ceiling() {
 		return
 	}
 	if in := h.open(done.Ref, place); in != nil {
@@ -174,7 +176,9 @@ func (h *house) announce(in *voting.Instance) {
 		h.undecided--
 		h.counters.Decided++
 		h.gate.Moved(h.now, h.lane(in.Ref.Lane))
-		h.effects.Outcomes = append(h.effects.Outcomes, voting.OutcomeOf(h.key(in.Ref), &in.Record))
+		if in.Ref.Lane != slotLane { // a chain reports blocks
+			h.effects.Outcomes = append(h.effects.Outcomes, voting.OutcomeOf(h.key(in.Ref), &in.Record))
+		}
 	}
 }
 

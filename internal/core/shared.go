@@ -8,7 +8,9 @@ import (
 
 	"github.com/ccpeer/ccpeer/internal/core/admission"
 	"github.com/ccpeer/ccpeer/internal/core/blocks"
+	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
+	"github.com/ccpeer/ccpeer/internal/core/engine"
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/core/watch"
@@ -22,6 +24,9 @@ type Config struct {
 	Store   disk.Source
 	Started time.Time // the moment from which now counts
 	Seed    [32]byte  // of the private coin
+
+	// Verifier checks the signatures of a committee that a chain has chosen.
+	Verifier func(wire.Committee) committee.Verifier
 
 	CoinWorkers  int  // how many pairings may be out at once
 	ChecksBlocks bool // if not, every block is valid
@@ -42,6 +47,7 @@ type shared struct {
 	gate     *admission.Gate[Propose]
 	checks   blocks.Checks
 	tosses   []queuedToss
+	chain    *engine.Engine
 
 	writes  []wire.Write // for the next commit, ahead of all others and even after a halt
 	effects Effects

@@ -11,6 +11,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/core/voting"
 	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 // View answers questions about a core, and changes nothing in it.
@@ -44,6 +45,14 @@ func (v View) Signers() map[uint64]*wire.Committee {
 		signers[e.committee.Epoch] = &e.committee.Committee
 	}
 	return signers
+}
+
+// Members returns the committee of an installed epoch, or nil.
+func (v View) Members(epoch uint64) []chain.Member {
+	if e := v.core.epochs.get(epoch); e != nil {
+		return e.committee.Rules().Members
+	}
+	return nil
 }
 
 // Counters returns the totals so far.

@@ -14,10 +14,10 @@ const (
 	// certificate. So it also bounds the headers that one certificate covers.
 	MaxUncertified = 128
 
-	MaxSyncHeaders  = 4096
+	MaxSyncHeaders   = 4096
 	MaxSyncStretches = 256
-	MaxSyncPayloads = 256
-	MaxSyncRequest  = 64
+	MaxSyncPayloads  = 256
+	MaxSyncRequest   = 64
 	// An answer takes no further item once it has SyncBudget bytes.
 	SyncBudget    = 2 << 20
 	MaxSyncAnswer = SyncBudget + MaxChainBlockSize + 64<<10

@@ -90,9 +90,6 @@ func (l *Ledger) Stored() bool { return l.stored }
 
 // Put stores a block that is final. It counts only once the head has reached it.
 func (l *Ledger) Put(b *chain.Block) {
-	if b.Height < l.Floor {
-		return
-	}
 	if l.put(key(headerTable, b.Height), wire.EncodeHeader(&b.Header)); len(b.Payload) > 0 {
 		l.put(key(payloadTable, b.Height), b.Payload)
 		l.unsaved, l.Total = l.unsaved+len(b.Payload), l.Total+uint64(len(b.Payload))

@@ -4,6 +4,7 @@ package blocks
 
 import (
 	"math/bits"
+	"slices"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core/committee"
@@ -37,9 +38,10 @@ type Desk struct {
 type fetch struct {
 	digest  wire.Digest
 	holder  int
-	parts   int  // the most that this holder has brought
-	barren  bool // it has been asked, and has brought nothing since
-	changes int  // of holder
+	others  []int // who are asked along with the first holder
+	parts   int   // the most that this holder has brought
+	barren  bool  // it has been asked, and has brought nothing since
+	changes int   // of holder
 	dueAt   time.Duration
 }
 
@@ -77,6 +79,12 @@ func (d *Desk) keyOf(ref wire.Ref) wire.Key { return wire.Key{Epoch: d.committee
 // Arrived returns a block that has come from a peer, or nil.
 func (d *Desk) Arrived(key Key) []byte { return d.inbox.get(key) }
 
+// Latest names the last block that a member has sent for an instance, while that is held.
+func (d *Desk) Latest(ref wire.Ref, member int) (wire.Digest, bool) {
+	digest, ok := d.inbox.latest[sender{ref, member}]
+	return digest, ok
+}
+
 // Discard drops a block that has come from a peer.
 func (d *Desk) Discard(key Key) { d.inbox.discard(key) }
 
@@ -108,6 +116,17 @@ func (d *Desk) Fetch(key Key, likelyHolder int, at time.Duration) {
 	}
 }
 
+// FetchFrom asks two of those who have voted for a block, in place of any other
+// search in its instance. The proposer's copy is given time if it is on its way.
+func (d *Desk) FetchFrom(now time.Duration, key Key, proposer int, voters []int) {
+	f := &fetch{digest: key.Digest, holder: proposer, dueAt: now + d.pace.Patience()/4}
+	voters = slices.DeleteFunc(voters, func(member int) bool { return member == proposer || member == d.committee.Self })
+	if len(voters) > 0 && d.inbox.partsFrom(source{key, proposer}) == 0 {
+		f.holder, f.others = voters[0], voters[1:min(2, len(voters))]
+	}
+	d.fetches.Set(key.Ref, f)
+}
+
 // StopFetch undoes Fetch.
 func (d *Desk) StopFetch(ref wire.Ref) { d.fetches.Take(ref) }
 
@@ -124,14 +143,17 @@ func (d *Desk) Requests(now time.Duration) (wants []wire.BlockWant) {
 		if parts := bits.OnesCount32(d.inbox.partsFrom(source{key, f.holder})); parts > f.parts {
 			f.parts, f.barren, f.dueAt = parts, false, now+d.pace.Patience()
 		}
-		if now < f.dueAt || len(wants) == wire.MaxBlockWants {
+		if now < f.dueAt || len(wants)+len(f.others) >= wire.MaxBlockWants {
 			continue
 		}
 		if f.barren || f.holder == d.committee.Self {
 			f.changeHolder(d.committee)
 		}
 		f.barren, f.dueAt = true, now+d.pace.Backoff(f.changes/d.committee.Size())
-		wants = append(wants, wire.BlockWant{Ref: key.Ref, Digest: key.Digest, Holder: f.holder, Have: d.inbox.partsFrom(source{key, f.holder})})
+		for _, holder := range append(f.others, f.holder) {
+			wants = append(wants, wire.BlockWant{Ref: key.Ref, Digest: key.Digest, Holder: holder, Have: d.inbox.partsFrom(source{key, holder})})
+		}
+		f.others = nil
 	}
 	return wants
 }

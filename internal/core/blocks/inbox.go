@@ -16,6 +16,13 @@ type inbox struct {
 	senders  []ordered.Queue[assembly]
 	arriving map[source]*ordered.Entry[assembly]
 	whole    map[Key]*ordered.Entry[assembly]
+	latest   map[sender]wire.Digest // of the whole ones
+}
+
+// sender is a member, in one instance.
+type sender struct {
+	ref  wire.Ref
+	from int
 }
 
 // source keeps each sender's parts apart, so that a bad part spoils only its
@@ -37,7 +44,7 @@ type assembly struct {
 const assemblyOverhead = 1 << 10
 
 func newInbox(members int) inbox {
-	return inbox{make([]ordered.Queue[assembly], members), map[source]*ordered.Entry[assembly]{}, map[Key]*ordered.Entry[assembly]{}}
+	return inbox{make([]ordered.Queue[assembly], members), map[source]*ordered.Entry[assembly]{}, map[Key]*ordered.Entry[assembly]{}, map[sender]wire.Digest{}}
 }
 
 func (b *inbox) get(key Key) []byte {
@@ -85,17 +92,19 @@ func (b *inbox) complete(held *ordered.Entry[assembly]) []byte {
 	}
 	a.block, a.parts = block, nil
 	delete(b.arriving, a.source)
-	b.whole[a.Key] = held
+	b.whole[a.Key], b.latest[sender{a.Ref, a.from}] = held, a.Digest
 	return block
 }
 
 func (b *inbox) remove(held *ordered.Entry[assembly]) {
 	a := &held.Item
 	b.senders[a.from].Remove(held)
-	if a.block != nil {
-		delete(b.whole, a.Key)
-	} else {
+	if a.block == nil {
 		delete(b.arriving, a.source)
+		return
+	}
+	if delete(b.whole, a.Key); b.latest[sender{a.Ref, a.from}] == a.Digest {
+		delete(b.latest, sender{a.Ref, a.from})
 	}
 }
 

@@ -49,19 +49,22 @@ func (g *Gatherer) Reach(own *wire.Stretch) {
 	g.at(place{own.Certificate.Epoch, own.Certificate.Slots}).own = own
 }
 
-// Hear keeps a member's first attestation for a checkpoint, if we could come to need it.
-func (g *Gatherer) Hear(certified *chain.Checkpoint, epoch uint64, member int, weight uint64, a *wire.Attestation) {
+// Hear keeps a member's first attestation for a checkpoint, if we could come to need
+// it, and reports whether it has.
+func (g *Gatherer) Hear(certified *chain.Checkpoint, epoch uint64, member int, weight uint64, a *wire.Attestation) bool {
 	attested := chain.Checkpoint{Epoch: epoch, Slots: a.Ref.Seq}
 	if !certified.Before(&attested) || attested.Slots > certified.Slots+2*wire.MaxUncertified || len(a.Value) != len(chain.Hash{}) {
-		return
+		return false
 	}
 	t := g.at(place{epoch, a.Ref.Seq})
 	if t.heard == nil {
 		t.heard = map[int]*attestation{}
 	}
-	if t.heard[member] == nil {
-		t.heard[member], t.weight = &attestation{Attestation: *a}, t.weight+weight
+	if t.heard[member] != nil {
+		return false
 	}
+	t.heard[member], t.weight = &attestation{Attestation: *a}, t.weight+weight
+	return true
 }
 
 // Certify returns a checkpoint of ours that enough of its committee have signed, or nil.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
+	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 // Spec is what a committee is made from.
@@ -56,6 +57,15 @@ func New(spec Spec, own ed25519.PublicKey) *Committee {
 	c.Self = slices.IndexFunc(spec.Keys, func(key ed25519.PublicKey) bool { return own != nil && key.Equal(own) })
 	c.Total = c.Weigh(func(int) bool { return true })
 	return c
+}
+
+// Rules returns the committee as the rules of a chain see it.
+func (c *Committee) Rules() *chain.Committee {
+	rules := &chain.Committee{Epoch: c.Epoch, Algorithm: c.Algorithm, MaxFaulty: c.MaxFaulty}
+	for i, weight := range c.Weights {
+		rules.Members = append(rules.Members, chain.Member{Name: c.Names[i], Key: c.Keys[i], Weight: weight})
+	}
+	return rules
 }
 
 // Size is the number of members.

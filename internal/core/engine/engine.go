@@ -41,13 +41,18 @@ func (g *Engine) Running() bool { return g.run != nil }
 // Wants reports whether a slot's block could still be of use.
 func (g *Engine) Wants(slot uint64) bool { return g.run != nil && slot >= g.ledger.Head.Slots }
 
-// Uses reports whether the chain needs an epoch to stay as it is.
-func (g *Engine) Uses(epoch uint64) bool { return g.ledger != nil && g.ledger.Committee(epoch) != nil }
+// Committee returns nil unless the chain needs an epoch to stay as it is.
+func (g *Engine) Committee(epoch uint64) *chain.Committee {
+	if g.ledger == nil {
+		return nil
+	}
+	return g.ledger.Committee(epoch)
+}
 
 // Left reports whether the chain has been through an epoch of a network, and is done with it.
 func (g *Engine) Left(network chain.Hash, epoch uint64) bool {
 	l := g.ledger
-	return l != nil && l.Network == network && epoch >= l.First && epoch < l.Committees[0].Epoch
+	return l != nil && l.Network == network && epoch >= l.First && epoch < l.Saved.Certified.Epoch
 }
 
 // Resume installs the epochs that a stored chain takes part in.
@@ -55,9 +60,9 @@ func (g *Engine) Resume(h Host) error {
 	if g.ledger == nil {
 		return nil
 	}
-	g.keeper.leave(h, g.ledger)
 	for _, c := range g.ledger.Committees {
-		if err := h.Install(g.ledger.Network, c); err != nil {
+		// One that it has left is installed only to be deleted, which may have been done.
+		if err := h.Install(g.ledger.Network, c); err != nil && !g.Left(g.ledger.Network, c.Epoch) {
 			return fmt.Errorf("resuming the chain's epoch %d: %w", c.Epoch, err)
 		}
 	}

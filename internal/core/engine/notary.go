@@ -71,8 +71,9 @@ func (n *notary) signHead(now time.Duration, h Host, atOnce bool) {
 
 // hear takes a member's attestation, our own included.
 func (n *notary) hear(epoch uint64, member int, weight uint64, a *wire.Attestation) {
-	n.gatherer.Hear(&n.ledger.Certified, epoch, member, weight, a)
-	n.certify(a.Ref.Seq)
+	if n.gatherer.Hear(&n.ledger.Certified, epoch, member, weight, a) {
+		n.certify(a.Ref.Seq)
+	}
 }
 
 // certify looks only at the trusted epoch, so no hand-over is ever passed over.

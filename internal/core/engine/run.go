@@ -80,10 +80,10 @@ func (r *run) follow(now time.Duration, h Host) error {
 }
 
 // mayGoOn keeps the head near a certificate, which bounds what is kept, proved and
-// synced in one piece; and near the disk.
+// synced in one piece; and near the disk. Below the floor, only certificates move it.
 func (r *run) mayGoOn() bool {
 	l := r.ledger
-	return l.Head.Slots-l.Certified.Slots < wire.MaxUncertified && l.Unsaved() < limits.MaxUnsavedBlocks
+	return l.Head.Slots-l.Certified.Slots < wire.MaxUncertified && l.Unsaved() < limits.MaxUnsavedBlocks && l.Head.Height+1 >= l.Floor
 }
 
 // endSlot moves the head past its slot, if the outcome and its block have come.
@@ -137,7 +137,7 @@ func (r *run) standing(now time.Duration, h Host) standing {
 	}
 	if c := r.change; a.governs && (c == nil || c.height != head.Height || c.epoch != head.Epoch) {
 		r.change = &change{head.Height, head.Epoch, head.Committee.Change(a.wanted)}
-		if r.change.next != nil && head.Height >= r.ledger.Floor-1 {
+		if r.change.next != nil {
 			// The next block must carry this, so the new epoch can get ready meanwhile.
 			// If it cannot, that stops the chain when it is due.
 			_ = h.Install(r.ledger.Network, head.Committee.Next(r.change.next))

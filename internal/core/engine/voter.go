@@ -48,6 +48,7 @@ func (v *voter) advance(now time.Duration, e Slots, app standing) (voted bool) {
 	if e.Self() < 0 || !e.Speaks() {
 		return false
 	}
+	v.timer.Heard(now, s.Committee.Members[e.Self()].Key)
 	if !s.due && app.level {
 		s.due, s.dueAt = true, now
 	}

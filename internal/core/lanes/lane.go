@@ -104,6 +104,23 @@ func (l *Lane) Remove(in *voting.Instance) {
 	}
 }
 
+// Raise has the instances below a new floor evicted, and reports whether the floor rose.
+func (l *Lane) Raise(floor uint64, evict func(*voting.Instance)) bool {
+	if floor <= l.floor {
+		return false
+	}
+	for seq, in := range l.open.All {
+		if seq < floor {
+			evict(in)
+		}
+	}
+	l.floor = floor
+	for _, set := range []*ordered.Seqs{&l.decided, &l.parked, &l.settled, &l.abandoned} {
+		set.RemoveBelow(floor)
+	}
+	return true
+}
+
 // Abandon gives up a parked instance for this run.
 func (l *Lane) Abandon(seq uint64) { l.abandoned.Add(seq) }
 

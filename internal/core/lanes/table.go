@@ -88,7 +88,7 @@ func (t *Table) Instances(yield func(*voting.Instance) bool) {
 // and reports whether the floor rose.
 func (t *Table) Prune(now time.Duration, l *Lane, keep uint64, evict func(*voting.Instance)) bool {
 	size := l.decided.Len()
-	if size <= keep || size-keep <= keep/8 {
+	if size <= keep || size-keep <= keep/8 || l.Name.Op == wire.OpChain { // a chain goes by its certificates
 		return false
 	}
 	floor := l.decided.Nth(size - keep)
@@ -97,19 +97,7 @@ func (t *Table) Prune(now time.Duration, l *Lane, keep uint64, evict func(*votin
 			floor = seq
 		}
 	}
-	if floor <= l.floor {
-		return false
-	}
-	for seq, in := range l.open.All {
-		if seq < floor {
-			evict(in)
-		}
-	}
-	l.floor = floor
-	for _, set := range []*ordered.Seqs{&l.decided, &l.parked, &l.settled, &l.abandoned} {
-		set.RemoveBelow(floor)
-	}
-	return true
+	return l.Raise(floor, evict)
 }
 
 // NoteFloors remembers what a member says that it has pruned.

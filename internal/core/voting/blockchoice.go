@@ -196,6 +196,8 @@ func (c *blockChoice) considerInput(t turn) {
 			c.timer.answered()
 			c.latest().input(t, skip)
 		}
+	case c.timer.silent(t, c.proposer(t)):
+		c.latest().input(t, skip)
 	case waited >= c.timer.length(t):
 		c.timer.ranOut(t, c.proposer(t))
 		if c.proposer(t) == t.Committee.Self {

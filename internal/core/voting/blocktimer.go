@@ -17,6 +17,13 @@ func (b *blockTimer) length(t turn) time.Duration {
 	return time.Duration(1+max(b.inARow, b.lasting)) * t.BlockTimeout
 }
 
+// silent reports whether a proposer is not worth waiting for: nothing has come from
+// it for two timers, nor for as long as an idle member may say nothing.
+func (b *blockTimer) silent(t turn, proposer int) bool {
+	period := max(2*b.length(t), 7*t.Roster.NoteInterval()/2)
+	return t.Now-t.BegunAt >= period && t.Roster.Silent(t.Now, proposer, period)
+}
+
 func (b *blockTimer) answered() { b.inARow = 0 }
 
 func (b *blockTimer) ranOut(t turn, proposer int) {

@@ -6,6 +6,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/core/ordered"
 	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/protocol"
 )
 
 // earlyVotes are one member's votes in one instance that came before our input,
@@ -70,6 +71,22 @@ func (env *Env) Vouched(ref wire.Ref, done wire.Ballot) bool {
 		}
 	}
 	return env.Committee.Vouches(ref.Lane.Op, weight)
+}
+
+// InputOf returns a member's input to an agreement, which is nil if it is not in memory.
+func (env *Env) InputOf(ref wire.Ref, in *Instance, member int) (protocol.Value, bool) {
+	opening := env.Committee.Opening(ref.Lane.Op)
+	if in != nil && in.op != nil {
+		return in.ledger.vote(member, wire.Stage{}, opening)
+	}
+	for _, entry := range env.early[ref] {
+		for i := 0; entry.Item.from == member && i < len(entry.Item.ballots); i++ {
+			if b := entry.Item.ballots[i]; b.Stage == (wire.Stage{}) && b.Kinds.Has(opening) {
+				return b.Value, true
+			}
+		}
+	}
+	return protocol.Bottom, false
 }
 
 // HasEarly reports whether votes of a member wait for an instance.

@@ -17,7 +17,7 @@ import (
 // Env is what the instances of one epoch share. Each call is given it; no
 // instance keeps it.
 type Env struct {
-	Now          time.Duration
+	Now, BegunAt time.Duration // the latter is when we began to listen
 	Committee    *committee.Committee
 	Roster       *peers.Roster
 	Outbox       *outbox.Outbox

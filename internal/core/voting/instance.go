@@ -84,7 +84,7 @@ func Resume(env *Env, ref wire.Ref, record wire.Record) *Instance {
 
 func newOperation(t turn) operation {
 	switch t.in.Ref.Lane.Op {
-	case wire.OpAgree:
+	case wire.OpAgree, wire.OpChain:
 		return newAgreement(t, 0)
 	case wire.OpElect:
 		return &election{agreement: newAgreement(t, 0)}

@@ -1,0 +1,111 @@
+package ccpeer
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/instance"
+)
+
+// App is the application on a chain.
+//
+// Its calls never overlap, except for Build on a pipelined chain, so a simple
+// application needs no lock. A call's context ends when its answer can no longer
+// matter. If it still does not return, the application gets no further call until
+// it does, and [Status] says so; the node goes on, and Close still returns.
+type App interface {
+	// Build returns the payload of the block after parent, of up to [MaxBlockSize]
+	// bytes. It may wait for something to propose, for half the chain's Timeout; an
+	// empty payload is a block like any other. An error or a panic passes the turn.
+	// What it builds may never be committed. At height 1, parent is the zero Block.
+	Build(ctx context.Context, parent Block) ([]byte, error)
+	// Verify is called once the parent is committed, for our own blocks too. An
+	// error or a panic refuses the block.
+	Verify(ctx context.Context, b Block) error
+	// Commit is called once for each height above Applied, in order, also for a block
+	// that Verify never saw or refused here. An error or a panic stops the chain.
+	Commit(ctx context.Context, b Block) error
+}
+
+// Governor is an [App] that chooses its committee. It is asked at the start and
+// after each Commit, and its answer must follow from committed state alone. If
+// that differs from the present committee, the next block carries it and ends the epoch.
+type Governor interface {
+	// Committee returns all who should rule now, in any order. An error, or a
+	// committee that a network file could not have, stops the chain.
+	Committee(ctx context.Context) ([]config.Member, error)
+}
+
+// ChainConfig says how to run a chain.
+type ChainConfig struct {
+	// Applied is the application's height, which it stores atomically with its state.
+	Applied uint64
+	// Pipelined lets Build be given a parent that is verified but not yet
+	// committed, and run beside the other calls. It saves a message delay on each block.
+	Pipelined bool
+	// Timeout is how long a proposer has; 0 means one second. It grows by itself
+	// while it is too short, to 64 times this.
+	Timeout time.Duration
+}
+
+// Chain is a node's running chain. It is safe for concurrent use.
+type Chain struct {
+	network config.NetworkID
+	run     *instance.Chain
+	archive *instance.Archive
+}
+
+// StartChain runs a chain for an application, until it or the node is closed. A
+// node has one at a time. On a node without a signer, only Commit is called.
+//
+// The chain begins in the epoch of the network that the node was made with. Later
+// epochs are stored, so give the same network after every restart.
+func (n *Node) StartChain(app App, c ChainConfig) (*Chain, error) {
+	if app == nil || c.Timeout < 0 || c.Timeout > time.Hour {
+		return nil, fmt.Errorf("%w: a chain needs an application, and a Timeout from 0 to an hour", ErrInvalidInput)
+	}
+	settings := callsOf(app, n.options.signer != nil)
+	settings.Epoch, settings.Peers = n.firstEpoch, n.exchange
+	settings.Applied, settings.Pipelined, settings.Timeout = c.Applied, c.Pipelined, c.Timeout
+	run, err := n.manager.StartChain(settings)
+	if err != nil {
+		return nil, err
+	}
+	n.exchange.Serve()
+	return &Chain{n.id, run, n.manager.Archive()}, nil
+}
+
+// Block returns the block at a height, from disk. The error wraps [ErrUndecided]
+// if the chain has not come so far here, and [ErrPruned] if the block is no longer kept.
+func (c *Chain) Block(_ context.Context, height uint64) (Block, error) {
+	b, err := c.archive.Block(height)
+	return blockOf(b), err
+}
+
+// Proof proves the block at a height to someone who trusts the committee of an
+// epoch. It needs no peer, except for a block of the last second, whose
+// signatures it waits for. Its errors are those of [Chain.Block].
+func (c *Chain) Proof(ctx context.Context, height, trustedEpoch uint64) (*BlockProof, error) {
+	stretches, err := c.run.Proof(ctx, height, trustedEpoch)
+	if err != nil {
+		return nil, err
+	}
+	return proofOf(c.network, stretches), nil
+}
+
+// Done is closed when the chain has stopped.
+func (c *Chain) Done() <-chan struct{} { return c.run.Done() }
+
+// Err is nil while the chain runs, and after [Chain.Close]. Otherwise it says what
+// stopped it: the application's error, [ErrPruned] if no peer has the next block
+// any more, [ErrHalted] or [ErrClosed]. Nothing is lost, and it can be started again.
+func (c *Chain) Err() error { return c.run.Err() }
+
+// Close stops the chain and leaves the node running; blocks and proofs can still
+// be read. It may be called more than once, and from a callback.
+func (c *Chain) Close() error {
+	c.run.Close()
+	return nil
+}

@@ -1,0 +1,53 @@
+package ccpeer
+
+import (
+	"time"
+
+	"github.com/ccpeer/ccpeer/instance"
+)
+
+// ChainStatus is a running chain at one moment.
+type ChainStatus struct {
+	Epoch uint64
+	// Height is the latest final block here, Applied the latest that the application
+	// has committed, Certified the latest that can be proved, and Floor the lowest that is kept.
+	Height, Applied, Certified, Floor uint64
+	// Slot is the one that is being decided, and Proposer the member whose turn that is.
+	Slot     uint64
+	Proposer string
+	// Benched members sit out their turns, for having missed one. Silent ones are not waited for.
+	Benched, Silent []string
+	// Timer is how long a proposer has now.
+	Timer time.Duration
+	// Passed and Missed count the slots since the start whose proposer had nothing to propose, or failed.
+	Passed, Missed uint64
+	// Stuck says what the chain waits for. It is empty unless that has taken too long.
+	Stuck string
+}
+
+func chainStatusOf(s *instance.ChainStatus) *ChainStatus {
+	return &ChainStatus{
+		Epoch: s.Epoch, Height: s.Height, Applied: s.Applied, Certified: s.Certified, Floor: s.Floor,
+		Slot: s.Slots, Proposer: s.Committee.Members[s.Proposer].Name, Benched: s.Benched, Silent: s.Silent,
+		Timer: s.Timer, Passed: s.Counters.Passed, Missed: s.Counters.Missed, Stuck: s.Stuck,
+	}
+}
+
+func chainMetricsOf(s *ChainStatus) []metric {
+	if s == nil {
+		s = &ChainStatus{}
+	}
+	return []metric{
+		{"chain_height", "The latest final block.", gauge, s.Height},
+		{"chain_applied_height", "The latest block that the application has committed.", gauge, s.Applied},
+		{"chain_certified_height", "The latest block that can be proved.", gauge, s.Certified},
+		{"chain_epoch", "The chain's epoch.", gauge, s.Epoch},
+		{"chain_slot", "The slot that is being decided.", gauge, s.Slot},
+		{"chain_members_benched", "Members that sit out their turns.", gauge, uint64(len(s.Benched))},
+		{"chain_members_silent", "Members that are not waited for.", gauge, uint64(len(s.Silent))},
+		{"chain_timer_milliseconds", "How long a proposer has.", gauge, uint64(s.Timer.Milliseconds())},
+		{"chain_stuck", "1 if the status says why the chain is stuck.", gauge, oneIf(s.Stuck != "")},
+		{"chain_slots_passed_total", "Slots whose proposer had nothing to propose.", counter, s.Passed},
+		{"chain_slots_missed_total", "Slots whose proposer failed.", counter, s.Missed},
+	}
+}
