@@ -154,10 +154,11 @@ func (c *cluster) leadToTheCentre(key Key, hints map[int]protocol.Value) {
 	first := wire.Stage{Round: 1}
 	centre := wire.KindsOf(protocol.Echo, protocol.Echo2, protocol.Echo3, protocol.Echo4, protocol.Echo5)
 	votes := []wire.Vote{{Ref: key.Ref, Ballot: wire.Ballot{Kinds: centre}}, {Ref: key.Ref, Ballot: wire.Ballot{Stage: first, Kinds: centre}}}
-	for member := 1; member <= 3; member++ {
+	// Member 3 goes first, as a steward that has never been heard is not waited for.
+	for member := 3; member >= 1; member-- {
 		c.say(member, wire.Envelope{Votes: votes}, 0)
+		time.Sleep(15 * time.Millisecond)
 	}
-	time.Sleep(50 * time.Millisecond)
 	for member, hint := range hints {
 		if hint != "" {
 			c.say(member, wire.Envelope{Votes: []wire.Vote{{Ref: key.Ref, Ballot: wire.Ballot{Stage: first, Kinds: wire.KindsOf(wire.Hint), Value: hint}}}}, 0)
