@@ -59,6 +59,7 @@ func DecodeSyncAnswer(b []byte) (SyncAnswer, error) { return decodeVersioned(b, 
 func DecodeChainState(b []byte) (ChainState, error) { return decodeVersioned(b, readChainState) }
 
 func readBlock(r reader) (b chain.Block) {
+	var parent, proposer, payloadHash []byte
 	for r.next() {
 		switch r.key {
 		case varint | 1:
@@ -66,30 +67,35 @@ func readBlock(r reader) (b chain.Block) {
 		case varint | 2:
 			b.Epoch = r.number
 		case delimited | 3:
-			b.Parent = r.digest(r.bytes)
+			parent = r.bytes
 		case delimited | 4:
-			b.Proposer = r.name()
+			proposer = r.bytes
 		case delimited | 5:
-			b.PayloadHash = r.digest(r.bytes)
+			payloadHash = r.bytes
 		case delimited | 6:
 			b.Next = add(&r, b.Next, readMember(r.nested()), MaxMembers, "too many members")
 		case delimited | 7:
 			b.Payload = r.bytes
 		}
 	}
+	if len(b.Payload) == 0 {
+		b.Payload = nil
+	}
+	b.Parent, b.Proposer, b.PayloadHash = r.digest(parent), r.name(proposer), r.digest(payloadHash)
 	return b
 }
 
-func (r *reader) name() string {
-	r.require(len(r.bytes) <= maxNameSize, "a name is too long")
-	return string(r.bytes[:min(len(r.bytes), maxNameSize)])
+func (r *reader) name(field []byte) string {
+	r.require(len(field) <= maxNameSize, "a name is too long")
+	return string(field[:min(len(field), maxNameSize)])
 }
 
 func readMember(r reader) (m chain.Member) {
+	var name []byte
 	for r.next() {
 		switch r.key {
 		case delimited | 1:
-			m.Name = r.name()
+			name = r.bytes
 		case delimited | 2:
 			m.Key = r.bytes
 		case varint | 3:
@@ -97,30 +103,44 @@ func readMember(r reader) (m chain.Member) {
 		}
 	}
 	if r.require(len(m.Key) == ed25519.PublicKeySize && m.Weight > 0, "a member has no key or no weight") {
-		m.Key = bytes.Clone(m.Key)
+		m.Name, m.Key = r.name(name), bytes.Clone(m.Key)
 	}
 	return m
 }
 
 func readCommittee(r reader) *chain.Committee {
+	var algorithm []byte
 	c := &chain.Committee{}
 	for r.next() {
 		switch r.key {
 		case varint | 1:
 			c.Epoch = r.number
 		case delimited | 2:
-			c.Algorithm = protocol.Algorithm(r.name())
+			algorithm = r.bytes
 		case varint | 3:
 			c.MaxFaulty = r.number
 		case delimited | 4:
 			c.Members = add(&r, c.Members, readMember(r.nested()), MaxMembers, "too many members")
 		}
 	}
+	c.Algorithm = protocol.Algorithm(r.name(algorithm))
 	return c
 }
 
-// mergeCheckpoint reads into c, as protobuf lets a message come in pieces.
-func mergeCheckpoint(r reader, c *chain.Checkpoint) {
+// checkpointDraft is a checkpoint that may come in pieces, as protobuf allows.
+type checkpointDraft struct {
+	chain.Checkpoint
+	head []byte
+	seen bool
+}
+
+func (c *checkpointDraft) finish(r *reader) chain.Checkpoint {
+	c.Head = r.digest(c.head)
+	return c.Checkpoint
+}
+
+func (c *checkpointDraft) merge(r reader) {
+	c.seen = true
 	for r.next() {
 		switch r.key {
 		case varint | 1:
@@ -130,7 +150,7 @@ func mergeCheckpoint(r reader, c *chain.Checkpoint) {
 		case varint | 3:
 			c.Height = r.number
 		case delimited | 4:
-			c.Head = r.digest(r.bytes)
+			c.head = r.bytes
 		case delimited | 5:
 			c.Seats = add(&r, c.Seats, readSeat(r.nested()), MaxMembers, "too many seats")
 		}
@@ -171,16 +191,19 @@ func readSignature(r reader) (s Signature) {
 }
 
 func readStretch(r reader) (s Stretch) {
-	for c := &s.Certificate; r.next(); {
+	var checkpoint checkpointDraft
+	c := &s.Certificate
+	for r.next() {
 		switch r.key {
 		case delimited | 1:
 			s.Headers = add(&r, s.Headers, readBlock(r.nested()).Header, MaxUncertified, "too many headers under one certificate")
 		case delimited | 2:
-			mergeCheckpoint(r.nested(), &c.Checkpoint)
+			checkpoint.merge(r.nested())
 		case delimited | 3:
 			c.Signatures = add(&r, c.Signatures, readSignature(r.nested()), MaxMembers, "too many signatures")
 		}
 	}
+	c.Checkpoint = checkpoint.finish(&r)
 	return s
 }
 
@@ -220,20 +243,24 @@ func readSyncAnswer(r reader) (a SyncAnswer) {
 }
 
 func readChainState(r reader) (s ChainState) {
+	var network []byte
+	var head, closing checkpointDraft
 	for r.next() {
 		switch r.key {
 		case delimited | 1:
-			s.Network = r.digest(r.bytes)
+			network = r.bytes
 		case varint | 2:
 			s.First = r.number
 		case varint | 3:
 			s.Floor = r.number
 		case delimited | 4:
-			mergeCheckpoint(r.nested(), &s.Head)
+			head.merge(r.nested())
 		case delimited | 5:
-			s.Closing = &chain.Checkpoint{}
-			mergeCheckpoint(r.nested(), s.Closing)
+			closing.merge(r.nested())
 		}
+	}
+	if s.Network, s.Head = r.digest(network), head.finish(&r); closing.seen {
+		s.Closing = new(closing.finish(&r))
 	}
 	return s
 }

@@ -24,7 +24,7 @@ import (
 // ccpeer.proto. All but the examples follow from that file: to cover a new
 // field, add an example that sets it.
 
-var examples = []example{
+var examples = append(chainExamples, []example{
 	bodyFormat.example(*withoutHeader(sample()), `
 		number: 77  uptime: 1000000
 		votes { `+laneText+`
@@ -51,7 +51,7 @@ var examples = []example{
 		coin: 7  greeting: true  receipts { member: 2  number: 77 }  retired: true
 		request { wants { `+laneText+`  spans: [3, 6] } }
 		holdings { `+laneText+`  spans: [3, 6]  span_size: 2 }`),
-}
+}...)
 
 var (
 	laneText    = `lane { op: 6  name: "blocks" }`
