@@ -26,8 +26,9 @@ type forgery struct {
 	// mute stops the relaying of other members' envelopes.
 	mute bool
 
-	mu   sync.Mutex
-	made map[forgeryKey][][]byte
+	mu        sync.Mutex
+	made      map[forgeryKey][][]byte
+	proposals proposals
 }
 
 type forgeryKey struct {
@@ -68,6 +69,7 @@ func (a *Adversary) forge(group int, sealed []byte) [][]byte {
 		return [][]byte{sealed}
 	}
 	a.series.note(&opened.Envelope)
+	a.forgery.proposals.note(&opened.Envelope)
 	if !a.forgery.edit(group, &opened.Envelope) {
 		return nil
 	}
