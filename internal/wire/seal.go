@@ -107,7 +107,7 @@ func (c *Committee) Attested(member int, a *Attestation) bool {
 }
 
 func (c *Committee) signedBy(member int, statement, signature []byte) bool {
-	return member >= 0 && member < len(c.Keys) && ed25519.Verify(c.Keys[member], statement, signature)
+	return member >= 0 && member < len(c.Keys) && verify(c.Keys[member], statement, signature)
 }
 
 func (c *Committee) envelopeStatement(sealed []byte) []byte {
