@@ -3,6 +3,7 @@ package gossip
 import (
 	"context"
 	"errors"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -22,18 +23,20 @@ const (
 // Anyone can get a member to sign any number of direct answers.
 var errAnswerOnTopic = errors.New("a direct answer was published")
 
-// A gate is where every envelope enters, from the topic or from a stream: open
-// checks it, and deliver hands it to the receiver.
+// A gate is where every envelope enters, from the topic, a line or an answer:
+// open checks it, and deliver hands it to the receiver.
 type gate struct {
-	joined   context.Context
-	receiver Receiver
-	roster   *roster
-	doubts   *doubts
+	joined    context.Context
+	receiver  Receiver
+	roster    *roster
+	doubts    *doubts
+	publisher *publisher
+	seen      seen
+	samples   samples
 
+	turns       [256]sync.Mutex               // by ID: a copy waits for the verdict on the first
 	fromMembers [wire.MaxMembers]atomic.Int32 // envelopes being delivered
 	rejected    atomic.Uint64
-	publishes   atomic.Bool // observers and relays never do
-	brake       forwardBrake
 }
 
 // opened is an envelope with the committee that it was checked against.
@@ -44,21 +47,54 @@ type opened struct {
 
 func (g *gate) validate(_ context.Context, from peer.ID, msg *pubsub.Message) pubsub.ValidationResult {
 	if own, isOwn := msg.ValidatorData.(*publication); isOwn {
-		own.message = msg.Message
+		own.message = msg
 		return pubsub.ValidationAccept
 	}
-	envelope, result := g.open(from, msg.GetData())
+	_, result := g.enter(from, idOfEnvelope(msg.GetData()), msg.GetData())
+	return result
+}
+
+// fromLine takes in an envelope and does for it what gossipsub would have. It
+// reports whether this is the first that we have seen of a member's envelope.
+func (g *gate) fromLine(from peer.ID, sealed []byte) (signer keyID, first bool, err error) {
+	id := idOfEnvelope(sealed)
+	first = !g.seen.has(id)
+	envelope, result := g.enter(from, id, sealed)
+	switch {
+	case result == pubsub.ValidationReject:
+		return signer, false, wire.ErrSignature
+	case envelope.Verified == nil:
+		g.seen.add(id, false) // we may lack its epoch, which is not the line's fault
+		return signer, false, nil
+	}
+	signer = idOfKey(envelope.committee.Keys[envelope.Sender])
+	g.samples.add(signer, id, sealed)
+	if result == pubsub.ValidationAccept {
+		g.publisher.forward(g.joined, sealed, signer, from)
+	}
+	return signer, first, nil
+}
+
+// enter accepts a published envelope if it is news, and returns it if it was
+// opened. A copy of one that was news is ignored unopened.
+func (g *gate) enter(from peer.ID, id envelopeID, sealed []byte) (opened, pubsub.ValidationResult) {
+	turn := &g.turns[id[0]]
+	turn.Lock()
+	defer turn.Unlock()
+	if g.seen.taken(id) {
+		return opened{}, pubsub.ValidationIgnore
+	}
+	envelope, result := g.open(from, sealed)
 	switch {
 	case result != pubsub.ValidationAccept:
-		return result
+		return opened{}, result
 	case envelope.Number == 0:
-		return g.reject(errAnswerOnTopic)
+		return opened{}, g.reject(errAnswerOnTopic)
 	case !g.deliver(from, envelope):
-		return pubsub.ValidationIgnore
-	case g.publishes.Load(): // a relay never waits: it may be the only path
-		g.brake.wait(g.joined, from, &envelope.Envelope)
+		result = pubsub.ValidationIgnore
 	}
-	return pubsub.ValidationAccept
+	g.seen.add(id, result == pubsub.ValidationAccept)
+	return envelope, result
 }
 
 // open checks an envelope, or says what to do with one that does not open.

@@ -155,10 +155,8 @@ func (m *mender) reconnect(ctx context.Context, n neighbour) {
 	ctx, cancel := context.WithTimeout(ctx, redialTimeout)
 	defer cancel()
 	for i := range redials {
-		select {
-		case <-ctx.Done():
+		if !sleep(ctx, redialPause<<i) { // both ends must first see the hang-up
 			return
-		case <-time.After(redialPause << i): // both ends must first see the hang-up
 		}
 		// A forced dial skips the swarm's back-off.
 		if m.host.Connect(network.WithForceDirectDial(ctx, "mending the topic"), target) == nil {

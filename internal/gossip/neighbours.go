@@ -13,12 +13,13 @@ import (
 
 // A neighbour is a connected peer that is on the topic, or ought to be.
 type neighbour struct {
-	id      peer.ID
-	conns   []network.Conn // never empty
-	onTopic bool
-	isNode  bool // it runs a node of this network; a bare relay does not
-	mends   bool // it notices when it has lost us, as the first release does not
-	style   style
+	id         peer.ID
+	conns      []network.Conn // never empty
+	onTopic    bool
+	isNode     bool // it runs a node of this network; a bare relay does not
+	mends      bool // it notices when it has lost us, as the first release does not
+	takesCalls bool // it says that it is a member, and can have a line
+	style      style
 }
 
 func (n neighbour) String() string {
@@ -32,13 +33,15 @@ type neighbourhood struct {
 	host  host.Host
 	topic *pubsub.Topic
 	own   protocol.ID
+	lines protocol.ID
 	known map[protocol.ID]style
-	all   []protocol.ID // the known ones and the ask protocol
+	all   []protocol.ID // the known ones, the ask protocol and that of lines
 }
 
 func newNeighbourhood(h host.Host, topic *pubsub.Topic, own style) *neighbourhood {
 	badge := func(s style) protocol.ID { return protocol.ID(topic.String() + "/style/1/" + string(s)) }
-	n := &neighbourhood{host: h, topic: topic, own: badge(own), known: map[protocol.ID]style{}, all: []protocol.ID{askProtocol(topic)}}
+	n := &neighbourhood{host: h, topic: topic, own: badge(own), lines: lineProtocol(topic.String()), known: map[protocol.ID]style{}}
+	n.all = []protocol.ID{askProtocol(topic), n.lines}
 	for _, s := range styles {
 		n.known[badge(s)], n.all = s, append(n.all, badge(s))
 	}
@@ -77,6 +80,8 @@ func (n *neighbourhood) describe(id peer.ID, conns []network.Conn) neighbour {
 	for _, name := range listed {
 		if s, isStyle := n.known[name]; isStyle {
 			p.style, p.mends = s, true
+		} else if name == n.lines {
+			p.takesCalls = true
 		} else {
 			p.isNode = true
 		}

@@ -36,7 +36,7 @@ func TestSettingsAreReadFromTheRouter(t *testing.T) {
 	noSign := pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign)
 	for want, options := range map[settings][]pubsub.Option{
 		{signed, usual, true}:    nil,
-		{signed, 1000, false}:    {pubsub.WithMaxMessageSize(1000), pubsub.WithFloodPublish(true)},
+		{signed, 1000, true}:     {pubsub.WithMaxMessageSize(1000), pubsub.WithFloodPublish(true)},
 		{authored, usual, true}:  {noSign},
 		{anonymous, usual, true}: {noSign, pubsub.WithNoAuthor()},
 		{lax, usual, true}:       {pubsub.WithMessageSignaturePolicy(0)},
@@ -50,7 +50,7 @@ func TestSettingsAreReadFromTheRouter(t *testing.T) {
 		}
 	}
 	flooder, err := pubsub.NewFloodSub(t.Context(), offlineHost(t))
-	if err != nil || settingsOf(flooder).meshOnly {
+	if err != nil || settingsOf(flooder).hasMesh {
 		t.Errorf("floodsub has a mesh, or %v", err)
 	}
 }
@@ -170,8 +170,8 @@ func TestStrangersMakeFewWarningsAndNoneThatLast(t *testing.T) {
 }
 
 func TestNothingIsSentWhereEveryPeerWouldPunishIt(t *testing.T) {
-	p, strict := publisher{own: settings{style: authored}}, neighbour{id: "strict", onTopic: true, style: anonymous}
-	if p.aim([]neighbour{strict}, nil); p.publish(t.Context(), nil) != nil || !p.refused.Load() {
+	p, strict := publisher{own: settings{style: authored}, demand: newDemand()}, neighbour{id: "strict", onTopic: true, style: anonymous}
+	if p.aim([]neighbour{strict}, nil); p.publish(t.Context(), nil, keyID{}) != nil || !p.refused.Load() {
 		t.Error("it publishes to a peer that refuses")
 	}
 	if p.aim([]neighbour{strict, {id: "other", onTopic: true}}, nil); p.refused.Load() {

@@ -61,7 +61,7 @@ func styleOf(msg *pb.Message) style {
 type settings struct {
 	style          style
 	maxMessageSize int
-	meshOnly       bool // it is gossipsub, without flood publishing
+	hasMesh        bool // it is gossipsub
 }
 
 // settingsOf reads what a PubSub has no method for. The fields never change
@@ -72,10 +72,8 @@ func settingsOf(router *pubsub.PubSub) settings {
 	if size := fields.FieldByName("maxMessageSize"); size.CanInt() {
 		s.maxMessageSize = int(size.Int())
 	}
-	if rt := fields.FieldByName("rt"); rt.Kind() == reflect.Interface && rt.Elem().Type() == reflect.TypeFor[*pubsub.GossipSubRouter]() {
-		floods := rt.Elem().Elem().FieldByName("floodPublish")
-		s.meshOnly = floods.Kind() == reflect.Bool && !floods.Bool()
-	}
+	rt := fields.FieldByName("rt")
+	s.hasMesh = rt.Kind() == reflect.Interface && rt.Elem().Type() == reflect.TypeFor[*pubsub.GossipSubRouter]()
 	policy, author := fields.FieldByName("signPolicy"), fields.FieldByName("signID")
 	switch {
 	case !policy.CanUint() || author.Kind() != reflect.String:

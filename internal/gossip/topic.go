@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -43,6 +44,9 @@ type Topic struct {
 	neighbours *neighbourhood
 	gate       *gate
 	publisher  *publisher
+	demand     *demand
+	lines      *lines
+	operator   *operator
 	asker      *asker
 	roster     *roster
 	mender     *mender
@@ -50,6 +54,8 @@ type Topic struct {
 
 	stopRelay pubsub.RelayCancelFunc
 	validates bool
+	listening atomic.Bool // an envelope may be published before that
+	publishes atomic.Bool // observers and relays never do
 	watching  sync.WaitGroup
 }
 
@@ -62,17 +68,20 @@ func Join(h host.Host, router *pubsub.PubSub, network config.NetworkID) (*Topic,
 	if err != nil {
 		return nil, fmt.Errorf("joining the network's topic (a PubSub can serve one node for each network): %w", err)
 	}
-	own := settingsOf(router)
+	own, demand := settingsOf(router), newDemand()
 	t := &Topic{
 		router: router, topic: topic,
 		neighbours: newNeighbourhood(h, topic, own.style),
-		publisher:  &publisher{router: router, topic: topic, own: own},
+		publisher:  &publisher{router: router, topic: topic, own: own, demand: demand},
+		demand:     demand,
 		roster:     newRoster(h.ConnManager(), CarrierTag(network)),
 		mender:     newMender(h),
 		doubts:     newDoubts(own),
 	}
 	t.joined, t.leave = context.WithCancel(context.Background())
-	t.gate = &gate{joined: t.joined, roster: t.roster, doubts: t.doubts}
+	t.gate = &gate{joined: t.joined, roster: t.roster, doubts: t.doubts, publisher: t.publisher}
+	t.lines = newLines(t.gate, demand)
+	t.operator = newOperator(t.joined, h, network, t.lines)
 	t.asker = newAsker(t.joined, h, topic, t.gate)
 	return t, nil
 }
@@ -100,7 +109,7 @@ func (t *Topic) Score() error {
 // Listen starts handing envelopes and observers' requests to receiver.
 func (t *Topic) Listen(receiver Receiver) (err error) {
 	t.gate.receiver = receiver
-	err = t.router.RegisterTopicValidator(t.topic.String(), t.gate.validate, pubsub.WithValidatorConcurrency(maxValidating+maxDelayed))
+	err = t.router.RegisterTopicValidator(t.topic.String(), t.gate.validate, pubsub.WithValidatorConcurrency(maxValidating))
 	if err != nil {
 		return fmt.Errorf("validating the network's topic: %w", err)
 	}
@@ -110,6 +119,15 @@ func (t *Topic) Listen(receiver Receiver) (err error) {
 	if t.stopRelay, err = t.topic.Relay(); err != nil {
 		return fmt.Errorf("subscribing to the network's topic: %w", err)
 	}
+	changes, err := t.topic.EventHandler()
+	if err != nil {
+		return fmt.Errorf("watching the network's topic: %w", err)
+	}
+	t.watching.Go(func() { t.demand.follow(t.joined, changes) })
+	if voucher, ok := receiver.(Voucher); ok {
+		t.watching.Go(func() { t.operator.serve(voucher) })
+	}
+	t.listening.Store(true)
 	t.neighbours.advertise()
 	t.asker.serve()
 	t.watching.Go(func() { t.watch(receiver) })
@@ -122,22 +140,41 @@ func (t *Topic) watch(receiver Receiver) {
 	defer t.mender.wait()
 	for {
 		now, neighbours := time.Now(), t.neighbours.survey()
-		call := t.roster.review(now, receiver.Committee, t.gate.publishes.Load())
+		call := t.roster.review(now, receiver.Committee, t.publishes.Load())
 		t.publisher.aim(neighbours, call.carriers)
+		t.operator.review(neighbours)
+		t.lines.review(time.Now())
 		t.mender.review(t.joined, neighbours, call)
 		t.doubts.review(now, neighbours, call, receiver.Committee)
-		select {
-		case <-t.joined.Done():
+		if !sleep(t.joined, surveyInterval) {
 			return
-		case <-time.After(surveyInterval):
 		}
 	}
 }
 
-// Publish offers an envelope to the topic. Success does not mean that it arrives.
+// Publish sends one of our envelopes on each line, and to the peers of the topic
+// who need it. Success does not mean that it arrives.
 func (t *Topic) Publish(ctx context.Context, sealed []byte) error {
-	t.gate.publishes.Store(true)
-	return t.publisher.publish(ctx, sealed)
+	t.publishes.Store(true)
+	from, key, known := t.signerOf(sealed)
+	if known {
+		t.gate.seen.add(idOfEnvelope(sealed), true)
+		t.lines.broadcast(sealed, from, key)
+	}
+	return t.publisher.publish(ctx, sealed, key)
+}
+
+// signerOf knows nothing of an epoch that is retired. The topic alone then carries the envelope.
+func (t *Topic) signerOf(sealed []byte) (from seat, key keyID, known bool) {
+	epoch, member, err := wire.Header(sealed)
+	if err != nil || !t.listening.Load() {
+		return from, key, false
+	}
+	committee := t.gate.receiver.Committee(epoch)
+	if committee == nil || member >= len(committee.Keys) {
+		return from, key, false
+	}
+	return seat{epoch, member}, idOfKey(committee.Keys[member]), true
 }
 
 // Ask sends an observer's request straight to peers of the topic, in the background.
@@ -162,6 +199,7 @@ func (t *Topic) Close() error {
 	t.leave()
 	t.asker.close()
 	t.watching.Wait()
+	t.operator.wait()
 	if t.stopRelay != nil {
 		t.stopRelay()
 	}

@@ -106,6 +106,11 @@ func (a *Adversary) Wrap(h host.Host) host.Host {
 	a.link.Filter(a.incoming)
 	a.rewrite(everyone, func(int, *wire.Envelope) bool { return true })
 	a.behaviour.Arm(a)
+	// On the topic honest peers pass each lie on at once, so that even a short run
+	// ends with evidence. One that only holds its tongue has no lie to pass on.
+	if !a.forgery.mute {
+		a.link.KeepToTopic()
+	}
 	return a.link
 }
 

@@ -32,6 +32,7 @@ type delayLine struct {
 type parcel struct {
 	frame []byte
 	due   time.Time
+	act   func() error // in place of a frame
 }
 
 func newDelayLine(s network.Stream) *delayLine {
@@ -59,12 +60,26 @@ func (l *delayLine) enqueue(frame []byte, latency time.Duration) (queued bool, e
 	if l.err != nil || (latency <= 0 && len(l.inFlight) == 0) {
 		return false, l.err
 	}
-	l.inFlight = append(l.inFlight, parcel{bytes.Clone(frame), time.Now().Add(latency)})
+	l.inFlight = append(l.inFlight, parcel{frame: bytes.Clone(frame), due: time.Now().Add(latency)})
 	l.size += len(frame)
 	if len(l.inFlight) == 1 {
 		go l.deliver(l.inFlight[0])
 	}
 	return true, nil
+}
+
+// then runs act behind all that is in flight.
+func (l *delayLine) then(act func() error) error {
+	l.mu.Lock()
+	waits := l.err == nil && len(l.inFlight) > 0
+	if waits {
+		l.inFlight = append(l.inFlight, parcel{act: act})
+	}
+	l.mu.Unlock()
+	if waits {
+		return nil
+	}
+	return act()
 }
 
 func (l *delayLine) deliver(next parcel) {
@@ -74,8 +89,11 @@ func (l *delayLine) deliver(next parcel) {
 		case <-l.stopped:
 			return
 		}
-		if err := l.write(next.frame); err != nil {
+		if next.act != nil {
+			_ = next.act() // its caller has gone on
+		} else if err := l.write(next.frame); err != nil {
 			l.stop(err)
+			_ = l.stream.Reset()
 			return
 		}
 	}

@@ -11,29 +11,17 @@ import (
 // inbound is a stream that pubsub reads from.
 type inbound struct {
 	network.Stream
-	host   *Host
-	source *bufio.Reader
-	unread []byte
+	frames
+	host *Host
 }
 
 func newInbound(h *Host, s network.Stream) *inbound {
-	return &inbound{Stream: s, host: h, source: bufio.NewReader(s)}
+	in := &inbound{Stream: s, host: h}
+	in.frames = frames{source: bufio.NewReader(s), sift: in.sift}
+	return in
 }
 
-func (s *inbound) Read(p []byte) (int, error) {
-	for len(s.unread) == 0 {
-		frame, err := readFrame(s.source)
-		if err != nil {
-			return 0, err
-		}
-		if s.unread, err = s.sift(frame); err != nil {
-			return 0, err
-		}
-	}
-	n := copy(p, s.unread)
-	s.unread = s.unread[n:]
-	return n, nil
-}
+func (s *inbound) Read(p []byte) (int, error) { return s.frames.Read(p) }
 
 func (s *inbound) sift(frame []byte) ([]byte, error) {
 	from := s.Conn().RemotePeer()

@@ -1,9 +1,10 @@
-// Package link puts an unreliable, or dishonest, network under a pubsub.
+// Package link puts an unreliable, or dishonest, network under a node.
 //
-// [Wrap] returns a libp2p host whose gossipsub streams can be slowed, thinned,
-// cut and tampered with, peer by peer, while they run. Faults are injected
-// above the transport because TCP and QUIC would repair anything below. Other
-// protocols, such as discovery, pass untouched.
+// [Wrap] returns a libp2p host on which every stream that can carry a vote or a
+// block can be slowed, thinned, cut and tampered with, peer by peer, while it
+// runs: gossipsub's, the direct ones between members, observers' requests and
+// a chain's sync. Faults are injected above the transport because TCP and QUIC
+// would repair anything below. Other protocols, such as discovery, pass untouched.
 package link
 
 import (
@@ -12,7 +13,6 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,32 +27,36 @@ import (
 // ErrNoStream means that pubsub is not talking to the peer at the moment.
 var ErrNoStream = errors.New("no pubsub stream to that peer")
 
+var errTopicOnly = errors.New("this host keeps to the topic")
+
 // Conditions describe the link to one peer. The zero value is a perfect link.
 type Conditions struct {
 	// Latency delays all that is sent. Messages overlap in flight and keep their order.
 	Latency time.Duration
-	// Loss is the chance, from 0 to 1, that a published message is not sent.
+	// Loss is the chance, from 0 to 1, that a message is not sent. Of
+	// gossipsub's, only published ones are lost.
 	Loss float64
-	// Cut stops published messages, and gossip about them, in both directions.
-	// Subscriptions and mesh upkeep still pass, since pubsub never repeats them
-	// and the link could not otherwise heal.
+	// Cut stops messages in both directions. Subscriptions and mesh upkeep still
+	// pass, since pubsub never repeats them and the link could not otherwise heal.
 	Cut bool
 }
 
-// A Rewriter returns what to send to a peer in place of a published message.
+// A Rewriter returns what to send to a peer in place of a published message,
+// on the topic or on a direct stream.
 // It must not modify data. A changed message has no pubsub signature, so only
 // StrictNoSign peers accept it.
 type Rewriter func(to peer.ID, data []byte) [][]byte
 
-// A Filter says whether pubsub may see a published message that has arrived.
+// A Filter says whether the node may see a published message that has arrived.
 type Filter func(from peer.ID, data []byte) bool
 
-// Host is a host to give to pubsub. All its methods are safe for concurrent
+// Host is a host to give to pubsub and the node. All its methods are safe for concurrent
 // use, and rewriters and filters are called concurrently. It needs no closing
 // beyond that of the host it wraps.
 type Host struct {
 	host.Host
-	dropped atomic.Uint64
+	dropped   atomic.Uint64
+	topicOnly atomic.Bool
 
 	mu       sync.Mutex
 	usual    Conditions
@@ -95,7 +99,8 @@ func (h *Host) Set(p peer.ID, c Conditions) {
 	h.special[p] = c
 }
 
-// Rewrite passes each outgoing message, own or relayed, through r. Nil undoes it.
+// Rewrite passes each outgoing message, own or relayed, through r. Meanwhile the
+// host answers no request, as an answer would bypass r. Nil undoes it.
 func (h *Host) Rewrite(r Rewriter) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -108,6 +113,12 @@ func (h *Host) Filter(f Filter) {
 	defer h.mu.Unlock()
 	h.filter = f
 }
+
+// KeepToTopic has the node neither offer nor open direct streams, as in the
+// first release. Call it before the node starts.
+func (h *Host) KeepToTopic() { h.topicOnly.Store(true) }
+
+func (h *Host) shuns(id protocol.ID) bool { return h.topicOnly.Load() && kindOf(id) == direct }
 
 // Inject sends a peer a message that pubsub never saw. It is subject to the
 // link's conditions but not to the rewriter, and blocks while the link is full.
@@ -128,23 +139,35 @@ func (h *Host) Peers() []peer.ID {
 	return slices.Sorted(maps.Keys(h.streams))
 }
 
-// Dropped counts the published messages that loss and cuts have taken.
+// Dropped counts the messages that loss and cuts have taken.
 func (h *Host) Dropped() uint64 {
 	return h.dropped.Load()
 }
 
 // NewStream implements [host.Host].
 func (h *Host) NewStream(ctx context.Context, p peer.ID, ids ...protocol.ID) (network.Stream, error) {
-	s, err := h.Host.NewStream(ctx, p, ids...)
-	if err != nil || !isPubSub(s) {
-		return s, err
+	if slices.ContainsFunc(ids, h.shuns) {
+		return nil, errTopicOnly
 	}
-	return newOutbound(h, s), nil
+	s, err := h.Host.NewStream(ctx, p, ids...)
+	if err != nil {
+		return nil, err
+	}
+	switch kindOf(s.Protocol()) {
+	case untouched:
+		return s, nil
+	case gossip:
+		return newOutbound(h, s), nil
+	default:
+		return newMessages(h, s), nil
+	}
 }
 
 // SetStreamHandler implements [host.Host].
 func (h *Host) SetStreamHandler(id protocol.ID, handle network.StreamHandler) {
-	h.Host.SetStreamHandler(id, h.intercept(handle))
+	if !h.shuns(id) {
+		h.Host.SetStreamHandler(id, h.intercept(handle))
+	}
 }
 
 // SetStreamHandlerMatch implements [host.Host].
@@ -154,16 +177,17 @@ func (h *Host) SetStreamHandlerMatch(id protocol.ID, match func(protocol.ID) boo
 
 func (h *Host) intercept(handle network.StreamHandler) network.StreamHandler {
 	return func(s network.Stream) {
-		if isPubSub(s) {
-			s = newInbound(h, s)
+		switch kind := kindOf(s.Protocol()); {
+		case kind == untouched:
+			handle(s)
+		case kind == gossip:
+			handle(newInbound(h, s))
+		case kind == exchange && h.rulesFor(s.Conn().RemotePeer()).rewriter != nil:
+			_ = s.Reset()
+		default:
+			handle(newMessages(h, s))
 		}
-		handle(s)
 	}
-}
-
-func isPubSub(s network.Stream) bool {
-	id := string(s.Protocol())
-	return strings.HasPrefix(id, "/meshsub/") || strings.HasPrefix(id, "/floodsub/")
 }
 
 // rules are what applies to one frame.
@@ -185,19 +209,24 @@ func (h *Host) rulesFor(p peer.ID) rules {
 
 // thin removes from rpc what a link in these conditions would not carry.
 func (h *Host) thin(rpc *pb.RPC, c Conditions) {
-	before := len(rpc.Publish)
-	switch {
-	case c.Cut:
-		rpc.Publish = nil
-		if rpc.Control != nil {
-			rpc.Control.Ihave, rpc.Control.Iwant, rpc.Control.Idontwant = nil, nil, nil
-		}
-	case c.Loss > 0:
+	rpc.Publish = slices.DeleteFunc(rpc.Publish, func(*pb.Message) bool { return h.loses(c) })
+	if c.Cut && rpc.Control != nil {
+		rpc.Control.Ihave, rpc.Control.Iwant, rpc.Control.Idontwant = nil, nil, nil
+	}
+}
+
+// loses draws the fate of one message.
+func (h *Host) loses(c Conditions) bool {
+	lost := c.Cut
+	if !lost && c.Loss > 0 {
 		h.mu.Lock()
-		rpc.Publish = slices.DeleteFunc(rpc.Publish, func(*pb.Message) bool { return h.random.Float64() < c.Loss })
+		lost = h.random.Float64() < c.Loss
 		h.mu.Unlock()
 	}
-	h.dropped.Add(uint64(before - len(rpc.Publish)))
+	if lost {
+		h.dropped.Add(1)
+	}
+	return lost
 }
 
 func (h *Host) remember(s *outbound) {
