@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/libp2p/go-libp2p"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
 
@@ -86,6 +87,7 @@ func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home, advers
 	}
 	if adversary == nil {
 		options.PubSub = []pubsub.Option{pubsub.WithRawTracer(&c.gossip)}
+		options.Libp2p = []libp2p.Option{libp2p.BandwidthReporter(&c.gossip)}
 	}
 	started, err := daemon.Start(ctx, options)
 	if err != nil {

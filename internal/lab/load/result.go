@@ -76,7 +76,7 @@ func summarize(cfg Config, latencies []time.Duration, spent usage) *Result {
 		SyncsPerDecision:         per(spent.syncs, decisions),
 		VotesPerDecision:         per(spent.votesSent, decisions),
 		EnvelopeBytesPerDecision: per(spent.envelopeBytes, decisions),
-		GossipBytesPerDecision:   per(spent.rpcSize, decisions),
+		GossipBytesPerDecision:   per(spent.bytesSent, decisions),
 		CPUMicrosPerDecision:     per(cpuMicros, decisions),
 
 		BytesPerVote:             per(spent.envelopeBytes, spent.votesSent),

@@ -5,17 +5,17 @@ import (
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/metrics"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
-	"google.golang.org/protobuf/proto"
 )
 
 // usage is what the correct peers have spent, in total. CPU is the process's.
 type usage struct {
-	clock, cpu                             time.Duration
-	envelopes, envelopeBytes, syncs        uint64
-	votesSent, votesReceived, votesResent  uint64
-	deliveries, duplicates, drops, rpcSize uint64
+	clock, cpu                               time.Duration
+	envelopes, envelopeBytes, syncs          uint64
+	votesSent, votesReceived, votesResent    uint64
+	deliveries, duplicates, drops, bytesSent uint64
 }
 
 func (c *cluster) usage() usage {
@@ -24,7 +24,7 @@ func (c *cluster) usage() usage {
 		cpu:        processCPU(),
 		duplicates: c.gossip.duplicates.Load(),
 		drops:      c.gossip.drops.Load(),
-		rpcSize:    c.gossip.rpcSize.Load(),
+		bytesSent:  c.gossip.bytesSent.Load(),
 	}
 	for _, peer := range c.correct {
 		status := peer.Node.Status()
@@ -51,28 +51,36 @@ func (u usage) since(before usage) usage {
 	u.deliveries -= before.deliveries
 	u.duplicates -= before.duplicates
 	u.drops -= before.drops
-	u.rpcSize -= before.rpcSize
+	u.bytesSent -= before.bytesSent
 	return u
 }
 
-// gossipMeter is a pubsub.RawTracer that counts what gossipsub does out of a Node's sight.
+// gossipMeter counts what the network does out of a Node's sight. As a
+// pubsub.RawTracer it sees the topic's copies, and as a metrics.Reporter the
+// bytes of every stream.
 type gossipMeter struct {
-	duplicates, drops, rpcSize atomic.Uint64
+	metrics.Reporter             // libp2p only logs to it
+	duplicates, drops, bytesSent atomic.Uint64
 }
 
-func (m *gossipMeter) DuplicateMessage(*pubsub.Message) { m.duplicates.Add(1) }
-func (m *gossipMeter) SendRPC(rpc *pubsub.RPC, _ peer.ID) {
-	m.rpcSize.Add(uint64(proto.Size(&rpc.RPC)))
-}
+func (m *gossipMeter) LogSentMessage(size int64)            { m.bytesSent.Add(uint64(size)) }
+func (m *gossipMeter) DuplicateMessage(*pubsub.Message)     { m.duplicates.Add(1) }
 func (m *gossipMeter) DropRPC(rpc *pubsub.RPC, _ peer.ID)   { m.drops.Add(uint64(len(rpc.Publish))) }
 func (m *gossipMeter) UndeliverableMessage(*pubsub.Message) { m.drops.Add(1) }
 
 func (m *gossipMeter) RejectMessage(_ *pubsub.Message, reason string) {
-	if reason == pubsub.RejectValidationQueueFull || reason == pubsub.RejectValidationThrottled {
+	switch reason {
+	case pubsub.RejectValidationQueueFull, pubsub.RejectValidationThrottled:
 		m.drops.Add(1)
+	case pubsub.RejectValidationIgnored: // it had come on a direct stream
+		m.duplicates.Add(1)
 	}
 }
 
+func (*gossipMeter) LogRecvMessage(int64)                                 {}
+func (*gossipMeter) LogSentMessageStream(int64, protocol.ID, peer.ID)     {}
+func (*gossipMeter) LogRecvMessageStream(int64, protocol.ID, peer.ID)     {}
+func (*gossipMeter) SendRPC(*pubsub.RPC, peer.ID)                         {}
 func (*gossipMeter) OnNewOutboundStream(peer.ID, protocol.ID)             {}
 func (*gossipMeter) OnClosedOutboundStream(peer.ID)                       {}
 func (*gossipMeter) Join(string)                                          {}
