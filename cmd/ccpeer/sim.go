@@ -35,7 +35,7 @@ applications, and checks the memory limits and progress as well.`,
   ccpeer sim --nodes --executions 1000 --json`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if nodes.wanted || nodes.json {
+			if nodes.wanted || nodes.json || nodes.chains {
 				return nodes.simulate(cmd, seed, executions)
 			}
 			if executions == 1 {

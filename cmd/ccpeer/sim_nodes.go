@@ -18,22 +18,23 @@ import (
 // defaultNodeExecutions is lower than the rules' own, as each takes far longer.
 const defaultNodeExecutions = 1000
 
-type nodeSimFlags struct{ wanted, json bool }
+type nodeSimFlags struct{ wanted, json, chains bool }
 
 func (n *nodeSimFlags) addTo(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&n.wanted, "nodes", false, "play whole nodes, 1000 times unless --executions is given")
 	cmd.Flags().BoolVar(&n.json, "json", false, "with --nodes: print one JSON object")
+	cmd.Flags().BoolVar(&n.chains, "chains", false, "with --nodes: run a chain in every execution, not in every fourth")
 }
 
 func (n *nodeSimFlags) check(cmd *cobra.Command, executions int) (err error) {
 	if !n.wanted {
-		return errors.New("--json goes with --nodes")
+		return errors.New("each of --json and --chains goes with --nodes")
 	}
 	if executions < 1 {
 		return fmt.Errorf("--executions is %d: give at least 1", executions)
 	}
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
-		if !slices.Contains([]string{"nodes", "json", "seed", "executions"}, flag.Name) {
+		if !slices.Contains([]string{"nodes", "json", "chains", "seed", "executions"}, flag.Name) {
 			err = fmt.Errorf("--nodes draws everything from the seed: leave out --%s", flag.Name)
 		}
 	})
@@ -48,7 +49,11 @@ func (n *nodeSimFlags) simulate(cmd *cobra.Command, seed uint64, executions int)
 		executions = defaultNodeExecutions
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // the heap is tiny, and nearly all garbage
-	summary, err := nodesim.Campaign(cmd.Context(), seed, executions)
+	subject, replay := nodesim.Both, "--nodes"
+	if n.chains {
+		subject, replay = nodesim.Chains, "--nodes --chains"
+	}
+	summary, err := nodesim.Campaign(cmd.Context(), subject, seed, executions)
 	if summary.Faults > 0 {
 		err = errors.New(summary.Failure)
 	}
@@ -56,20 +61,20 @@ func (n *nodeSimFlags) simulate(cmd *cobra.Command, seed uint64, executions int)
 		return errors.Join(err, json.NewEncoder(cmd.OutOrStdout()).Encode(summary))
 	}
 	if executions == 1 && summary.Faults == 0 {
-		summary.Transcript = nodesim.Transcript(seed)
+		summary.Transcript = nodesim.Transcript(subject, seed)
 	}
-	printNodeSummary(cmd.OutOrStdout(), summary)
+	printNodeSummary(cmd.OutOrStdout(), summary, replay)
 	return err
 }
 
-func printNodeSummary(out io.Writer, s nodesim.Summary) {
+func printNodeSummary(out io.Writer, s nodesim.Summary, flags string) {
 	if len(s.Transcript) > 0 {
 		fmt.Fprintln(out, strings.Join(s.Transcript, "\n"))
 	}
 	if s.Faults > 0 {
-		fmt.Fprintf(out, "Replay: ccpeer sim --nodes --executions=1 --seed=%d\n", *s.FailedSeed)
+		fmt.Fprintf(out, "Replay: ccpeer sim %s --executions=1 --seed=%d\n", flags, *s.FailedSeed)
 		return
 	}
-	fmt.Fprintf(out, "Every property held in %d executions, with %d steps and %d outcomes.\n", s.Executions, s.Steps, s.Outcomes)
+	fmt.Fprintf(out, "Every property held in %d executions, with %d steps, %d outcomes and %d blocks of chains.\n", s.Executions, s.Steps, s.Outcomes, s.Blocks)
 	fmt.Fprintf(out, "The slowest finished %.0f s after its faults stopped, of %.0f s allowed.\nTrace %s\n", s.Slowest, nodesim.Bound.Seconds(), s.Trace)
 }

@@ -79,6 +79,17 @@ func (a *app) ticket(then func(core.Reply)) core.Ticket {
 	return a.tickets
 }
 
+func (a *app) take(effects *core.Effects) {
+	for _, reply := range effects.Replies {
+		a.n.later(0, func() { a.replied(reply) })
+	}
+	if a.checker.take(effects); a.n.honest {
+		a.w.referee.saw(a.n, effects)
+	}
+}
+
+func (*app) inspect() {}
+
 func (a *app) replied(reply core.Reply) {
 	then := a.pending[reply.Ticket]
 	if delete(a.pending, reply.Ticket); then == nil {

@@ -18,6 +18,7 @@ type Summary struct {
 	Trace      string `json:"trace"` // a hash of all that happened
 	Steps      int    `json:"steps"`
 	Outcomes   int    `json:"outcomes"`
+	Blocks     int    `json:"blocks"` // that chains added
 	// Rounds is the most that an agreement had after its first.
 	Rounds int `json:"most_rounds"`
 	// Slowest is the longest that an execution took to finish after its faults stopped.
@@ -32,6 +33,7 @@ type Summary struct {
 type result struct {
 	trace                   uint64
 	steps, outcomes, rounds int
+	blocks                  int
 	took                    time.Duration
 	failure                 *Failure
 }
@@ -41,12 +43,12 @@ const chunk = 64
 
 // Campaign plays executions with the seeds from first on, each on one thread,
 // and stops at the first that breaks a promise.
-func Campaign(ctx context.Context, first uint64, executions int) (Summary, error) {
-	return campaign(ctx, first, executions, tampers{})
+func Campaign(ctx context.Context, of Subject, first uint64, executions int) (Summary, error) {
+	return campaign(ctx, first, executions, tampers{subject: of})
 }
 
 // Transcript tells one execution in short.
-func Transcript(seed uint64) []string { return transcribe(seed, tampers{}) }
+func Transcript(of Subject, seed uint64) []string { return transcribe(seed, tampers{subject: of}) }
 
 func campaign(ctx context.Context, first uint64, executions int, t tampers) (s Summary, err error) {
 	trace := sha256.New()
@@ -55,7 +57,7 @@ func campaign(ctx context.Context, first uint64, executions int, t tampers) (s S
 			seed := first + uint64(s.Executions)
 			trace.Write(binary.BigEndian.AppendUint64(nil, r.trace))
 			s.Executions, s.Steps, s.Outcomes = s.Executions+1, s.Steps+r.steps, s.Outcomes+r.outcomes
-			s.Rounds = max(s.Rounds, r.rounds)
+			s.Rounds, s.Blocks = max(s.Rounds, r.rounds), s.Blocks+r.blocks
 			if s.Slowest = max(s.Slowest, r.took.Seconds()); r.failure != nil {
 				s.Faults, s.FailedSeed, s.Failure, s.Transcript = 1, &seed, r.failure.Error(), transcribe(seed, t)
 				break
@@ -74,7 +76,7 @@ func playMany(first uint64, count int, t tampers) []result {
 		players.Go(func() error {
 			w := play(first+uint64(i), t, nil)
 			w.mix(uint64(w.now))
-			results[i] = result{w.trace, w.steps, w.referee.outcomes, w.referee.rounds, w.now - w.storm, w.failure}
+			results[i] = result{w.trace, w.steps, w.referee.outcomes, w.referee.rounds, int(w.auditor.height()), w.now - w.storm, w.failure}
 			return nil
 		})
 	}

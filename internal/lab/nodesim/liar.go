@@ -18,6 +18,7 @@ type liar struct {
 	id      int
 	votes   voteLie
 	repair  []repairLie
+	chain   chainLie
 	salt    uint64
 	diesAt  time.Duration
 	numbers map[link]uint64
@@ -50,6 +51,11 @@ func newLiar(w *world, id int) *liar {
 			l.repair = append(l.repair, lie)
 		}
 	}
+	if l.chain = chainLies[0]; w.chain != nil {
+		if l.chain = pick(w.dice, chainLies...); w.oneIn(3) {
+			l.votes, l.diesAt = voteLie{name: "honest votes", cores: 1}, 1<<62
+		}
+	}
 	for side := range l.votes.cores {
 		l.startCore(side)
 	}
@@ -60,6 +66,9 @@ func newLiar(w *world, id int) *liar {
 
 func (l *liar) String() string {
 	names := []string{l.votes.name}
+	if l.w.chain != nil {
+		names = append(names, l.chain.name)
+	}
 	for _, lie := range l.repair {
 		names = append(names, lie.name)
 	}
@@ -73,6 +82,7 @@ func (l *liar) startCore(side int) {
 				if l.votes.edit != nil {
 					envelope.Votes = l.votes.edit(l, to, slices.Clone(v.Votes))
 				}
+				l.chain.edit(l, to, &envelope)
 				l.tell(to, envelope)
 			}
 		}

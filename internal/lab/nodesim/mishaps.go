@@ -23,7 +23,7 @@ func unleash(w *world) {
 			w.at(from, func() { n.signerOut = min(from+w.upTo(25*time.Second), w.storm) })
 		}
 	}
-	if w.oneIn(8) {
+	if w.oneIn(8) && w.chain == nil {
 		w.at(w.upTo(w.storm/2), func() { startIdleTwin(w, pick(w.dice, w.nodes...).id) })
 	}
 }

@@ -19,7 +19,8 @@ type node struct {
 	honest  bool // the referee holds it to the promises
 	limits  limits.Limits
 	disk    memoryDisk
-	app     *app
+	tenant  tenant
+	app     *app // the tenant, unless that runs a chain
 	publish func(*wire.Verified)
 
 	skew      time.Duration
@@ -36,6 +37,15 @@ type node struct {
 	flushes   int // that held nothing back, over all runs
 }
 
+// tenant is a node's application.
+type tenant interface {
+	start()
+	// take sees each of the core's effects, and may only schedule what follows.
+	take(*core.Effects)
+	// inspect has the node's state checked, at each tick.
+	inspect()
+}
+
 var errNoSigner = errors.New("the signer is away")
 
 func newNode(w *world, id int, publish func(*wire.Verified)) *node {
@@ -46,16 +56,28 @@ func newNode(w *world, id int, publish func(*wire.Verified)) *node {
 	if w.theme == straggler && id != w.correct()[0] || w.theme != straggler && w.oneIn(3) {
 		n.limits.Retention *= 100
 	}
-	n.app = newApp(n)
+	if w.chain != nil {
+		n.tenant = newChainApp(n)
+	} else {
+		n.app = newApp(n)
+		n.tenant = n.app
+	}
 	return n
 }
 
 func newCorrectNode(w *world, id int) *node {
 	n := newNode(w, id, func(v *wire.Verified) {
-		w.referee.spoke(id, v)
+		if w.chain != nil {
+			w.auditor.spoke(id, v)
+		} else {
+			w.referee.spoke(id, v)
+		}
 		w.network.broadcast(id, v)
 	})
 	n.honest = true
+	if a, ok := n.tenant.(*chainApp); ok {
+		w.auditor.apps = append(w.auditor.apps, a)
+	}
 	w.network.listen(id, n.hear)
 	w.at(pick(w.dice, 0, 0, 0, w.upTo(w.storm)), n.start)
 	return n
@@ -83,12 +105,20 @@ func (n *node) start() {
 		Limits: n.limits, Key: keyOf(n.id), Store: n.disk, Started: time.Unix(1_800_000_000, 0).Add(w.now + n.skew),
 		CoinWorkers: 1, ChecksBlocks: w.checks, AskFirst: w.askFirst && !w.faulty[n.id],
 	}
+	config.Verifier = func(c wire.Committee) committee.Verifier { return unsigned{c.Hash} }
+	if w.chain != nil && w.chain.follower == n.id {
+		config.Key = nil
+	}
 	config.Seed[0], config.Seed[1], config.Seed[2] = byte(w.Uint32()), byte(w.Uint32()), byte(w.Uint32())
-	n.core, _ = core.New(config) // this disk cannot fail
+	var err error
+	if n.core, err = core.New(config); err != nil {
+		w.fail("format", nil, fmt.Sprintf("%s cannot read what it has written: %v", n, err))
+		return
+	}
 	n.run, n.startedAt, n.flushing, n.due = n.run+1, w.now, false, false
 	w.note(nil, func() string { return n.String() + " starts" })
 	n.tickOn(n.run)
-	n.app.start()
+	n.tenant.start()
 }
 
 func (n *node) tickOn(run int) {
@@ -101,6 +131,7 @@ func (n *node) tickOn(run int) {
 		if ticks++; ticks%16 == 0 && n.honest {
 			n.w.referee.measure(n)
 		}
+		n.tenant.inspect()
 		n.step(core.Tick{})
 		n.w.after(n.tick, tick)
 	}
@@ -153,20 +184,14 @@ func (n *node) step(event core.Event) {
 // apply only schedules, since the effects are good until the next step.
 func (n *node) apply(effects *core.Effects) {
 	w := n.w
-	for _, reply := range effects.Replies {
-		n.later(0, func() { n.app.replied(reply) })
-	}
 	for _, job := range effects.Tosses {
 		r := w.epochs[job.Key.Epoch]
 		result := plainCoin{w.coins[n.id], r}.do(job.CoinWork, r.member(n.id))
 		n.later(w.upTo(5*time.Millisecond), func() { n.step(core.Tossed{Job: job, Result: result}) })
 	}
-	n.app.checker.take(effects)
+	n.tenant.take(effects)
 	for _, request := range effects.Asks {
 		n.ask(request)
-	}
-	if n.honest {
-		w.referee.saw(n, effects)
 	}
 	if n.due = n.due || effects.Due; n.due && !n.flushing {
 		n.flushing = true

@@ -16,7 +16,7 @@ import (
 var executions = flag.Int("executions", 600, "how many executions TestCampaign plays")
 
 func TestCampaign(t *testing.T) {
-	s, err := Campaign(t.Context(), 1, *executions)
+	s, err := Campaign(t.Context(), Instances, 1, *executions)
 	if err != nil || s.Faults > 0 {
 		t.Fatalf("%s\nfound by seed %d: %s (%v)", strings.Join(s.Transcript, "\n"), s.Executions, s.Failure, err)
 	}
@@ -25,17 +25,27 @@ func TestCampaign(t *testing.T) {
 	}
 }
 
+func TestChainCampaign(t *testing.T) {
+	s, err := Campaign(t.Context(), Chains, 1, *executions)
+	if err != nil || s.Faults > 0 {
+		t.Fatalf("%s\nfound by seed %d: %s (%v)", strings.Join(s.Transcript, "\n"), s.Executions, s.Failure, err)
+	}
+	if s.Blocks < 10*s.Executions {
+		t.Errorf("%d executions added only %d blocks", s.Executions, s.Blocks)
+	}
+}
+
 func TestSeedReplaysExactlyOnAnyNumberOfThreads(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	trace := func(threads int, seed uint64) string {
 		runtime.GOMAXPROCS(threads)
-		s, _ := Campaign(t.Context(), seed, 60)
+		s, _ := Campaign(t.Context(), Both, seed, 60)
 		return s.Trace
 	}
 	if one, many, other := trace(1, 5000), trace(8, 5000), trace(8, 5001); one != many || one == other {
 		t.Errorf("the traces are %s on one thread, %s on eight, and %s from another seed", one, many, other)
 	}
-	if first := Transcript(7); !slices.Equal(first, Transcript(7)) || len(first) < 10 || len(first) > 80 {
+	if first := Transcript(Both, 7); !slices.Equal(first, Transcript(Both, 7)) || len(first) < 10 || len(first) > 80 {
 		t.Errorf("the transcript changes, or is not short:\n%s", strings.Join(first, "\n"))
 	}
 }

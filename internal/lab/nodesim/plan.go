@@ -39,6 +39,7 @@ type plan struct {
 	toWipe     int  // a node that loses its disk in place of being faulty, or -1
 	storm      time.Duration
 	tasks      []*task
+	chain      *chainPlan // nil unless the nodes run a chain, and nothing else
 }
 
 // theme brings together what an attack needs, which chance alone seldom would.
@@ -145,7 +146,7 @@ func (p *plan) drawCommittees(d dice, validators int) {
 		if epoch > 0 && validators > 4 {
 			r.nodes = r.nodes[1:]
 		}
-		r.Epoch, r.Hash, r.Algorithm, r.Verifier = uint64(epoch), hashOf(uint64(epoch)), p.algorithm, unsigned{}
+		r.Epoch, r.Hash, r.Algorithm, r.Verifier = uint64(epoch), hashOf(uint64(epoch)), p.algorithm, unsigned{hashOf(uint64(epoch))}
 		heaviest := pick(d, 1, 1, 1, 4, 1000)
 		if p.theme == coinRounds {
 			heaviest = 1
@@ -219,6 +220,9 @@ func (p *plan) drawTasks(d dice) {
 
 func (p *plan) String() string {
 	text := fmt.Sprintf("%s, faulty %v, coins %v, storm of %v, %d instances, limits %+v", p.algorithm, p.faulty, p.coins, p.storm, len(p.tasks), p.limits)
+	if p.chain != nil {
+		text += "\n" + p.chain.String()
+	}
 	for _, r := range p.epochs {
 		text += fmt.Sprintf("\nepoch %d: %v with weights %v, f=%d", r.Epoch, r.Names, r.Weights, r.MaxFaulty)
 	}

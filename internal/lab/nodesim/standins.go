@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"crypto/sha256"
+	"encoding/binary"
+	"hash/crc32"
 	"maps"
 	"slices"
 	"strings"
@@ -13,8 +15,9 @@ import (
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
-// unsigned stands in for Ed25519. Nobody in an execution uses another's name.
-type unsigned struct{}
+// unsigned stands in for one committee's Ed25519. Nobody in an execution uses
+// another's name, but a liar may move an attestation to another statement.
+type unsigned struct{ committee [32]byte }
 
 var blankSignature = make([]byte, ed25519.SignatureSize)
 
@@ -22,20 +25,29 @@ func (unsigned) PublicKey() ed25519.PublicKey { return nil }
 
 func (unsigned) Sign([]byte) ([]byte, error) { return blankSignature, nil }
 
-func (unsigned) Attested(int, *wire.Attestation) bool { return true }
+func (u unsigned) Attested(member int, a *wire.Attestation) bool {
+	return bytes.Equal(a.Signature, u.attest(member, a))
+}
 
-func (unsigned) Open(sealed []byte) (*wire.Verified, error) {
+func (u unsigned) attest(member int, a *wire.Attestation) []byte {
+	signature := append(make([]byte, 0, ed25519.SignatureSize), u.committee[:8]...)
+	signature = binary.BigEndian.AppendUint64(append(signature, byte(member), a.Grade), a.Ref.Seq)
+	return binary.BigEndian.AppendUint32(signature, crc32.ChecksumIEEE([]byte(a.Value)))[:ed25519.SignatureSize]
+}
+
+func (u unsigned) Open(sealed []byte) (*wire.Verified, error) {
 	envelope, err := wire.Decode(sealed)
-	return &wire.Verified{Envelope: envelope, Sealed: sealed, Under: hashOf(envelope.Epoch)}, err
+	return &wire.Verified{Envelope: envelope, Sealed: sealed, Under: u.committee}, err
 }
 
 // seal takes an envelope through the real codec, and so through its limits.
 func seal(out core.Outgoing) (*wire.Verified, error) {
+	signer := unsigned{out.Committee.Hash}
 	for i := range out.Attestations {
-		out.Attestations[i].Signature = blankSignature
+		out.Attestations[i].Signature = signer.attest(out.Sender, &out.Attestations[i])
 	}
-	sealed, _ := out.Committee.Seal(out.Envelope, unsigned{})
-	return unsigned{}.Open(sealed)
+	sealed, _ := out.Committee.Seal(out.Envelope, signer)
+	return signer.Open(sealed)
 }
 
 // plainCoin has a threshold coin's interface but no secret, and so no pairing.

@@ -19,6 +19,7 @@ type world struct {
 	nodes    []*node // the correct ones
 	liars    []*liar
 	referee  *referee
+	auditor  *auditor // of a chain
 	tampers  tampers
 	trace    uint64
 	steps    int
@@ -27,8 +28,19 @@ type world struct {
 	journal  *journal // nil unless a transcript is wanted
 }
 
+// Subject is what the nodes of an execution run.
+type Subject uint8
+
+// The subjects.
+const (
+	Instances Subject = iota
+	Chains
+	Both // a chain for every fourth seed
+)
+
 // tampers let a test plant faults in the shell, to show that the checks notice.
 type tampers struct {
+	subject      Subject
 	plan         func(*plan)
 	sendUnsynced bool
 	deaf         func(*wire.Verified) bool
@@ -60,10 +72,14 @@ func play(seed uint64, t tampers, j *journal) (w *world) {
 
 func setUp(seed uint64, t tampers, j *journal) *world {
 	w := &world{dice: dice{rand.New(rand.NewPCG(seed, 0x6e6f646573))}, tampers: t, journal: j, trace: seed}
-	if w.plan = drawPlan(w.dice); t.plan != nil {
+	draw, watch := drawPlan, watchProgress
+	if t.subject == Chains || t.subject == Both && seed%4 == 0 {
+		draw, watch = drawChainPlan, watchChain
+	}
+	if w.plan = draw(w.dice); t.plan != nil {
 		t.plan(w.plan)
 	}
-	w.network, w.referee = newNetwork(w), newReferee(w)
+	w.network, w.referee, w.auditor = newNetwork(w), newReferee(w), newAuditor(w)
 	for id, faulty := range w.faulty {
 		if faulty {
 			w.liars = append(w.liars, newLiar(w, id))
@@ -75,7 +91,7 @@ func setUp(seed uint64, t tampers, j *journal) *world {
 		splitTheBits(w)
 	}
 	unleash(w)
-	w.at(w.storm, func() { watchProgress(w) })
+	w.at(w.storm, func() { watch(w) })
 	return w
 }
 

@@ -1,0 +1,160 @@
+package nodesim
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/engine"
+	"github.com/ccpeer/ccpeer/internal/core/errs"
+	"github.com/ccpeer/ccpeer/protocol/chain"
+)
+
+// chainApp is a node's application on a chain. In the storm its calls are slow,
+// fail, or outlive their contexts, and a crash may lose its latest commits.
+type chainApp struct {
+	n        *node
+	w        *world
+	applied  uint64
+	slow     time.Duration // its commits take up to this long in the storm
+	jobs     []engine.Job  // under way
+	verified []chain.Hash  // the last few that it accepted
+	runs     int           // counts the starts of its chain
+	courier  courier
+}
+
+var errApp = errors.New("the application fails")
+
+func newChainApp(n *node) *chainApp {
+	a := &chainApp{n: n, w: n.w, slow: pick(n.w.dice, 0, 0, 0, 400*time.Millisecond)}
+	a.courier = newCourier(a)
+	return a
+}
+
+func (a *chainApp) start() {
+	if a.n.limits.Retention == 0 && a.w.oneIn(3) {
+		a.applied -= min(a.applied, a.w.Uint64N(4))
+	}
+	a.n.install(a.w.epochs[0], 0)
+	a.startChain()
+}
+
+func (a *chainApp) startChain() {
+	c := a.w.chain
+	a.jobs, a.verified, a.runs = nil, nil, a.runs+1
+	a.n.step(core.StartChain{Config: engine.Config{Applied: a.applied, Pipelined: c.pipelined, Governed: a.n.id != c.follower, Timeout: c.timeout}})
+	a.n.step(core.Neighbours{Peers: a.courier.names})
+}
+
+// later is for what belongs to one run of the chain.
+func (a *chainApp) later(delay time.Duration, do func()) {
+	runs := a.runs
+	a.n.later(delay, func() {
+		if a.runs == runs {
+			do()
+		}
+	})
+}
+
+func (a *chainApp) take(effects *core.Effects) {
+	for _, job := range effects.Chain.Jobs {
+		a.begin(job)
+	}
+	for _, id := range effects.Chain.Cancelled {
+		a.later(a.inStorm(8, time.Second), func() { a.finish(engine.Result{ID: id, Err: errApp}) })
+	}
+	for _, request := range effects.Chain.Requests {
+		a.courier.carry(request)
+	}
+	if err := effects.Chain.Stopped; err != nil {
+		a.stopped(err)
+	}
+	if a.n.honest {
+		a.w.auditor.saw(a, effects)
+	}
+}
+
+func (a *chainApp) inspect() { a.w.auditor.inspect(a) }
+
+// inStorm returns a delay that, in the storm and now and then, is up to a limit.
+func (a *chainApp) inStorm(oneIn int, limit time.Duration) time.Duration {
+	if !a.w.calm() && a.w.oneIn(oneIn) {
+		return a.w.upTo(limit)
+	}
+	return a.w.upTo(time.Millisecond)
+}
+
+func (a *chainApp) begin(job engine.Job) {
+	w, c := a.w, a.w.chain
+	if a.n.honest {
+		w.auditor.called(a, job)
+	}
+	a.jobs = append(a.jobs, job)
+	result, took := engine.Result{ID: job.ID}, a.inStorm(20, 2*c.timeout)
+	if !w.calm() && w.oneIn(40) {
+		result.Err = errApp
+	}
+	switch job.Call {
+	case engine.Build:
+		if took += w.upTo(c.buildTime); w.now >= c.idleFrom && !w.calm() {
+			return
+		}
+		if !w.oneIn(8) || !a.n.honest {
+			result.Payload = fmt.Append(nil, "block", w.Uint32N(1000))
+		}
+	case engine.Verify:
+		if took += c.verifyTime; a.n.honest && !validPayload(job.Block.Payload) {
+			result.Err = errApp
+		}
+	case engine.Commit, engine.Committee:
+		took += a.inStorm(1, a.slow)
+	}
+	a.later(took, func() { a.finish(result) })
+}
+
+func validPayload(payload []byte) bool {
+	return len(payload) == 0 || bytes.HasPrefix(payload, []byte("block"))
+}
+
+func (a *chainApp) finish(result engine.Result) {
+	i := slices.IndexFunc(a.jobs, func(job engine.Job) bool { return job.ID == result.ID })
+	if i < 0 {
+		return
+	}
+	job := a.jobs[i]
+	switch a.jobs = slices.Delete(a.jobs, i, i+1); {
+	case result.Err != nil:
+	case job.Call == engine.Verify:
+		a.verified = append(a.verified[max(0, len(a.verified)-3):], job.Block.Hash())
+	case job.Call == engine.Commit:
+		a.committed(job.Block)
+	}
+	if job.Govern {
+		result.Members = a.w.chain.wantedAt(a.applied)
+	}
+	a.n.step(core.Called{Result: result})
+}
+
+// committed aims a crash at some step of the hand-over that is about to come.
+func (a *chainApp) committed(b *chain.Block) {
+	w := a.w
+	a.applied = b.Height
+	if changing := b.Closes() || !chain.SameMembers(w.chain.wantedAt(b.Height), w.chain.wantedAt(b.Height-1)); changing && a.n.honest && w.oneIn(6) {
+		a.n.crashIn = 1 + w.IntN(10)
+	}
+}
+
+// stopped does what an operator would: it starts the chain again, from a copy of
+// another's state if the blocks are gone.
+func (a *chainApp) stopped(err error) {
+	a.runs++
+	a.later(a.inStorm(1, time.Second), func() {
+		if errors.Is(err, errs.ErrPruned) {
+			a.applied = max(a.applied, a.w.auditor.height())
+		}
+		a.startChain()
+	})
+}

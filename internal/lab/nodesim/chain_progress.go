@@ -1,0 +1,96 @@
+package nodesim
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/ccpeer/ccpeer/internal/core/archive"
+	"github.com/ccpeer/ccpeer/internal/wire"
+)
+
+// blocksInTheCalm must follow the storm and the last change of committee.
+const blocksInTheCalm = 4
+
+func storedLedger(n *node) *archive.Ledger {
+	if l, _ := archive.Load(n.disk); l != nil {
+		return l
+	}
+	return archive.Begin(chainNetwork, n.w.chain.committees[0])
+}
+
+// watchChain ends the execution once every correct node has committed a further
+// few blocks, can prove them, and has left all earlier epochs.
+func watchChain(w *world) {
+	goal := max(w.auditor.height(), uint64(len(w.chain.wanted))) + blocksInTheCalm
+	var look func()
+	look = func() {
+		switch late := lateNode(w, goal); {
+		case late == nil:
+			w.finished = true
+			for _, a := range w.auditor.apps {
+				checkProof(a, goal)
+			}
+		case w.now > w.storm+Bound:
+			explainChain(w)
+			w.auditor.fail("progress", late, "has not committed and proved block %d, %v after the faults stopped", goal, Bound)
+		default:
+			w.after(100*time.Millisecond+(w.now-w.storm)/16, look)
+		}
+	}
+	look()
+}
+
+func lateNode(w *world, goal uint64) *chainApp {
+	for _, a := range w.auditor.apps {
+		if a.n.core == nil || a.applied < goal {
+			return a
+		}
+		if s, running := a.n.view().Chain(); !running || s.Certified < goal || len(a.n.view().Epochs()) > 1 {
+			return a
+		}
+	}
+	return nil
+}
+
+func explainChain(w *world) {
+	for _, a := range w.auditor.apps {
+		s, running := a.n.view().Chain()
+		w.note(nil, func() string {
+			if !running {
+				return a.n.String() + " runs no chain"
+			}
+			return fmt.Sprintf("%s is at slot %d of epoch %d, height %d, applied %d, certified %d, with epochs %v: %s",
+				a.n, s.Slots, s.Epoch, s.Height, s.Applied, s.Certified, a.n.view().Epochs(), s.Stuck)
+		})
+	}
+}
+
+// checkProof proves one of the blocks that a node keeps, from its disk alone.
+func checkProof(a *chainApp, goal uint64) {
+	w, l := a.w, storedLedger(a.n)
+	height := l.Floor + w.Uint64N(max(goal, l.Floor)-l.Floor+1)
+	if err := prove(w, archive.Archive{Source: a.n.disk}, height); err != nil {
+		w.auditor.fail("proofs", a, "cannot prove block %d: %v", height, err)
+	}
+}
+
+func prove(w *world, stored archive.Archive, height uint64) error {
+	block, noBlock := stored.Block(height)
+	proof, err := stored.Proof(height, 0)
+	if err != nil || noBlock != nil {
+		return errors.Join(err, noBlock)
+	}
+	c := w.chain.committees[0]
+	for _, s := range proof {
+		signed := wire.CheckSignatures(s.Certificate.Summary(), s.Certificate.Signatures, c, unsigned{c.Hash()})
+		if err := errors.Join(signed, wire.CheckHeaders(s.Headers, s.Certificate.Head)); err != nil {
+			return err
+		}
+		c = c.Next(s.Next())
+	}
+	if last := proof[len(proof)-1]; last.Headers[0].Hash() != w.auditor.hashes[height] || block.Hash() != w.auditor.hashes[height] {
+		return errors.New("it proves another block")
+	}
+	return nil
+}
