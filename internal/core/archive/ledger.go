@@ -140,6 +140,10 @@ func (l *Ledger) moveTo(p *chain.Position) {
 	l.Head, l.stored, l.changed = p, true, true
 }
 
+// Leaving reports whether an epoch waits for the disk before it can be left. The
+// head enters no further one meanwhile, so epochs cannot pile up.
+func (l *Ledger) Leaving() bool { return l.Committees[0].Epoch < l.Certified.Epoch }
+
 // Leave forgets the committees before an epoch.
 func (l *Ledger) Leave(epoch uint64) {
 	l.Committees = slices.DeleteFunc(l.Committees, func(c *chain.Committee) bool {

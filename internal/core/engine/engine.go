@@ -66,6 +66,7 @@ func (g *Engine) Resume(h Host) error {
 			return fmt.Errorf("resuming the chain's epoch %d: %w", c.Epoch, err)
 		}
 	}
+	g.keeper.leave(h, g.ledger)
 	return nil
 }
 

@@ -114,7 +114,7 @@ func (r *run) addBlock(e Slots, chosen *proposal) (added bool, err error) {
 		return false, nil
 	case chosen.block == nil || !s.Fits(&chosen.block.Header, chosen.block.Next):
 		return false, errBroken
-	case chosen.block.Closes() && r.ledger.Closing != nil: // one hand-over is certified at a time
+	case chosen.block.Closes() && (r.ledger.Closing != nil || r.ledger.Leaving()): // one hand-over is certified at a time
 		return false, nil
 	}
 	if c := r.change; c != nil && c.height == s.Height && !chain.SameMembers(c.next, chosen.block.Next) {

@@ -120,7 +120,7 @@ func (q *queue) fill(l *archive.Ledger, request wire.SyncRequest, payloads [][]b
 
 // drain gives the ledger each stretch whose blocks it has.
 func (q *queue) drain(l *archive.Ledger) {
-	for len(q.stretches) > 0 {
+	for leaving := l.Leaving(); !leaving && len(q.stretches) > 0; {
 		s := &q.stretches[0]
 		own := q.within(0, s.Certificate.Height+1)
 		for i := range own {

@@ -81,6 +81,7 @@ func (s *Syncer) Queued() int { return len(s.queue.blocks) }
 
 // Requests returns what is to be asked now.
 func (s *Syncer) Requests(now time.Duration, need Need) (requests []Request) {
+	s.queue.drain(s.ledger)
 	if s.rebase(now); s.more {
 		need = Behind
 	}

@@ -155,7 +155,7 @@ func (r *auditor) inspect(a *chainApp) {
 		r.fail("agreement", a, "has another head, rotation or bench than others before slot %d", s.Slots)
 	}
 	r.states[at] = state
-	const maxEpochs = 4 // one that awaits retirement, one its hand-over's certificate, the head's and the next
+	const maxEpochs = 5 // the head's and the next, and three that wait for a certificate or the disk
 	switch epochs := len(a.n.view().Epochs()); {
 	case s.Committee.Weigh(s.Position.Benched) > s.Committee.MaxFaulty:
 		r.fail("limits", a, "has more than f weight on the bench")

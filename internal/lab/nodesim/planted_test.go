@@ -78,16 +78,55 @@ var plantedFaults = map[string][]edit{
 	},
 }
 
+var plantedChainFaults = map[string][]edit{
+	"a slot that is not due is voted in": {
+		{"engine/voter.go", "if !s.due && app.level {", "if !s.due {"},
+	},
+	"the parent is ignored": {
+		{"../../protocol/chain/position.go", "return h.Hash() == right.Hash()", "right.Parent = h.Parent; return h.Hash() == right.Hash()"},
+	},
+	"the next committee is the proposer's to name": {
+		{"engine/slot.go", "s.Fits(&p.block.Header, next)", "s.Fits(&p.block.Header, p.block.Next)"},
+	},
+	"a peer's word is taken for the bench": {
+		{"../../protocol/chain/position.go", "for _, s := range c.Seats {", "for _, s := range c.Seats[:0] {"},
+	},
+	"a peer's payload is not checked": {
+		{"syncer/queue.go", "sha256.Sum256(payloads[index]) == b.header.PayloadHash", "sha256.Sum256(payloads[index]) == b.header.PayloadHash || true"},
+	},
+	"a hand-over is not stored": {
+		{"archive/ledger.go", "l.put(key(handOverTable, c.Epoch), encoded)", ""},
+	},
+	"a restart forgets a hand-over that lacks its certificate": {
+		{"archive/ledger.go", "if l.Closing != nil {", "if false {"},
+	},
+	"the timer never grows": {
+		{"../../protocol/chain/timer.go", "min(2*t.length, MaxTimerGrowth*t.setting)", "t.length"},
+	},
+	"an old epoch is never left": {
+		{"engine/keeper.go", "h.Retire(l.First, epoch)", ""},
+	},
+	"the bench has no limit": {
+		{"../../protocol/chain/seats.go", "		s.makeRoom(c)\n", ""},
+	},
+}
+
 // Without -plant this only checks that each fault still fits the source.
 func TestSimulatorFindsPlantedFaults(t *testing.T) {
-	for name, edits := range plantedFaults {
+	findPlanted(t, "^TestCampaign$", plantedFaults)
+	findPlanted(t, "^TestChainCampaign$", plantedChainFaults)
+}
+
+func findPlanted(t *testing.T, campaign string, faults map[string][]edit) {
+	t.Helper()
+	for name, edits := range faults {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			overlay := writeOverlay(t, edits)
 			if !*plant {
 				return
 			}
-			out, _ := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", overlay, "-run", "^TestCampaign$", ".", "-executions", strconv.Itoa(*executions)).CombinedOutput()
+			out, _ := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", overlay, "-run", campaign, ".", "-executions", strconv.Itoa(*executions)).CombinedOutput()
 			found := regexp.MustCompile(`found by seed .*`).Find(out)
 			if t.Logf("%s", found); found == nil {
 				t.Errorf("it was not found: %s", out)
