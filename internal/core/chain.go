@@ -52,10 +52,14 @@ func (h chainHost) start(config engine.Config) error {
 	if h.all.halted != nil {
 		return h.all.halted
 	}
-	if e := h.all.get(config.Epoch); e != nil {
-		return h.all.chain.Start(h.all.now, config, e.committee.Network, e.committee.Rules())
+	e := h.all.get(config.Epoch)
+	if e == nil {
+		return h.all.chain.Start(h.all.now, config, chain.Hash{}, nil)
 	}
-	return h.all.chain.Start(h.all.now, config, chain.Hash{}, nil)
+	if err := checkExact(e.committee, wire.OpChain); err != nil {
+		return err
+	}
+	return h.all.chain.Start(h.all.now, config, e.committee.Network, e.committee.Rules())
 }
 
 // installAsked is a caller's Install. A node restarts with the first network

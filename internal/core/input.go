@@ -15,13 +15,11 @@ import (
 // checkInput returns what the instance is given for a caller's input.
 func checkInput(c *committee.Committee, p *Propose, laneFits bool) (protocol.Value, error) {
 	op, size := p.Key.Lane.Op, len(p.Input)
-	switch {
+	switch unsupported := checkExact(c, op); {
 	case !c.Votes():
 		return "", fmt.Errorf("%w: this node only observes epoch %d; propose on a member of its committee", errs.ErrObserver, c.Epoch)
-	case op.Exact() && c.MaxFaulty > protocol.Byz3.MaxFaulty(c.Total):
-		return "", fmt.Errorf("%w: %s needs n > 3f, but n = %d and f = %d; lower the fault bound", errs.ErrUnsupported, op, c.Total, c.MaxFaulty)
-	case op.Exact() && c.Coin == nil && !c.UsesStewards():
-		return "", fmt.Errorf("%w: the network has a coin, so %s needs this validator's share of it; give the one that the key ceremony wrote", errs.ErrUnsupported, op)
+	case unsupported != nil:
+		return "", unsupported
 	case !laneFits:
 		return "", fmt.Errorf("%w: an epoch has %d at most; reuse a lane with higher sequence numbers", errs.ErrTooManyLanes, limits.MaxLanes)
 	case op == wire.OpElect:
@@ -34,6 +32,17 @@ func checkInput(c *committee.Committee, p *Propose, laneFits bool) (protocol.Val
 		return "", fmt.Errorf("%w: a value must be 1 to %d bytes, not %d; vote on a hash of anything larger", errs.ErrInvalidInput, wire.MaxValueSize, size)
 	}
 	return p.Input, nil
+}
+
+// checkExact says what keeps a committee from an exact operation.
+func checkExact(c *committee.Committee, op wire.Op) error {
+	switch {
+	case op.Exact() && c.MaxFaulty > protocol.Byz3.MaxFaulty(c.Total):
+		return fmt.Errorf("%w: %s needs n > 3f, but n = %d and f = %d; lower the fault bound", errs.ErrUnsupported, op, c.Total, c.MaxFaulty)
+	case op.Exact() && c.Votes() && c.Coin == nil && !c.UsesStewards():
+		return fmt.Errorf("%w: the network has a coin, so %s needs this validator's share of it; give the one that the key ceremony wrote", errs.ErrUnsupported, op)
+	}
+	return nil
 }
 
 func checkPreference(c *committee.Committee, name protocol.Value) (protocol.Value, error) {

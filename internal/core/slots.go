@@ -86,6 +86,7 @@ func (s *slots) Prune(floor uint64) {
 func (s *slots) Send(slot uint64, digest wire.Digest, block []byte) {
 	next := s.outbox.Say()
 	next.Parts = blocks.AppendParts(next.Parts, slotBlock(slot, digest), block, 0)
+	s.outbox.Hurry()
 }
 
 func (s *slots) Sent(slot uint64, member int) (wire.Digest, bool) {

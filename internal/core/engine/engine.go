@@ -12,7 +12,6 @@ import (
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/internal/core/syncer"
 	"github.com/ccpeer/ccpeer/internal/wire"
-	"github.com/ccpeer/ccpeer/protocol"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
@@ -77,8 +76,6 @@ func (g *Engine) Start(now time.Duration, config Config, network chain.Hash, fir
 		return fmt.Errorf("%w: this node runs a chain already; close it first", errs.ErrInvalidInput)
 	case g.ledger == nil && first == nil:
 		return fmt.Errorf("%w %d: a chain begins in the epoch that the node was made with, and that has been retired", errs.ErrUnknownEpoch, config.Epoch)
-	case g.ledger == nil && first.MaxFaulty > protocol.Byz3.MaxFaulty(first.Total()):
-		return fmt.Errorf("%w: a chain needs n > 3f, but n = %d and f = %d; lower the fault bound", errs.ErrUnsupported, first.Total(), first.MaxFaulty)
 	case g.ledger == nil:
 		g.ledger = archive.Begin(network, first)
 	case config.Applied+1 < g.ledger.Floor:

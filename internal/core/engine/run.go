@@ -95,7 +95,7 @@ func (r *run) endSlot(e Slots) (ended bool, err error) {
 	}
 	digest, isBlock := wire.DigestIn(outcome)
 	if isBlock {
-		return r.addBlock(e, s.seek(e, digest))
+		return r.addBlock(e, r.voter.seek(e, digest))
 	}
 	if r.voter.conclude(e, outcome, nil); outcome == chain.Pass {
 		r.counters.Passed++

@@ -105,6 +105,14 @@ func (v *voter) proposeAhead(e Slots) {
 	}
 }
 
+// seek finds the block that has been chosen, which may be our own though its slot never fell due here.
+func (v *voter) seek(e Slots, digest wire.Digest) *proposal {
+	if own := v.draft.sent; own != nil && own.digest == digest {
+		return own
+	}
+	return v.slot.seek(e, digest)
+}
+
 // conclude notes a slot's outcome, and votes for it if we have not voted: others may need that.
 func (v *voter) conclude(e Slots, outcome protocol.Value, chosen *proposal) {
 	s := &v.slot

@@ -30,9 +30,9 @@ func (w *watch) need(now time.Duration, e Slots, l *archive.Ledger, v *voter) sy
 	if w.certified != l.Certified.Slots || l.Certified.Slots == l.Head.Slots {
 		w.certified, w.certifiedAt = l.Certified.Slots, now
 	}
-	lead, still, uncertified := max(w.lead, e.Lead()), now-v.slot.enteredAt, now-w.certifiedAt
+	still, uncertified := now-v.slot.enteredAt, now-w.certifiedAt
 	switch {
-	case lead > l.Head.Slots && (still >= e.Patience() || lead-l.Head.Slots >= farBehind):
+	case e.Lead() >= l.Head.Slots+farBehind, max(w.lead, e.Lead()) > l.Head.Slots && still >= e.Patience():
 		return syncer.Behind
 	case l.Closing != nil && still >= 2*e.Patience():
 		return syncer.Behind

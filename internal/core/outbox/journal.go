@@ -47,6 +47,9 @@ func (j *Journal) Holds(version Version) bool { return j.synced >= version }
 // AtRest reports whether all is on disk and has been sent.
 func (j *Journal) AtRest() bool { return j.urgency == idle && j.synced == j.edits }
 
+// Pressing reports whether it has unsent votes that peers may be waiting for.
+func (j *Journal) Pressing() bool { return j.urgency >= pressing }
+
 // Resending reports whether all its votes are about to leave again.
 func (j *Journal) Resending() bool { return j.urgency == resending }
 

@@ -28,11 +28,13 @@ type Outbox struct {
 	writes   []wire.Write
 	extra    wire.Envelope // all that is not an open instance's own vote
 	beat     bool          // publish even if there is nothing to say
+	said     bool          // extra holds something that should not wait for company
+	hurried  bool          // nor for the queues
 	due      bool
 
-	opening, pressing int    // journals with their first vote, and with one that peers wait for
-	next              uint64 // the number of the next envelope
-	sentAt            time.Duration
+	opening, pressing  int    // journals with their first vote, and with one that peers wait for
+	next               uint64 // the number of the next envelope
+	sentAt, deferredTo time.Duration
 }
 
 // Batch is one commit, and what may leave once it is on disk.
@@ -83,6 +85,15 @@ func (o *Outbox) Relax(j *Journal) {
 	}
 }
 
+// Defer lets a journal's unsent votes wait until a given time for another to share their envelope.
+func (o *Outbox) Defer(j *Journal, until time.Duration) {
+	o.Relax(j)
+	o.deferredTo = until
+}
+
+// Hurry has the next envelope leave however full the queues are.
+func (o *Outbox) Hurry() { o.hurried = true }
+
 // Discard keeps a journal from ever being written or sent again.
 func (o *Outbox) Discard(j *Journal) { o.set(j, discarded) }
 
@@ -107,11 +118,11 @@ func (o *Outbox) Write(writes ...wire.Write) { o.writes = append(o.writes, write
 
 // Say returns the next envelope, to add to.
 func (o *Outbox) Say() *wire.Envelope {
-	o.due = true
+	o.due, o.said = true, true
 	return &o.extra
 }
 
-// Pending returns the next envelope, to look at.
+// Pending returns the next envelope, to look at or to add what can wait.
 func (o *Outbox) Pending() *wire.Envelope { return &o.extra }
 
 // PartBytes is how much of blocks the next envelopes hold.
@@ -167,9 +178,11 @@ func (o *Outbox) holdFor(now time.Duration, undecided int) time.Duration {
 	case o.opening > 0 && o.opening == undecided:
 		// All that we began before has ended, so the network has kept up with us.
 		return 0
-	case o.pressing == 0 && !o.beat && o.extra.Empty():
+	case o.hurried:
+		return 0
+	case o.pressing == 0 && !o.beat && !o.said:
 		// Nobody is likely to be waiting, so try to share the next instance's envelope.
-		spacing *= 4
+		return max(0, o.sentAt+min(4*spacing, peers.MaxQueueing)-now, o.deferredTo-now)
 	}
 	return max(0, o.sentAt+min(spacing, peers.MaxQueueing)-now)
 }
@@ -189,7 +202,8 @@ func (o *Outbox) drain(now time.Duration, withVotes bool) Batch {
 		b.Envelopes = o.pack(now, &all)
 	}
 	clear(o.journals)
-	o.journals, o.extra, o.beat, o.opening = o.journals[:0], wire.Envelope{}, false, 0
+	o.journals, o.extra, o.opening, o.deferredTo = o.journals[:0], wire.Envelope{}, 0, 0
+	o.beat, o.said, o.hurried = false, false, false
 	return b
 }
 

@@ -47,6 +47,7 @@ type queue struct {
 	trust     // after the last of them
 	stretches []wire.Stretch
 	blocks    []wanted // at consecutive heights
+	doubted   bool     // a peer has said that it has pruned them, and none has sent any since
 }
 
 type wanted struct {

@@ -106,7 +106,11 @@ func (s *Syncer) Requests(now time.Duration, need Need) (requests []Request) {
 
 // rebase starts from the ledger again when nothing is queued, or nobody serves what is.
 func (s *Syncer) rebase(now time.Duration) {
-	if len(s.queue.stretches) > 0 && now-s.filledAt < 4*giveUpAfter {
+	patience := 4 * giveUpAfter // for the largest blocks on a slow link
+	if s.queue.doubted {
+		patience = overdueAfter
+	}
+	if len(s.queue.stretches) > 0 && now-s.filledAt < patience {
 		return
 	}
 	l := s.ledger
@@ -129,6 +133,7 @@ func (s *Syncer) Answered(now time.Duration, name string, answer *wire.SyncAnswe
 	var lie error
 	if asked.Payloads > 0 {
 		news, lie = len(answer.Payloads) > 0, s.queue.fill(s.ledger, asked.SyncRequest, answer.Payloads)
+		s.queue.doubted = !news && (s.queue.doubted || answer.Floor > 0)
 	} else {
 		news, lie = s.takeStretches(now, asked, answer)
 	}

@@ -33,6 +33,7 @@ type Env struct {
 
 	accounts []account // by member
 	early    map[wire.Ref][]*earlyEntry
+	allVoted bool          // in the latest slot of a chain, and alike
 	loopback []wire.Ballot // own votes that the instance at hand has yet to count
 }
 

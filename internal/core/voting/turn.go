@@ -14,7 +14,10 @@ func (t turn) cast(stage wire.Stage, vote protocol.Vote) {
 }
 
 func (t turn) castBallot(b wire.Ballot) {
-	t.Outbox.Cast(&t.in.Journal, b)
+	alone := !t.in.Pressing()
+	if t.Outbox.Cast(&t.in.Journal, b); t.in.Ref.Lane.Op == wire.OpChain {
+		paceSlot(t, b, alone)
+	}
 	t.in.movedAt = t.Now
 	if t.Committee.Votes() {
 		t.loopback = wire.Merge(t.loopback, b)
