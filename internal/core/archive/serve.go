@@ -19,10 +19,14 @@ func (a Archive) Serve(request wire.SyncRequest) (wire.SyncAnswer, error) {
 	} else {
 		err = s.stretches()
 	}
-	if errors.Is(err, errs.ErrPruned) {
-		return s.pruned(request)
+	switch {
+	case !errors.Is(err, errs.ErrPruned):
+		return s.answer, err
+	case len(s.answer.Stretches) > 0: // hand-overs first, so that the asker can check what shows the rest to be gone
+		s.answer.More = true
+		return s.answer, nil
 	}
-	return s.answer, err
+	return s.pruned(request)
 }
 
 // serving is one answer in the making.

@@ -23,10 +23,11 @@ const (
 
 // peer is a neighbour that says it can serve a chain.
 type peer struct {
-	name      string
-	asked     *question // nil unless it owes an answer
-	askedAt   time.Duration
-	restUntil time.Duration
+	name       string
+	asked      *question // nil unless it owes an answer
+	askedAt    time.Duration
+	answeredAt time.Duration
+	restUntil  time.Duration
 }
 
 // neighbours take turns, so that no one of them can hold us back.
@@ -41,7 +42,7 @@ func (n *neighbours) set(now time.Duration, names []string) {
 	}
 	for _, name := range names {
 		if !n.Has(name) && n.Len() < MaxPeers {
-			n.Set(name, &peer{name: name, askedAt: -1})
+			n.Set(name, &peer{name: name, askedAt: now, answeredAt: -1}) // last in line, or new names could keep others from their turn
 		}
 	}
 }
@@ -62,10 +63,10 @@ func (n *neighbours) next(now time.Duration) (free *peer) {
 	return free
 }
 
-// allAskedSince reports whether every peer that has not lied has had its chance.
-func (n *neighbours) allAskedSince(now, since time.Duration) bool {
+// allAnsweredSince reports whether every peer that has not lied has had its say.
+func (n *neighbours) allAnsweredSince(now, since time.Duration) bool {
 	for _, p := range n.All {
-		if p.asked != nil && now-p.askedAt < overdueAfter || p.askedAt < since && p.restUntil-now <= failedRest {
+		if p.answeredAt < since && p.restUntil-now <= failedRest {
 			return false
 		}
 	}

@@ -22,6 +22,7 @@ func (t trust) from() uint64 { return max(t.height+1, t.skipTo) }
 
 var (
 	errNotOnward = errors.New("a stretch does not continue the chain")
+	errSeats     = errors.New("a checkpoint does not have a seat for each member")
 	errPayload   = errors.New("a payload is not the one that was certified")
 )
 
@@ -32,6 +33,9 @@ func (t trust) extend(s *wire.Stretch, signers wire.Attester) (trust, error) {
 	// Only the header shows that a checkpoint ends its epoch, so none may come without.
 	if c.Slots <= t.slots || first <= t.height || first > t.from() || len(s.Headers) == 0 && c.Height != t.height {
 		return t, errNotOnward
+	}
+	if len(c.Seats) != len(t.committee.Members) {
+		return t, errSeats
 	}
 	if err := errors.Join(wire.CheckHeaders(s.Headers, c.Head), wire.CheckSignatures(c.Summary(), c.Signatures, t.committee, signers)); err != nil {
 		return t, err

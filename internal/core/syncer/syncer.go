@@ -59,6 +59,9 @@ const (
 	maxUnsaved = 32 << 20
 	// giveUpAfter is how long peers have to come up with a block.
 	giveUpAfter = 5 * time.Second
+	// giveUpOnSilent is how long that is while some have not answered. They may only
+	// be busy, and one peer's word should not stop a chain.
+	giveUpOnSilent = time.Minute
 )
 
 // pollGaps is, by need, how long after asking in vain we ask the next peer.
@@ -129,6 +132,8 @@ func (s *Syncer) Answered(now time.Duration, name string, answer *wire.SyncAnswe
 	asked, failed := p.asked, answer == nil || now-p.askedAt >= overdueAfter
 	if p.asked = nil; answer == nil {
 		answer = &wire.SyncAnswer{}
+	} else {
+		p.answeredAt = now
 	}
 	var lie error
 	if asked.Payloads > 0 {
@@ -159,6 +164,9 @@ func (s *Syncer) takeStretches(now time.Duration, asked *question, answer *wire.
 	}
 	proved := asked.base
 	for _, stretch := range answer.Stretches {
+		if height := stretch.Certificate.Height; len(stretch.Headers) == 0 && height > proved.height && height < proved.from() {
+			break // the peer has only blocks that we skip
+		}
 		after, err := proved.extend(&stretch, s.attester(proved.committee))
 		if err != nil {
 			s.more = true
@@ -179,7 +187,7 @@ func (s *Syncer) takeStretches(now time.Duration, asked *question, answer *wire.
 
 // noteGone believes a peer only if it shows that the chain has gone on without us.
 func (s *Syncer) noteGone(now time.Duration, asked *question, answer *wire.SyncAnswer) error {
-	if len(answer.Stretches) != 1 || answer.Stretches[0].Certificate.Slots <= asked.base.slots {
+	if len(answer.Stretches) != 1 || answer.Stretches[0].Certificate.Height < asked.From || answer.Floor <= asked.From {
 		return errNotOnward
 	}
 	c, signers := &answer.Stretches[0].Certificate, asked.base.committee
@@ -196,9 +204,21 @@ func (s *Syncer) noteGone(now time.Duration, asked *question, answer *wire.SyncA
 // Err says so if no neighbour keeps the next block any more.
 func (s *Syncer) Err(now time.Duration) error {
 	g := s.gone
-	if g == nil || g.from != s.queue.from() || now-g.since < giveUpAfter || !s.neighbours.allAskedSince(now, g.since) {
+	if g == nil || g.from != s.queue.from() || now-g.since < giveUpAfter {
 		return nil
 	}
-	return fmt.Errorf("%w: no peer keeps block %d any more, and the lowest on offer is %d; "+
-		"connect to a peer with a longer retention, or restore the application to that height or later and give it as Applied", errs.ErrPruned, g.from, g.floor)
+	if now-g.since < giveUpOnSilent && !s.neighbours.allAnsweredSince(now, g.since) {
+		return nil
+	}
+	return &GoneError{g.from, g.floor}
+}
+
+// GoneError is an [errs.ErrPruned] that names the block that is missing, and the lowest that peers keep.
+type GoneError struct{ From, Floor uint64 }
+
+func (e *GoneError) Unwrap() error { return errs.ErrPruned }
+
+func (e *GoneError) Error() string {
+	return fmt.Sprintf("%v: no peer keeps block %d any more, and the lowest on offer is %d; "+
+		"connect to a peer with a longer retention, or restore the application to that height or later and give it as Applied", errs.ErrPruned, e.From, e.Floor)
 }
