@@ -81,7 +81,7 @@ func (a *chainApp) inspect() { a.w.auditor.inspect(a) }
 
 // inStorm returns a delay that, in the storm and now and then, is up to a limit.
 func (a *chainApp) inStorm(oneIn int, limit time.Duration) time.Duration {
-	if !a.w.calm() && a.w.oneIn(oneIn) {
+	if !a.w.calm() && a.w.theme != sprint && a.w.oneIn(oneIn) {
 		return a.w.upTo(limit)
 	}
 	return a.w.upTo(time.Millisecond)
@@ -94,7 +94,7 @@ func (a *chainApp) begin(job engine.Job) {
 	}
 	a.jobs = append(a.jobs, job)
 	result, took := engine.Result{ID: job.ID}, a.inStorm(20, 2*c.timeout)
-	if !w.calm() && w.oneIn(40) {
+	if !w.calm() && w.theme != sprint && w.oneIn(40) {
 		result.Err = errApp
 	}
 	switch job.Call {
@@ -103,7 +103,7 @@ func (a *chainApp) begin(job engine.Job) {
 			return
 		}
 		if !w.oneIn(8) || !a.n.honest {
-			result.Payload = fmt.Append(nil, "block", w.Uint32N(1000))
+			result.Payload = append(fmt.Append(nil, "block", w.Uint32N(1000)), pick(w.dice, nil, nil, c.padding)...)
 		}
 	case engine.Verify:
 		if took += c.verifyTime; a.n.honest && !validPayload(job.Block.Payload) {

@@ -1,6 +1,7 @@
 package nodesim
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"slices"
@@ -96,7 +97,7 @@ func (r *auditor) committed(a *chainApp, b *chain.Block) {
 	switch {
 	case hash != r.hashes[b.Height]:
 		r.fail("agreement", a, "commits another block at height %d", b.Height)
-	case !validPayload(b.Payload):
+	case !validPayload(b.Payload) || sha256.Sum256(b.Payload) != b.PayloadHash:
 		r.fail("validity", a, "commits the invalid block %q", b.Payload)
 	case b.Epoch >= uint64(len(c.committees)) || !chain.SameMembers(b.Next, c.committees[b.Epoch].Change(c.wantedAt(b.Height-1))):
 		r.fail("validity", a, "commits a committee at height %d that no application named", b.Height)

@@ -21,6 +21,7 @@ type chainPlan struct {
 	buildTime  time.Duration // at most
 	verifyTime time.Duration // always, if it is not 0
 	pipelined  bool
+	padding    []byte        // makes some blocks take two parts
 	idleFrom   time.Duration // until the calm, applications have nothing to propose
 }
 
@@ -37,18 +38,20 @@ func drawChainPlan(d dice) *plan {
 		storm: pick(d, time.Second, time.Second, 2*time.Second, 2*time.Second, 5*time.Second),
 	}
 	switch d.IntN(40) {
-	case 0: // quick enough to prune, and to meet the limit on uncertified slots
-		c.buildTime, p.storm = 0, 4*time.Second
+	case 0:
+		c.buildTime, c.idleFrom, p.storm, p.theme = 0, time.Hour, 2*time.Second, sprint
 	case 1:
 		c.verifyTime = c.timeout * 3 / 2
 	case 2:
 		p.storm = 15 * time.Second
+	case 3:
+		c.padding = make([]byte, wire.PartSize)
 	}
 	p.limits.Retention, p.limits.MaxOpen = pick(d, uint64(0), 0, 0, 2, 8), pick(d, 0, 0, 4)
 	validators := p.drawSuccession(d)
 	p.faulty = make([]bool, validators)
 	for _, node := range d.Perm(validators) {
-		p.faulty[node] = !d.oneIn(8) && p.bears(node)
+		p.faulty[node] = !d.oneIn(8) && p.bears(node) && (p.theme != sprint || d.oneIn(4))
 	}
 	if c.follower = -1; d.oneIn(3) {
 		c.follower, p.faulty = validators, append(p.faulty, false)

@@ -9,8 +9,12 @@ import (
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
-// blocksInTheCalm must follow the storm and the last change of committee.
-const blocksInTheCalm = 4
+const (
+	// blocksInTheCalm must follow the storm and the last change of committee.
+	blocksInTheCalm = 4
+	// A node that is not there by the time that others have added so many more never will be.
+	blocksToCatchUp = 10_000
+)
 
 func storedLedger(n *node) *archive.Ledger {
 	if l, _ := archive.Load(n.disk); l != nil {
@@ -31,9 +35,9 @@ func watchChain(w *world) {
 			for _, a := range w.auditor.apps {
 				checkProof(a, goal)
 			}
-		case w.now > w.storm+Bound:
+		case w.now > w.storm+Bound || w.auditor.height() > goal+blocksToCatchUp:
 			explainChain(w)
-			w.auditor.fail("progress", late, "has not committed and proved block %d, %v after the faults stopped", goal, Bound)
+			w.auditor.fail("progress", late, "has not committed and proved block %d, %v after the faults stopped", goal, w.now-w.storm)
 		default:
 			w.after(100*time.Millisecond+(w.now-w.storm)/16, look)
 		}

@@ -36,10 +36,11 @@ func alterBlock(alter func(*chain.Block)) func(*liar, int, *wire.Envelope) {
 		parts := e.Parts
 		e.Parts = nil
 		for _, part := range parts {
-			block, _ := wire.DecodeBlock(part.Data) // each is small enough to be one part
-			alter(block)
-			encoded := wire.EncodeBlock(block)
-			e.Parts = blocks.AppendParts(e.Parts, blocks.Key{Ref: part.Ref, Digest: sha256.Sum256(encoded)}, encoded, 0)
+			if block, err := wire.DecodeBlock(part.Data); err == nil { // one of several parts is left out
+				alter(block)
+				encoded := wire.EncodeBlock(block)
+				e.Parts = blocks.AppendParts(e.Parts, blocks.Key{Ref: part.Ref, Digest: sha256.Sum256(encoded)}, encoded, 0)
+			}
 		}
 	}
 }

@@ -13,7 +13,7 @@ func unleash(w *world) {
 		wipeLater(w, w.nodes[i])
 		return // peers that restart forget what they held of it
 	}
-	crashes := w.oneIn(2)
+	crashes := w.oneIn(2) && w.theme != sprint
 	for _, n := range w.nodes {
 		if crashes && !w.oneIn(3) {
 			n.crashIn = 1 + w.IntN(pick(w.dice, 10, 40, 120))

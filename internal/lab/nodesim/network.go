@@ -33,6 +33,11 @@ func newNetwork(w *world) *network {
 		latency: pick(w.dice, 2*time.Millisecond, 20*time.Millisecond, 150*time.Millisecond),
 		loss:    pick(w.dice, 0, 0, 0.05, 0.3), repeats: pick(w.dice, 0, 0.2), lag: pick(w.dice, 0, 0, 300*time.Millisecond, 4*time.Second),
 	}
+	if w.theme == sprint {
+		away := uint(1) << pick(w.dice, w.correct()...)
+		n.latency, n.lag, n.loss, n.cuts = 2*time.Millisecond, 0, n.loss/30, []cut{{from: ^away, to: away, start: w.upTo(w.storm / 4), length: w.storm}}
+		return n
+	}
 	if correct := w.correct(); w.theme == straggler && len(correct) > 2 {
 		for _, holder := range correct[2:] {
 			n.cuts = append(n.cuts, cut{from: 1 << holder, to: 1 << correct[1], length: w.storm})

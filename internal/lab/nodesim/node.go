@@ -52,7 +52,9 @@ func newNode(w *world, id int, publish func(*wire.Verified)) *node {
 	n := &node{w: w, id: id, limits: w.limits, disk: memoryDisk{}, publish: publish}
 	n.skew = pick(w.dice, 0, 0, w.upTo(time.Minute), -w.upTo(20*365*24*time.Hour))
 	n.tick = 2*limits.TickInterval + w.upTo(2*limits.TickInterval) // a busy machine's are late
-	n.slowDisk = pick(w.dice, 0, 0, 50*time.Millisecond, 2*time.Second)
+	if n.slowDisk = pick(w.dice, 0, 0, 50*time.Millisecond, 2*time.Second); w.theme == sprint {
+		n.slowDisk = 0
+	}
 	if w.theme == straggler && id != w.correct()[0] || w.theme != straggler && w.oneIn(3) {
 		n.limits.Retention *= 100
 	}
@@ -79,7 +81,11 @@ func newCorrectNode(w *world, id int) *node {
 		w.auditor.apps = append(w.auditor.apps, a)
 	}
 	w.network.listen(id, n.hear)
-	w.at(pick(w.dice, 0, 0, 0, w.upTo(w.storm)), n.start)
+	if late := pick(w.dice, 0, 0, 0, w.upTo(w.storm)); w.theme != sprint {
+		w.at(late, n.start)
+	} else {
+		w.at(0, n.start)
+	}
 	return n
 }
 

@@ -51,6 +51,7 @@ const (
 	straggler        // one node hears only false floors, and the one member that prunes
 	twoCoins         // validators differ on the coin
 	coinRounds       // agreements begin with split bits
+	sprint           // a chain runs far, and prunes, while one node is cut off
 )
 
 // correct returns the nodes that are not faulty.
@@ -119,7 +120,7 @@ func drawPlan(d dice) *plan {
 		validators, p.storm = 5, 20*time.Second
 	case coinRounds:
 		validators = 4
-	case plain, twoCoins:
+	case plain, twoCoins, sprint:
 	}
 	p.drawCommittees(d, validators)
 	if p.toWipe = -1; p.askFirst && p.theme == plain && len(p.epochs) == 1 && slices.Contains(p.faulty, true) && d.oneIn(10) {

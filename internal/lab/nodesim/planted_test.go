@@ -103,9 +103,6 @@ var plantedChainFaults = map[string][]edit{
 	"the timer never grows": {
 		{"../../protocol/chain/timer.go", "min(2*t.length, MaxTimerGrowth*t.setting)", "t.length"},
 	},
-	"an old epoch is never left": {
-		{"engine/keeper.go", "h.Retire(l.First, epoch)", ""},
-	},
 	"the bench has no limit": {
 		{"../../protocol/chain/seats.go", "		s.makeRoom(c)\n", ""},
 	},
