@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"time"
 
@@ -24,9 +25,10 @@ func newBenchCommand() *cobra.Command {
 		Short: "Measure throughput and latency on this machine",
 		Long: `Runs real peers in this process, on loopback TCP with signatures and synced disks.
 An instance counts once, when every correct validator has decided it. The run
-fails if their outcomes disagree.`,
+fails if their outcomes disagree. With --op chain, each block is an instance, and
+its latency runs from its building to its commit.`,
 		Example: `  ccpeer bench --validators 16 --concurrency 2000 --seconds 10 --json
-  ccpeer bench --op block --concurrency 1
+  ccpeer bench --op chain --pipelined --latency 50ms
   ccpeer bench --concurrency 1 --latency 50ms --byzantine silent`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
@@ -35,6 +37,9 @@ fails if their outcomes disagree.`,
 			}
 			if inRange := seconds > 0 && seconds <= 86_400; !inRange {
 				return fmt.Errorf("--seconds must be more than 0 and at most 86400, not %v", seconds)
+			}
+			if err := checkBenchFlags(cmd, cfg); err != nil {
+				return err
 			}
 			cfg.Inputs = tomlfile.Word(cfg.Inputs)
 			cfg.Duration = time.Duration(seconds * float64(time.Second))
@@ -55,7 +60,10 @@ fails if their outcomes disagree.`,
 	flags.IntVar(&cfg.Validators, "validators", 4, "number of validators, the malicious ones included")
 	flags.IntVar(&cfg.Concurrency, "concurrency", 2000, "instances in flight")
 	flags.Float64Var(&seconds, "seconds", 5, "how long to start new instances, after a warm-up")
-	flags.StringVar(&op, "op", "agree", "crusader, graded, adopt-commit, agree, elect or block")
+	flags.Uint64Var(&cfg.Instances, "instances", 0, "measure this many instances or blocks, however long they take")
+	flags.StringVar(&op, "op", "agree", "crusader, graded, adopt-commit, agree, elect, block or chain")
+	flags.IntVar(&cfg.BlockBytes, "block-bytes", 32, "with --op chain, the size of each block's payload")
+	flags.BoolVar(&cfg.Pipelined, "pipelined", false, "with --op chain, build on a block before it is committed")
 	flags.StringVar((*string)(&cfg.Inputs), "inputs", string(load.Same), "same, split or distinct")
 	flags.StringSliceVar(&cfg.Byzantine, "byzantine", nil, "one behaviour for each malicious validator, as in 'ccpeer testnet', or none")
 	durationVar(flags, &cfg.Latency, "latency", 0, "delay added to every link, one way, such as 50ms")
@@ -67,4 +75,16 @@ fails if their outcomes disagree.`,
 	addCoinFlag(cmd, &cfg.Coin)
 	markPaths(cmd, "dir", "cpuprofile", "memprofile")
 	return cmd
+}
+
+// checkBenchFlags refuses flags that cannot mean what they say.
+func checkBenchFlags(cmd *cobra.Command, cfg load.Config) error {
+	given := cmd.Flags().Changed
+	switch {
+	case given("instances") && cfg.Instances == 0:
+		return errors.New("--instances must be more than 0")
+	case cfg.Op != ccpeer.OpChain && (given("block-bytes") || cfg.Pipelined):
+		return errors.New("--block-bytes and --pipelined need --op chain")
+	}
+	return nil
 }

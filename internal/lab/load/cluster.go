@@ -26,9 +26,10 @@ type cluster struct {
 	dir     string
 	started time.Time
 	network *config.Network
-	all     []*daemon.Daemon // in the order of the members
+	all     []*daemon.Daemon // in the order of the members, then any followers
 	correct []*daemon.Daemon // a prefix of all
 	gossip  gossipMeter      // counts for the correct peers
+	traffic Traffic          // likewise
 
 	adversaries []*attack.Adversary // of the peers after the correct ones
 	attacks     sync.WaitGroup
@@ -52,7 +53,7 @@ func startCluster(ctx context.Context, cfg Config, running int) (*cluster, error
 	c := &cluster{dir: dir, started: time.Now(), network: homes[0].Network}
 	ctx, c.stopAttacks = context.WithCancel(ctx)
 	for validator, home := range homes[:running] {
-		if err := c.add(ctx, cfg, home, adversaries[validator]); err != nil {
+		if _, err := c.add(ctx, cfg, home, adversaries[validator]); err != nil {
 			return nil, errors.Join(fmt.Errorf("validator %d: %w", validator, err), c.close())
 		}
 	}
@@ -65,13 +66,14 @@ func startCluster(ctx context.Context, cfg Config, running int) (*cluster, error
 	return c, nil
 }
 
-func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home, adversary *attack.Adversary) error {
+func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home, adversary *attack.Adversary) (*daemon.Daemon, error) {
 	validator := len(c.all)
 	options := daemon.Options{
 		Home: home,
 		Settings: config.Settings{
-			Listen:  []string{"/ip4/127.0.0.1/tcp/0"},
-			DataDir: filepath.Join(c.dir, fmt.Sprint("node", validator)),
+			Listen:    []string{"/ip4/127.0.0.1/tcp/0"},
+			DataDir:   filepath.Join(c.dir, fmt.Sprint("node", validator)),
+			Retention: cfg.Retention,
 		},
 	}
 	options.WrapHost = func(h host.Host) host.Host {
@@ -87,24 +89,24 @@ func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home, advers
 	}
 	if adversary == nil {
 		options.PubSub = []pubsub.Option{pubsub.WithRawTracer(&c.gossip)}
-		options.Libp2p = []libp2p.Option{libp2p.BandwidthReporter(&c.gossip)}
+		options.Libp2p = []libp2p.Option{libp2p.BandwidthReporter(trafficReporter{traffic: &c.traffic})}
 	}
 	started, err := daemon.Start(ctx, options)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	c.all = append(c.all, started)
-	if adversary == nil {
-		c.correct = append(c.correct, started)
-	} else {
+	if adversary != nil {
 		c.adversaries = append(c.adversaries, adversary)
+	} else if home.Key != nil {
+		c.correct = append(c.correct, started)
 	}
 	for _, earlier := range c.all[:validator] {
 		if err := started.Host.Connect(ctx, *host.InfoFromHost(earlier.Host)); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	return nil
+	return started, nil
 }
 
 // awaitTopic waits until the correct peers see each other on the topic.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -32,7 +33,7 @@ type driver struct {
 
 	mu        sync.Mutex
 	flights   map[uint64]*flight
-	deadline  time.Time
+	more      func() bool // says whether to begin another
 	latencies []time.Duration
 }
 
@@ -41,6 +42,32 @@ type flight struct {
 	began    time.Time
 	reports  int
 	outcomes []protocol.Decision // the different ones
+}
+
+// measureInstances runs the clock from the first proposal until every instance
+// begun has ended, so nothing in flight is counted or left out.
+func measureInstances(ctx context.Context, cfg Config, peers *cluster, begin func() error) (window, error) {
+	d := startDriver(ctx, peers, cfg)
+	defer d.stop()
+	if _, err := d.run(lasting(cfg.Duration / warmUpShare)); err != nil {
+		return window{}, err
+	}
+	runtime.GC()
+	if err := begin(); err != nil {
+		return window{}, err
+	}
+	more := lasting(cfg.Duration)
+	if last := d.begun.Load() + cfg.Instances; cfg.Instances > 0 {
+		more = func() bool { return d.begun.Load() < last }
+	}
+	before := peers.usage()
+	latencies, err := d.run(more)
+	return window{uint64(len(latencies)), latencies, peers.usage().since(before)}, err
+}
+
+func lasting(duration time.Duration) func() bool {
+	deadline := time.Now().Add(duration)
+	return func() bool { return time.Now().Before(deadline) }
 }
 
 func startDriver(ctx context.Context, peers *cluster, cfg Config) *driver {
@@ -77,13 +104,13 @@ func (d *driver) stop() {
 	d.workers.Wait()
 }
 
-// run begins instances for the given time, waits until all have ended, and
+// run begins instances while more holds, waits until all have ended, and
 // returns how long each took.
-func (d *driver) run(duration time.Duration) ([]time.Duration, error) {
+func (d *driver) run(more func() bool) ([]time.Duration, error) {
 	d.mu.Lock()
 	now := time.Now()
-	d.deadline, d.latencies = now.Add(duration), nil
-	for range d.concurrency {
+	d.more, d.latencies = more, nil
+	for d.begin(now); len(d.flights) < d.concurrency && more(); {
 		d.begin(now)
 	}
 	d.mu.Unlock()
@@ -165,7 +192,7 @@ func (d *driver) report(outcome ccpeer.Outcome) {
 	delete(d.flights, outcome.ID.Seq)
 	now := time.Now()
 	d.latencies = append(d.latencies, now.Sub(f.began))
-	if now.Before(d.deadline) {
+	if d.more() {
 		d.begin(now)
 	} else if len(d.flights) == 0 {
 		d.drained <- struct{}{}

@@ -14,6 +14,7 @@ import (
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/peer/setup"
+	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
@@ -32,8 +33,12 @@ type Config struct {
 	Validators  int
 	Concurrency int           // instances in flight
 	Duration    time.Duration // how long new instances are started
+	Instances   uint64        // how many to measure, in place of Duration, which still sets the warm-up
 	Op          ccpeer.Op
 	Inputs      Inputs
+	BlockBytes  int           // the size of a chain's payloads
+	Pipelined   bool          // a chain's proposers build ahead
+	Retention   uint64        // 0: the default
 	Byzantine   []string      // one behaviour for each malicious validator, among Validators
 	Latency     time.Duration // added to every link, one way
 	Dir         string        // where the stores go; empty for the system's temporary directory
@@ -49,6 +54,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("concurrency must be between 1 and %d, not %d", maxConcurrency, c.Concurrency)
 	case c.Duration <= 0:
 		return errors.New("the time to measure must be more than zero")
+	case c.BlockBytes < 0 || c.BlockBytes > wire.MaxBlockSize:
+		return fmt.Errorf("block bytes must be between 0 and %d, not %d", wire.MaxBlockSize, c.BlockBytes)
 	case c.Latency < 0 || c.Latency > maxLatency:
 		return fmt.Errorf("latency must be between 0 and %v, not %v", maxLatency, c.Latency)
 	case 3*len(c.Byzantine) >= c.Validators:
@@ -59,6 +66,9 @@ func (c Config) validate() error {
 	return c.Inputs.validate()
 }
 
+// Correct returns how many validators are not malicious.
+func (c Config) Correct() int { return c.Validators - len(c.Byzantine) }
+
 func (c Config) algorithm() protocol.Algorithm { return cmp.Or(c.Algorithm, setup.UsualAlgorithm) }
 
 // maxFaulty keeps n > 3f, which exact operations need whatever the algorithm.
@@ -66,9 +76,8 @@ func (c Config) maxFaulty() uint64 {
 	return min(c.algorithm().MaxFaulty(uint64(c.Validators)), protocol.Byz3.MaxFaulty(uint64(c.Validators)))
 }
 
-// Run starts a cluster, warms it up and measures it. The clock runs from the
-// first proposal until every instance begun has ended, so nothing in flight is
-// counted or left out. It fails if validators disagree or stop deciding.
+// Run starts a cluster, warms it up and measures it. It fails if validators
+// disagree or stop deciding.
 func Run(ctx context.Context, cfg Config) (_ *Result, err error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
@@ -83,28 +92,23 @@ func Run(ctx context.Context, cfg Config) (_ *Result, err error) {
 		return nil, err
 	}
 	defer func() { err = cmp.Or(err, peers.close()) }()
-	driver := startDriver(ctx, peers, cfg)
-	defer driver.stop()
 
-	if _, err := driver.run(cfg.Duration / warmUpShare); err != nil {
-		return nil, err
+	measure := measureInstances
+	if cfg.Op == ccpeer.OpChain {
+		measure = measureChain
 	}
-	runtime.GC()
-	if err := profiles.start(); err != nil {
-		return nil, err
-	}
-	before := peers.usage()
-	latencies, err := driver.run(cfg.Duration)
+	measured, err := measure(ctx, cfg, peers, profiles.start)
 	if err != nil {
 		return nil, err
 	}
-	result := summarize(cfg, latencies, peers.usage().since(before))
+	result := summarize(cfg, measured)
 	result.Attacks = peers.deeds()
-	result.HeapMB = float64(liveHeap()) / (1 << 20)
+	result.HeapMB = float64(LiveHeap()) / (1 << 20)
 	return result, profiles.finish()
 }
 
-func liveHeap() uint64 {
+// LiveHeap collects garbage, and returns the size of what is left.
+func LiveHeap() uint64 {
 	runtime.GC()
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)

@@ -71,6 +71,7 @@ func TestRunTakesEveryOperation(t *testing.T) {
 func TestLatencyAndSilenceTakeEffect(t *testing.T) {
 	cfg := quick(t)
 	cfg.Concurrency, cfg.Latency, cfg.Byzantine = 1, 30*time.Millisecond, []string{"silent"}
+	cfg.Instances = 40 // long enough for the silent one to repeat a greeting that came before its links
 	if result := mustRun(t, cfg); result.P50Millis < 2*millis(cfg.Latency) || len(result.Attacks) == 0 {
 		t.Errorf("a decision took %v ms after the attacks %v", result.P50Millis, result.Attacks)
 	}
@@ -100,6 +101,7 @@ func TestBadConfigNamesTheCause(t *testing.T) {
 		"concurrency must": func(c *Config) { c.Concurrency = -1 },
 		"time to measure":  func(c *Config) { c.Duration = 0 },
 		"latency must":     func(c *Config) { c.Latency = -time.Second },
+		"block bytes must": func(c *Config) { c.BlockBytes = 4<<20 + 1 },
 		"inputs must":      func(c *Config) { c.Inputs = "mixed" },
 		"at least 7":       func(c *Config) { c.Byzantine = []string{"silent", "silent"} },
 		`"sleepy"`:         func(c *Config) { c.Byzantine = []string{"sleepy"} },
@@ -119,5 +121,13 @@ func TestPercentile(t *testing.T) {
 	samples := []time.Duration{1, 2, 3, 4}
 	if p50, p99 := percentile(samples, 50), percentile(samples, 99); p50 != 2 || p99 != 4 {
 		t.Errorf("p50 %d, p99 %d", p50, p99)
+	}
+}
+
+func TestInstancesEndTheRun(t *testing.T) {
+	cfg := quick(t)
+	cfg.Instances = 33
+	if result := mustRun(t, cfg); result.Decisions != 33 {
+		t.Errorf("measured %d instances", result.Decisions)
 	}
 }

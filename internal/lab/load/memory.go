@@ -69,13 +69,13 @@ func loseQuorum(ctx context.Context, quorum []*daemon.Daemon) error {
 // and in gossip's caches add to it for a few seconds.
 func lowestHeap(ctx context.Context, watch time.Duration) (float64, error) {
 	const samples = 8
-	lowest := liveHeap()
+	lowest := LiveHeap()
 	for range samples {
 		select {
 		case <-ctx.Done():
 			return 0, context.Cause(ctx)
 		case <-time.After(watch / samples):
-			lowest = min(lowest, liveHeap())
+			lowest = min(lowest, LiveHeap())
 		}
 	}
 	return float64(lowest), nil

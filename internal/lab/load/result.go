@@ -15,9 +15,9 @@ import (
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
-// Result is one measurement. An instance counts once, when every correct
-// validator has decided it. Costs are totals over the correct validators; CPU
-// and heap are those of the whole process.
+// Result is one measurement. An instance, or a chain's block, counts once, when
+// every correct validator has decided it. Costs are totals over the correct
+// validators; CPU and heap are those of the whole process.
 type Result struct {
 	DecisionsPerSecond float64 `json:"decisions_per_second"`
 	P50Millis          float64 `json:"p50_ms"`
@@ -28,9 +28,9 @@ type Result struct {
 	Algorithm     protocol.Algorithm `json:"algorithm"`
 	Coin          localnet.Coin      `json:"coin"`
 	Validators    int                `json:"validators"`
-	Concurrency   int                `json:"concurrency"`
+	Concurrency   int                `json:"concurrency,omitempty"`
 	Op            ccpeer.Op          `json:"op"`
-	Inputs        Inputs             `json:"inputs"`
+	Inputs        Inputs             `json:"inputs,omitempty"`
 	Byzantine     []string           `json:"byzantine,omitempty"`
 	LatencyMillis float64            `json:"latency_ms,omitempty"`
 
@@ -38,7 +38,7 @@ type Result struct {
 	SyncsPerDecision         float64 `json:"syncs_per_decision"`
 	VotesPerDecision         float64 `json:"votes_per_decision"` // cast, not received
 	EnvelopeBytesPerDecision float64 `json:"envelope_bytes_per_decision"`
-	GossipBytesPerDecision   float64 `json:"gossip_bytes_per_decision"` // every copy, and control traffic
+	GossipBytesPerDecision   float64 `json:"gossip_bytes_per_decision"` // all that is sent, on any stream
 	CPUMicrosPerDecision     float64 `json:"cpu_us_per_decision,omitempty"`
 
 	BytesPerVote             float64 `json:"bytes_per_vote"`
@@ -49,18 +49,26 @@ type Result struct {
 	CoresBusy                float64 `json:"cores_busy,omitempty"`
 	HeapMB                   float64 `json:"heap_mb"`
 
+	Chain   *Pace             `json:"chain,omitempty"`
 	Attacks map[string]uint64 `json:"attacks,omitempty"` // what the malicious did, warm-up included
 }
 
-func summarize(cfg Config, latencies []time.Duration, spent usage) *Result {
+// window is what happened in the measured time.
+type window struct {
+	count     uint64 // of instances or blocks
+	latencies []time.Duration
+	spent     usage
+}
+
+func summarize(cfg Config, w window) *Result {
+	decisions, latencies, spent := w.count, w.latencies, w.spent
 	slices.Sort(latencies)
-	decisions := uint64(len(latencies))
 	cpuMicros := uint64(spent.cpu.Microseconds())
-	return &Result{
+	r := &Result{
 		DecisionsPerSecond: float64(decisions) / spent.clock.Seconds(),
 		P50Millis:          millis(percentile(latencies, 50)),
 		P99Millis:          millis(percentile(latencies, 99)),
-		Decisions:          len(latencies),
+		Decisions:          int(decisions),
 		Seconds:            spent.clock.Seconds(),
 
 		Algorithm:     cfg.algorithm(),
@@ -86,6 +94,10 @@ func summarize(cfg Config, latencies []time.Duration, spent usage) *Result {
 		VotesResent:              spent.votesResent,
 		CoresBusy:                spent.cpu.Seconds() / spent.clock.Seconds(),
 	}
+	if cfg.Op == ccpeer.OpChain {
+		r.Chain, r.Concurrency, r.Inputs = paceOf(cfg, w), 0, ""
+	}
+	return r
 }
 
 // percentile returns the smallest sample that p percent of them do not exceed.
@@ -105,12 +117,22 @@ func per(total, count uint64) float64 {
 // WriteText prints the result for a person.
 func (r *Result) WriteText(out io.Writer) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "load\t%v with %s inputs, %d in flight, %d validators (%d malicious)\n", r.Op, r.Inputs, r.Concurrency, r.Validators, len(r.Byzantine))
+	load, unit := fmt.Sprintf("%v with %s inputs, %d in flight", r.Op, r.Inputs, r.Concurrency), "decision"
+	if r.Chain != nil {
+		load, unit = fmt.Sprintf("chain with blocks of %d bytes", r.Chain.BlockBytes), "block"
+		if r.Chain.Pipelined {
+			load = "pipelined " + load
+		}
+	}
+	fmt.Fprintf(table, "load\t%s, %d validators (%d malicious)\n", load, r.Validators, len(r.Byzantine))
 	fmt.Fprintf(table, "rules\t%s, with the %s coin\n", r.Algorithm, r.Coin)
-	fmt.Fprintf(table, "throughput\t%.1f decisions a second (%d in %.2f s)\n", r.DecisionsPerSecond, r.Decisions, r.Seconds)
+	fmt.Fprintf(table, "throughput\t%.1f %ss a second (%d in %.2f s)\n", r.DecisionsPerSecond, unit, r.Decisions, r.Seconds)
 	fmt.Fprintf(table, "latency\tp50 %.2f ms, p99 %.2f ms\n", r.P50Millis, r.P99Millis)
-	fmt.Fprintf(table, "each decision\t%.1f votes, %.3g envelopes, %.3g syncs, %.0f bytes signed, %.0f bytes gossiped, %.0f µs of CPU\n",
-		r.VotesPerDecision, r.EnvelopesPerDecision, r.SyncsPerDecision, r.EnvelopeBytesPerDecision, r.GossipBytesPerDecision, r.CPUMicrosPerDecision)
+	if r.Chain != nil {
+		r.Chain.writeRows(table)
+	}
+	fmt.Fprintf(table, "each %s\t%.1f votes, %.3g envelopes, %.3g syncs, %.0f bytes signed, %.0f bytes sent, %.0f µs of CPU\n",
+		unit, r.VotesPerDecision, r.EnvelopesPerDecision, r.SyncsPerDecision, r.EnvelopeBytesPerDecision, r.GossipBytesPerDecision, r.CPUMicrosPerDecision)
 	fmt.Fprintf(table, "each vote\t%.1f bytes, %.2f µs of CPU for each receiver\n", r.BytesPerVote, r.CPUMicrosPerVoteReceived)
 	fmt.Fprintf(table, "gossip\t%.1f duplicates for each delivery, %d messages dropped, %d votes sent again\n", r.DuplicatesPerDelivery, r.GossipDrops, r.VotesResent)
 	fmt.Fprintf(table, "process\t%.2f cores busy, %.0f MB of live heap\n", r.CoresBusy, r.HeapMB)

@@ -5,27 +5,22 @@ import (
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	"github.com/libp2p/go-libp2p/core/metrics"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 )
 
 // usage is what the correct peers have spent, in total. CPU is the process's.
 type usage struct {
-	clock, cpu                               time.Duration
-	envelopes, envelopeBytes, syncs          uint64
-	votesSent, votesReceived, votesResent    uint64
-	deliveries, duplicates, drops, bytesSent uint64
+	clock, cpu                            time.Duration
+	envelopes, envelopeBytes, syncs       uint64
+	votesSent, votesReceived, votesResent uint64
+	deliveries, duplicates, drops         uint64
+	bytesSent, bytesReceived              uint64
 }
 
 func (c *cluster) usage() usage {
-	u := usage{
-		clock:      time.Since(c.started),
-		cpu:        processCPU(),
-		duplicates: c.gossip.duplicates.Load(),
-		drops:      c.gossip.drops.Load(),
-		bytesSent:  c.gossip.bytesSent.Load(),
-	}
+	u := c.traffic.usage()
+	u.clock, u.duplicates, u.drops = time.Since(c.started), c.gossip.duplicates.Load(), c.gossip.drops.Load()
 	for _, peer := range c.correct {
 		status := peer.Node.Status()
 		u.envelopes += status.Counters.EnvelopesSent
@@ -52,18 +47,13 @@ func (u usage) since(before usage) usage {
 	u.duplicates -= before.duplicates
 	u.drops -= before.drops
 	u.bytesSent -= before.bytesSent
+	u.bytesReceived -= before.bytesReceived
 	return u
 }
 
-// gossipMeter counts what the network does out of a Node's sight. As a
-// pubsub.RawTracer it sees the topic's copies, and as a metrics.Reporter the
-// bytes of every stream.
-type gossipMeter struct {
-	metrics.Reporter             // libp2p only logs to it
-	duplicates, drops, bytesSent atomic.Uint64
-}
+// gossipMeter is a pubsub.RawTracer that counts what gossipsub does out of a Node's sight.
+type gossipMeter struct{ duplicates, drops atomic.Uint64 }
 
-func (m *gossipMeter) LogSentMessage(size int64)            { m.bytesSent.Add(uint64(size)) }
 func (m *gossipMeter) DuplicateMessage(*pubsub.Message)     { m.duplicates.Add(1) }
 func (m *gossipMeter) DropRPC(rpc *pubsub.RPC, _ peer.ID)   { m.drops.Add(uint64(len(rpc.Publish))) }
 func (m *gossipMeter) UndeliverableMessage(*pubsub.Message) { m.drops.Add(1) }
@@ -77,9 +67,6 @@ func (m *gossipMeter) RejectMessage(_ *pubsub.Message, reason string) {
 	}
 }
 
-func (*gossipMeter) LogRecvMessage(int64)                                 {}
-func (*gossipMeter) LogSentMessageStream(int64, protocol.ID, peer.ID)     {}
-func (*gossipMeter) LogRecvMessageStream(int64, protocol.ID, peer.ID)     {}
 func (*gossipMeter) SendRPC(*pubsub.RPC, peer.ID)                         {}
 func (*gossipMeter) OnNewOutboundStream(peer.ID, protocol.ID)             {}
 func (*gossipMeter) OnClosedOutboundStream(peer.ID)                       {}

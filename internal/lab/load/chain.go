@@ -1,0 +1,115 @@
+package load
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/peer/daemon"
+)
+
+// Chains is a cluster whose validators run a chain, for loads of the caller's own.
+type Chains struct {
+	// Context ends, with the cause, when a correct peer's chain stops.
+	Context context.Context
+
+	fail  context.CancelCauseFunc
+	cfg   Config
+	peers *cluster
+}
+
+// StartChains starts a cluster, and gives each validator its application.
+func StartChains(ctx context.Context, cfg Config, appOf func(validator int) ccpeer.App) (*Chains, error) {
+	if err := cfg.validate(); err != nil {
+		return nil, err
+	}
+	peers, err := startCluster(ctx, cfg, cfg.Validators)
+	if err != nil {
+		return nil, err
+	}
+	c := newChains(ctx, cfg, peers)
+	if err := c.startValidators(appOf); err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	return c, nil
+}
+
+func newChains(ctx context.Context, cfg Config, peers *cluster) *Chains {
+	c := &Chains{cfg: cfg, peers: peers}
+	c.Context, c.fail = context.WithCancelCause(ctx)
+	return c
+}
+
+func (c *Chains) startValidators(appOf func(validator int) ccpeer.App) error {
+	for validator, peer := range c.peers.all {
+		chain, err := peer.Node.StartChain(appOf(validator), ccpeer.ChainConfig{Pipelined: c.cfg.Pipelined})
+		if err != nil {
+			return fmt.Errorf("validator %d: %w", validator, err)
+		}
+		if validator < len(c.peers.correct) {
+			go c.watch(fmt.Sprint("validator ", validator), peer, chain)
+		}
+	}
+	return nil
+}
+
+// Follow adds an observer with an empty store, connected to every peer.
+func (c *Chains) Follow(app ccpeer.App) error {
+	follower, err := c.peers.add(c.Context, c.cfg, &config.Home{Network: c.peers.network}, nil)
+	if err != nil {
+		return err
+	}
+	chain, err := follower.Node.StartChain(app, ccpeer.ChainConfig{})
+	if err == nil {
+		go c.watch("the follower", follower, chain)
+	}
+	return err
+}
+
+func (c *Chains) watch(who string, peer *daemon.Daemon, chain *ccpeer.Chain) {
+	select {
+	case <-chain.Done():
+		c.fail(fmt.Errorf("%s: %w", who, chain.Err()))
+	case <-peer.Node.Halted():
+		c.fail(fmt.Errorf("%s: %w", who, peer.Node.Err()))
+	case <-c.Context.Done():
+	}
+}
+
+// Close stops the peers and deletes their stores.
+func (c *Chains) Close() error {
+	c.fail(nil)
+	return c.peers.close()
+}
+
+// MeteredApp is the application of one validator: it always has a block to
+// propose, accepts every block, and keeps nothing.
+type MeteredApp struct {
+	Meter     *ChainMeter
+	Validator int
+}
+
+// Build implements [ccpeer.App].
+func (a MeteredApp) Build(_ context.Context, parent ccpeer.Block) ([]byte, error) {
+	return a.Meter.Build(parent.Height + 1), nil
+}
+
+// Verify implements [ccpeer.App].
+func (MeteredApp) Verify(context.Context, ccpeer.Block) error { return nil }
+
+// Commit implements [ccpeer.App].
+func (a MeteredApp) Commit(_ context.Context, b ccpeer.Block) error {
+	return a.Meter.Commit(a.Validator, b.Height, b.Payload)
+}
+
+func measureChain(ctx context.Context, cfg Config, peers *cluster, begin func() error) (window, error) {
+	meter := NewChainMeter(cfg, &peers.traffic)
+	chains := newChains(ctx, cfg, peers)
+	defer chains.fail(nil)
+	if err := chains.startValidators(func(validator int) ccpeer.App { return MeteredApp{meter, validator} }); err != nil {
+		return window{}, err
+	}
+	return meter.measure(chains.Context, peers.usage, begin)
+}
