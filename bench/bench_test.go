@@ -6,10 +6,12 @@ import (
 	"encoding/json"
 	"encoding/xml"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
 )
 
@@ -22,41 +24,51 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// inventedComparison has rates whose first round is an outlier.
-func inventedComparison(t *testing.T) []byte {
+// invented has ccpeer at twice the rate of the others, after a first round of outliers.
+func invented(t *testing.T, suite func(plan) []trial) *report {
 	t.Helper()
-	rates := map[string]float64{cometBlocks: 40, ccpeerBlocks: 100, plainGossip: 200, ccpeerAgree: 16_000}
 	seen := make(map[string]bool)
-	c, err := compare(t.Context(), plan{rounds: 3, measure: func(_ context.Context, tr trial) (sample, error) {
-		if !seen[tr.Name] {
-			seen[tr.Name] = true
-			return sample{PerSecond: 1e9}, nil
+	p := plan{rounds: 3, measure: func(_ context.Context, tr trial) (sample, error) {
+		s := sample{
+			PerSecond: 8000, LatencyMillis: 10, CPUMicrosPerPair: 1, Chain: new(load.Pace), Tally: &tallyCost{Nanoseconds: 9},
+			Ccpeer: &load.Result{Op: tr.Op, P50Millis: 60, LatencyMillis: 50}, Readings: slices.Repeat([]reading{{HeapMB: 1, DiskMB: 1}}, readings),
 		}
-		contender, _, _ := strings.Cut(tr.Name, "/")
-		return sample{PerSecond: rates[contender] * 4 / float64(tr.Validators)}, nil
-	}})
+		if !seen[tr.Name] {
+			seen[tr.Name], s.PerSecond = true, 1e9
+		} else if strings.Contains(tr.Name, "ccpeer") {
+			s.PerSecond, s.LatencyMillis = 16_000, 5
+		}
+		return s, nil
+	}}
+	r, err := p.report(t.Context(), suite(p), "")
 	if err != nil {
 		t.Fatal(err)
 	}
-	data, err := json.Marshal(c)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return data
+	return r
 }
 
-func TestRatiosAreOfMedians(t *testing.T) {
-	data := string(inventedComparison(t))
-	for _, want := range []string{`"concurrent_ratio":{"16":400,"4":400}`, `"block_ratio":{"16":2.5,"4":2.5}`} {
-		if !strings.Contains(data, want) {
-			t.Errorf("no %s in %s", want, data)
+func TestEveryTargetIsJudgedByMedians(t *testing.T) {
+	judged := make(map[string]bool)
+	for _, suite := range []func(plan) []trial{plan.comparisons, plan.operations, plan.extras} {
+		for _, v := range invented(t, suite).Targets {
+			judged[v.Measure] = true
+			if needsMoreThanTwice := v.Target == "≥ 3" || v.Target == "≥ 4"; v.Met == needsMoreThanTwice {
+				t.Errorf("wrong verdict: %+v", v)
+			}
 		}
+	}
+	if len(judged) != len(targets) {
+		t.Errorf("judged %d of %d targets", len(judged), len(targets))
 	}
 }
 
 func TestChartShowsTheFigures(t *testing.T) {
+	data, err := json.Marshal(invented(t, plan.comparisons))
+	if err != nil {
+		t.Fatal(err)
+	}
 	var svg bytes.Buffer
-	if err := drawChart(bytes.NewReader(inventedComparison(t)), &svg); err != nil {
+	if err := drawChart(bytes.NewReader(data), &svg); err != nil {
 		t.Fatal(err)
 	}
 	var parsed struct {
@@ -65,7 +77,7 @@ func TestChartShowsTheFigures(t *testing.T) {
 	if err := xml.Unmarshal(svg.Bytes(), &parsed); err != nil {
 		t.Fatal(err)
 	}
-	if want := "ccpeer agree, concurrent|16,000|16 validators"; !strings.Contains(strings.Join(parsed.Texts, "|"), want) {
+	if want := "4 validators|16,000|8,000|5.0|10.0|16 validators"; !strings.Contains(strings.Join(parsed.Texts, "|"), want) {
 		t.Errorf("no %q in %q", want, parsed.Texts)
 	}
 	for _, bad := range []string{"", "{}", "[1]"} {
@@ -75,29 +87,31 @@ func TestChartShowsTheFigures(t *testing.T) {
 	}
 }
 
-func TestEveryTargetIsJudged(t *testing.T) {
-	r, err := measureTargets(t.Context(), plan{rounds: 1, measure: func(_ context.Context, tr trial) (sample, error) {
-		slowedByAttack := 1 / float64(1+2*len(tr.Byzantine))
-		return sample{PerSecond: slowedByAttack, Ccpeer: &load.Result{P50Millis: 60, LatencyMillis: 50}, Tally: &tallyCost{Nanoseconds: 9}}, nil
-	}}, "")
-	if err != nil || len(r.Targets) != len(targets) {
-		t.Fatalf("got %+v, %v", r, err)
-	}
-	for _, v := range r.Targets {
-		if v.Met == strings.Contains(v.Measure, "over clean") {
-			t.Errorf("wrong verdict: %+v", v)
-		}
+func TestTransactionCommittedTwiceFailsTheRun(t *testing.T) {
+	ctx, fail := context.WithCancelCause(t.Context())
+	kv := newKVLoad(load.Config{Validators: 1, Concurrency: 1, Duration: time.Hour}, fail)
+	app := &abciApp{app: kv.clients[0]}
+	_, err := kv.measure(ctx, func(_ int, tx []byte) error {
+		once := append([]byte{byte(len(tx))}, tx...)
+		return app.Commit(ctx, ccpeer.Block{Height: 1, Payload: slices.Concat(once, once)})
+	})
+	if err == nil || !strings.Contains(err.Error(), "committed twice") {
+		t.Errorf("got %v", err)
 	}
 }
 
-func TestBaselinesMakeProgress(t *testing.T) {
+func TestEverySubjectMakesProgress(t *testing.T) {
 	if testing.Short() {
-		t.Skip("starts two networks")
+		t.Skip("starts several networks")
 	}
-	p := plan{duration: 100 * time.Millisecond, dir: t.TempDir()}
-	for _, baseline := range []subject{subjectComet, subjectGossip} {
-		if s, err := measureInChild(t.Context(), p.newTrial("", baseline, 4)); err != nil || s.PerSecond <= 0 {
-			t.Errorf("%s: %+v, %v", baseline, s, err)
+	p := plan{rounds: 1, duration: 100 * time.Millisecond, concurrency: 1, blocks: 100, dir: t.TempDir(), measure: measureInChild}
+	r, err := p.report(t.Context(), slices.Concat(p.comparisons(), p.extras()), "^(chain/[a-z]+|kvstore-light/(ccpeer|cometbft)|sync|long-run)/n=4$")
+	if err != nil || len(r.Raw) != 6 {
+		t.Fatalf("got %+v, %v", r, err)
+	}
+	for name, rounds := range r.Raw {
+		if s := rounds[0]; s.PerSecond <= 0 && len(s.Readings) != readings {
+			t.Errorf("%s: %+v", name, s)
 		}
 	}
 }

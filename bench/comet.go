@@ -4,61 +4,83 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"net"
 	"os"
 	"path/filepath"
 	"strings"
 	"time"
 
+	abci "github.com/cometbft/cometbft/abci/types"
 	cometconfig "github.com/cometbft/cometbft/config"
 	"github.com/cometbft/cometbft/libs/log"
+	"github.com/cometbft/cometbft/mempool"
 	"github.com/cometbft/cometbft/node"
 	cometp2p "github.com/cometbft/cometbft/p2p"
 	"github.com/cometbft/cometbft/privval"
+	"github.com/cometbft/cometbft/proxy"
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/ccpeer/ccpeer/internal/lab/load"
 )
 
-// cometBlocksPerSecond runs a CometBFT chain of empty blocks. A block counts
-// once every validator has stored it. The nodes run until the process ends.
-func cometBlocksPerSecond(ctx context.Context, cfg load.Config) (float64, error) {
+// kvstoreOnComet runs the load on CometBFT, whose nodes run until the process
+// ends. Without gossip, transactions reach a proposer just as they do in abciApp.
+func kvstoreOnComet(ctx context.Context, cfg load.Config, gossip bool) (sample, error) {
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	kv := newKVLoad(cfg, fail)
 	configs, err := writeCometHomes(cfg.Dir, cfg.Validators)
 	if err != nil {
-		return 0, err
+		return sample{}, err
 	}
-	var nodes []*node.Node
-	for _, config := range configs {
-		n, err := node.DefaultNewNode(config, log.NewNopLogger())
-		if err != nil {
-			return 0, err
+	nodes := make([]*node.Node, len(configs))
+	for i, config := range configs {
+		config.Mempool.Broadcast, config.Mempool.Size = gossip, 2*cfg.Validators*cfg.Concurrency+config.Mempool.Size
+		if gossip { // the cache keeps a late copy from being committed again
+			config.Mempool.CacheSize = 4 * config.Mempool.Size
 		}
-		nodes = append(nodes, n)
+		if nodes[i], err = newCometNode(config, kv.clients[i]); err != nil {
+			return sample{}, err
+		}
 	}
+	if err := startComet(ctx, nodes); err != nil {
+		return sample{}, err
+	}
+	return kv.measure(ctx, func(validator int, tx []byte) error {
+		return nodes[validator].Mempool().CheckTx(tx, nil, mempool.TxInfo{})
+	})
+}
+
+func newCometNode(config *cometconfig.Config, app abci.Application) (*node.Node, error) {
+	nodeKey, err := cometp2p.LoadNodeKey(config.NodeKeyFile())
+	if err != nil {
+		return nil, err
+	}
+	signer := privval.LoadFilePV(config.PrivValidatorKeyFile(), config.PrivValidatorStateFile())
+	return node.NewNode(config, signer, nodeKey, proxy.NewLocalClientCreator(app), node.DefaultGenesisDocProviderFunc(config),
+		cometconfig.DefaultDBProvider, node.DefaultMetricsProvider(config.Instrumentation), log.NewNopLogger())
+}
+
+// startComet returns once the chain is at its steady pace.
+func startComet(ctx context.Context, nodes []*node.Node) error {
 	for _, n := range nodes {
 		if err := n.Start(); err != nil {
-			return 0, err
+			return err
 		}
 	}
 	// Dials are spread over seconds, and a partial mesh would slow the first blocks.
 	for _, n := range nodes {
 		if err := await(ctx, "CometBFT to connect", func() bool { return n.Switch().Peers().Size() == len(nodes)-1 }); err != nil {
-			return 0, err
+			return err
 		}
-	}
-	lowestHeight := func() int64 {
-		lowest := int64(math.MaxInt64)
-		for _, n := range nodes {
-			lowest = min(lowest, n.BlockStore().Height())
-		}
-		return lowest
 	}
 	// A validator that joins late costs a timeout, so let each one propose first.
-	if err := await(ctx, "CometBFT's first blocks", func() bool { return lowestHeight() > int64(len(nodes)) }); err != nil {
-		return 0, err
+	for _, n := range nodes {
+		if err := await(ctx, "CometBFT's first blocks", func() bool { return n.BlockStore().Height() > int64(len(nodes)) }); err != nil {
+			return err
+		}
 	}
-	return steadyRate(ctx, "a CometBFT block", cfg.Duration, lowestHeight)
+	return nil
 }
 
 // writeCometHomes writes the keys and genesis of a chain. Each node dials those before it.
@@ -104,9 +126,10 @@ func tunedCometConfig(validators int) *cometconfig.Config {
 		poll = 10 * time.Millisecond
 	}
 	config := cometconfig.DefaultConfig()
-	config.ProxyApp = "kvstore"
 	config.RPC.ListenAddress = ""
 	config.TxIndex.Indexer = "null"
+	config.Storage.DiscardABCIResponses = true
+	config.Mempool.Recheck, config.Mempool.CacheSize = false, 0
 	config.Consensus.TimeoutCommit = 0
 	config.Consensus.SkipTimeoutCommit = true
 	config.Consensus.PeerGossipSleepDuration = poll

@@ -1,5 +1,5 @@
-// Command bench measures ccpeer beside CometBFT and beside plain gossipsub. It
-// is a module of its own so that their dependencies stay out of ccpeer's.
+// Command bench measures ccpeer beside ava-labs/simplex and CometBFT. It is
+// a module of its own so that their dependencies stay out of ccpeer's.
 package main
 
 import (
@@ -8,7 +8,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
 	"syscall"
@@ -30,24 +29,25 @@ type plan struct {
 	rounds      int
 	duration    time.Duration
 	concurrency int
+	blocks      uint64
 	dir         string
 	measure     func(context.Context, trial) (sample, error)
 }
-
-type report interface{ writeText(io.Writer) error }
 
 func run(ctx context.Context) error {
 	if spec := os.Getenv(trialVariable); spec != "" {
 		return serveTrial(ctx, spec, os.Stdout)
 	}
 	p := plan{measure: measureInChild}
-	flag.IntVar(&p.rounds, "rounds", 3, "how often to take each measurement; the median counts")
-	flag.DurationVar(&p.duration, "duration", 8*time.Second, "how long each measurement lasts")
-	flag.IntVar(&p.concurrency, "concurrency", 2000, "ccpeer's instances in flight")
+	flag.IntVar(&p.rounds, "rounds", 1, "how often to take each measurement; the median counts")
+	flag.DurationVar(&p.duration, "duration", 4*time.Second, "how long each measurement lasts")
+	flag.IntVar(&p.concurrency, "concurrency", 2000, "agreements in flight")
+	flag.Uint64Var(&p.blocks, "blocks", 0, "blocks to sync (default 20000), or to make in the long run (default 1000000)")
 	flag.StringVar(&p.dir, "dir", "", "keep all data under this `directory` (default: the temporary directory)")
-	asJSON := flag.Bool("json", false, "print JSON, with the raw figures")
-	alone := flag.Bool("targets", false, "measure ccpeer alone: faults, load, latency, memory, inputs and size")
-	only := flag.String("only", "", "with --targets, take only the measurements whose name matches this `regexp`")
+	asJSON := flag.Bool("json", false, "print JSON, with the raw figures; the tables go to standard error")
+	operations := flag.Bool("targets", false, "measure agreements in place of the chain: faults, load, latency, memory, inputs and size")
+	extras := flag.Bool("extras", false, "measure the slow cases instead: 100 validators, the long run, and more loads on kvstore")
+	only := flag.String("only", "", "take only the measurements whose name matches this `regexp`")
 	chart := flag.Bool("chart", false, "read the JSON of a comparison from standard input and print an SVG chart")
 	flag.Parse()
 	switch {
@@ -55,24 +55,24 @@ func run(ctx context.Context) error {
 		return fmt.Errorf("unexpected argument %q (see --help)", flag.Arg(0))
 	case p.rounds < 1 || p.duration <= 0 || p.concurrency < 1:
 		return errors.New("--rounds, --duration and --concurrency must be more than zero")
-	case *only != "" && !*alone:
-		return errors.New("--only needs --targets")
+	case *operations && *extras:
+		return errors.New("--targets and --extras exclude each other: give one")
 	case *chart:
 		return drawChart(os.Stdin, os.Stdout)
 	}
 
-	var result report
-	var err error
-	if *alone {
-		result, err = measureTargets(ctx, p, *only)
-	} else {
-		result, err = compare(ctx, p)
+	trials := p.comparisons()
+	if *operations {
+		trials = p.operations()
+	} else if *extras {
+		trials = p.extras()
 	}
-	if err != nil {
+	result, err := p.report(ctx, trials, *only)
+	if result == nil {
 		return err
 	}
 	if *asJSON {
-		return json.NewEncoder(os.Stdout).Encode(result)
+		return errors.Join(err, result.writeText(os.Stderr), json.NewEncoder(os.Stdout).Encode(result))
 	}
-	return result.writeText(os.Stdout)
+	return errors.Join(err, result.writeText(os.Stdout))
 }

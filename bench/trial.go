@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -11,25 +12,29 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/bench/internal/simplexnet"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
 )
 
 // trialVariable carries a trial, as JSON, to the process that runs it.
 const trialVariable = "CCPEER_BENCH_TRIAL"
 
-// patience is how long a baseline may make no progress.
+// patience is how long a trial may make no progress.
 const patience = time.Minute
 
 // subject is what a trial measures.
 type subject string
 
 const (
-	subjectCcpeer subject = "ccpeer"
-	subjectComet  subject = "cometbft"
-	subjectGossip subject = "gossipsub"
-	subjectMemory subject = "memory"
-	subjectTally  subject = "tally"
+	subjectCcpeer        subject = "ccpeer"
+	subjectSimplex       subject = "simplex"
+	subjectKVCcpeer      subject = "kvstore on ccpeer"
+	subjectKVComet       subject = "kvstore on CometBFT"
+	subjectKVCometGossip subject = "kvstore on CometBFT, with its mempool gossiped"
+	subjectSync          subject = "sync"
+	subjectLongRun       subject = "long run"
+	subjectMemory        subject = "memory"
+	subjectTally         subject = "tally"
 )
 
 // trial is one measurement. Each subject reads the settings that apply to it.
@@ -41,36 +46,43 @@ type trial struct {
 
 // sample is the result of a trial.
 type sample struct {
-	PerSecond        float64      `json:"per_second,omitempty"` // decisions or blocks
+	PerSecond        float64      `json:"per_second,omitempty"`                // decisions, blocks or transactions
+	LatencyMillis    float64      `json:"latency_ms,omitempty"`                // the median, of blocks or transactions
+	CPUMicrosPerPair float64      `json:"cpu_us_per_block_and_pair,omitempty"` // for each sender and receiver
+	Chain            *load.Pace   `json:"chain,omitempty"`
+	CatchUp          *catchUp     `json:"catch_up,omitempty"`
+	Readings         []reading    `json:"readings,omitempty"`
 	Ccpeer           *load.Result `json:"ccpeer,omitempty"`
 	Tally            *tallyCost   `json:"tally,omitempty"`
 	BytesPerInstance float64      `json:"bytes_per_instance,omitempty"`
-}
-
-// newTrial returns a trial of unanimous agreements under the plan's load.
-func (p plan) newTrial(name string, s subject, validators int) trial {
-	return trial{name, s, load.Config{
-		Validators: validators, Concurrency: p.concurrency, Duration: p.duration,
-		Op: ccpeer.OpAgree, Inputs: load.Same, Dir: p.dir,
-	}}
 }
 
 func (t trial) measure(ctx context.Context) (s sample, err error) {
 	switch t.Subject {
 	case subjectCcpeer:
 		if s.Ccpeer, err = load.Run(ctx, t.Config); err == nil {
-			s.PerSecond = s.Ccpeer.DecisionsPerSecond
+			s.PerSecond, s.Chain = s.Ccpeer.DecisionsPerSecond, s.Ccpeer.Chain
 		}
-	case subjectComet:
-		s.PerSecond, err = cometBlocksPerSecond(ctx, t.Config)
-	case subjectGossip:
-		s.PerSecond, err = gossipDecisionsPerSecond(ctx, t.Config)
+	case subjectSimplex:
+		s.Chain, err = simplexnet.Measure(ctx, t.Config)
+	case subjectKVCcpeer:
+		s, err = kvstoreOnCcpeer(ctx, t.Config)
+	case subjectKVComet, subjectKVCometGossip:
+		s, err = kvstoreOnComet(ctx, t.Config, t.Subject == subjectKVCometGossip)
+	case subjectSync:
+		s, err = measureSync(ctx, t.Config)
+	case subjectLongRun:
+		s, err = measureLongRun(ctx, t.Config)
 	case subjectMemory:
 		s.BytesPerInstance, err = load.BytesPerOpenInstance(ctx, t.Config)
 	case subjectTally:
 		s.Tally, err = measureTally(t.Validators)
 	default:
 		err = fmt.Errorf("unknown subject %q", t.Subject)
+	}
+	if s.Chain != nil {
+		s.PerSecond, s.LatencyMillis = s.Chain.BlocksPerSecond, s.Chain.FinalMillis
+		s.CPUMicrosPerPair = 1000 * s.Chain.CPUMillisPerBlock / float64(t.Validators*(t.Validators-1))
 	}
 	return s, err
 }
@@ -116,20 +128,26 @@ func serveTrial(ctx context.Context, spec string, out io.Writer) error {
 type samples map[string][]sample
 
 // interleave takes each trial once and then starts over, so that a slow spell
-// of the machine falls on all of them alike.
+// of the machine falls on all of them alike. A trial that fails does not cost
+// the others' figures.
 func (p plan) interleave(ctx context.Context, trials []trial) (samples, error) {
 	taken := make(samples)
+	var failures error
 	for round := range p.rounds {
 		for i, t := range trials {
 			fmt.Fprintf(os.Stderr, "[%d/%d] %s\n", round*len(trials)+i+1, p.rounds*len(trials), t.Name)
 			s, err := p.measure(ctx, t)
+			if ctx.Err() != nil {
+				return taken, context.Cause(ctx)
+			}
 			if err != nil {
-				return nil, fmt.Errorf("%s: %w", t.Name, err)
+				failures = errors.Join(failures, fmt.Errorf("%s: %w", t.Name, err))
+				continue
 			}
 			taken[t.Name] = append(taken[t.Name], s)
 		}
 	}
-	return taken, nil
+	return taken, failures
 }
 
 // median returns the median of one figure over the rounds of a trial.
@@ -141,8 +159,6 @@ func (s samples) median(name string, figure func(sample) float64) float64 {
 	slices.Sort(values)
 	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
 }
-
-func perSecond(s sample) float64 { return s.PerSecond }
 
 // machine says where the figures were taken.
 type machine struct {
@@ -161,7 +177,7 @@ func await(ctx context.Context, what string, holds func() bool) error {
 		if time.Now().After(deadline) {
 			return fmt.Errorf("waited %v for %s", patience, what)
 		}
-		if err := sleep(ctx, time.Millisecond); err != nil {
+		if err := sleep(ctx, 5*time.Millisecond); err != nil {
 			return err
 		}
 	}
@@ -177,12 +193,12 @@ func sleep(ctx context.Context, d time.Duration) error {
 	}
 }
 
-// steadyRate warms up, then measures how fast a count grows. It starts and stops
-// the clock just as the count changes, so a slow count loses nothing to rounding.
+// steadyRate measures how fast a count grows. It starts and stops the clock
+// just as the count changes, so a slow count loses nothing to rounding.
 func steadyRate(ctx context.Context, what string, duration time.Duration, count func() int64) (float64, error) {
-	var counts [3]int64
-	var times [3]time.Time
-	for i, wait := range []time.Duration{0, duration / 5, duration} {
+	var counts [2]int64
+	var times [2]time.Time
+	for i, wait := range []time.Duration{0, duration} {
 		if err := sleep(ctx, wait); err != nil {
 			return 0, err
 		}
@@ -192,5 +208,5 @@ func steadyRate(ctx context.Context, what string, duration time.Duration, count 
 		}
 		times[i] = time.Now()
 	}
-	return float64(counts[2]-counts[1]) / times[2].Sub(times[1]).Seconds(), nil
+	return float64(counts[1]-counts[0]) / times[1].Sub(times[0]).Seconds(), nil
 }
