@@ -18,6 +18,7 @@ import (
 
 type joinCommand struct {
 	flags    daemon.Flags
+	after    uint64
 	outcomes bool
 	json     bool
 }
@@ -31,6 +32,8 @@ func newJoinCommand() *cobra.Command {
 
 With --home it is that home's validator and serves the HTTP API. Without, it is
 an observer: it takes the network file from a bootstrap peer and prints outcomes.
+If the network runs a chain, an observer follows it and prints its blocks; with
+--data-dir it goes on after a restart where it left off.
 
 Flags override CCPEER_* variables (CCPEER_LOG_LEVEL for --log-level, and so on),
 which override the home's node.toml.`,
@@ -49,12 +52,13 @@ which override the home's node.toml.`,
 	addSignerFlag(cmd, &settings.Signer)
 	flags.StringVar(&c.flags.NetworkID, "network-id", "", "refuse any network but the one with this `ID`")
 	flags.StringVar(&settings.DataDir, "data-dir", "", "`DIR` for votes and outcomes (default: HOME/data)")
-	flags.Uint64Var(&settings.Retention, "retention", 0, "keep `N` finished instances in each lane (default: 1000000; 10000 without a data directory)")
+	flags.Uint64Var(&settings.Retention, "retention", 0, "keep `N` finished instances in each lane, and as many blocks (default: 1000000; 10000 without a data directory)")
 	flags.IntVar(&settings.MaxOpen, "max-open", 0, "make proposals wait while `N` instances are open (default: 32768)")
 	durationVar(flags, &settings.BlockTimeout, "block-timeout", 0, "how long to wait for a block's first proposer (default: 1s)")
 	flags.StringVar(&settings.LogLevel, "log-level", "", "`LEVEL`: debug, info, warn or error (default: info)")
 	flags.BoolVar(&c.flags.ClearTwin, "clear-twin", false, "vote again after a halt for a twin; only with the twin stopped, and never after losing the data directory")
 	flags.BoolVar(&c.outcomes, "outcomes", false, "print each outcome, as an observer always does")
+	flags.Uint64Var(&c.after, "after", 0, "follow a chain from the block after `HEIGHT` (default: from the oldest that peers keep)")
 	flags.BoolVar(&c.json, "json", false, "print JSON Lines")
 	markPaths(cmd, "data-dir")
 	_ = cmd.RegisterFlagCompletionFunc("log-level", cobra.FixedCompletions(daemon.LogLevels, cobra.ShellCompDirectiveNoFileComp))
@@ -74,6 +78,11 @@ func (c *joinCommand) run(ctx context.Context, out io.Writer) (err error) {
 	if err := daemon.SetLogLevel(options.Settings.LogLevel); err != nil {
 		return err
 	}
+	introduced := make(chan struct{})
+	options.Follow = &daemon.Follow{After: c.after, OnBlock: func(b ccpeer.Block) {
+		<-introduced
+		c.printBlock(out, api.BlockOf(b))
+	}}
 	peer, err := daemon.Start(ctx, options)
 	if ctx.Err() != nil && err != nil {
 		return nil // interrupted while starting
@@ -92,6 +101,7 @@ func (c *joinCommand) run(ctx context.Context, out io.Writer) (err error) {
 		}
 		outcomes := peer.Node.Outcomes(ctx) // before the banner, which says that we are listening
 		c.printBanner(out, banner)
+		close(introduced)
 		c.printOutcomes(out, outcomes)
 	})
 	<-ctx.Done()
@@ -121,6 +131,14 @@ func (c *joinCommand) printOutcomes(out io.Writer, outcomes <-chan ccpeer.Outcom
 		} else {
 			fmt.Fprintf(out, "%s %s: %s\n", event.Op, event.Instance, describeAnswer(event.Answer))
 		}
+	}
+}
+
+func (c *joinCommand) printBlock(out io.Writer, b api.Block) {
+	if c.json {
+		_ = json.NewEncoder(out).Encode(b)
+	} else {
+		fmt.Fprintln(out, describeBlock(b))
 	}
 }
 

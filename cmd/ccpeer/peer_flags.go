@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/ccpeer/ccpeer/internal/peer/api"
 	"github.com/ccpeer/ccpeer/internal/peer/daemon"
 )
 
@@ -20,8 +21,7 @@ func (p *peerFlags) addTo(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&p.op, "op", "graded", "`OPERATION`: crusader, graded, adopt-commit, agree, elect or block")
 	cmd.Flags().BoolVar(&p.json, "json", false, "print JSON")
 	markPaths(cmd, "data-dir")
-	operations := []string{"crusader", "graded", "adopt-commit", "agree", "elect", "block"}
-	_ = cmd.RegisterFlagCompletionFunc("op", cobra.FixedCompletions(operations, cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.RegisterFlagCompletionFunc("op", cobra.FixedCompletions(api.Operations, cobra.ShellCompDirectiveNoFileComp))
 }
 
 func addHomeFlag(cmd *cobra.Command, flags *daemon.Flags) {

@@ -80,6 +80,25 @@ func describeValue(value []byte) string {
 	return fmt.Sprintf("%x", value)
 }
 
+// maxPayloadShown keeps a block to one line.
+const maxPayloadShown = 64
+
+func describeBlock(b api.Block) string {
+	payload := fmt.Sprintf("%d bytes", len(b.Payload))
+	if size := len(b.Payload); size > 0 && size <= maxPayloadShown {
+		payload = describeValue(b.Payload)
+	}
+	text := fmt.Sprintf("height %d by %s, hash %x: %s", b.Height, b.Proposer, []byte(b.Hash), payload)
+	if len(b.Next) > 0 {
+		var names []string
+		for _, m := range b.Next {
+			names = append(names, m.Name)
+		}
+		text += fmt.Sprintf("; epoch %d goes to %s", b.Epoch+1, strings.Join(names, ", "))
+	}
+	return oneLine(text)
+}
+
 func describeProgress(p api.Progress) string {
 	if p.Outcome != nil {
 		return oneLine(fmt.Sprintf("%s %s: %s", p.Op, p.Instance, describeAnswer(*p.Outcome)))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -22,11 +23,12 @@ func newStatusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status [LANE/SEQ[@EPOCH]]",
 		Short: "Describe a running peer, or say why an instance is stuck",
-		Long: `Describe a running peer, the members that it hears, and its oldest undecided
-instances.
+		Long: `Describe a running peer, the members that it hears, its oldest undecided
+instances, and the chain that it follows.
 
 Given an instance, print its outcome, or else the step at which it waits and
-whose votes are missing. The exit status is 1 if the peer has halted.`,
+whose votes are missing. The exit status is 1 if the peer has halted, or its
+chain has stopped.`,
 		Example: `  ccpeer status --home net/node0
   ccpeer status --home net/node0 --op agree demo/1`,
 		Args:              cobra.MaximumNArgs(1),
@@ -57,6 +59,9 @@ func (c *statusCommand) run(cmd *cobra.Command, args []string) error {
 	if status.Halted != "" {
 		return fmt.Errorf("HALTED, this peer no longer votes: %s", status.Halted)
 	}
+	if status.ChainStopped != "" && len(args) == 0 {
+		return fmt.Errorf("the chain has stopped: %s", oneLine(status.ChainStopped))
+	}
 	return err
 }
 
@@ -76,12 +81,24 @@ func (c *statusCommand) showInstance(ctx context.Context, out io.Writer, client 
 	return nil
 }
 
+func printChain(out io.Writer, c *api.ChainStatus) {
+	printField(out, "chain", fmt.Sprintf("height %d in epoch %d, proved up to %d, kept from %d", c.Height, c.Epoch, c.Certified, c.Floor))
+	printField(out, "proposer", fmt.Sprintf("%s, in slot %d", c.Proposer, c.Slot))
+	for _, field := range [][2]string{{"benched", strings.Join(c.Benched, ", ")}, {"silent", strings.Join(c.Silent, ", ")}, {"STUCK", c.Stuck}} {
+		if field[1] != "" {
+			printField(out, field[0], field[1])
+		}
+	}
+}
+
 func printStatus(out io.Writer, status api.Status) {
 	printIdentity(out, status.Identity)
 	state := "ready"
 	switch {
 	case status.Halted != "":
 		state = "HALTED"
+	case status.ChainStopped != "":
+		state = "not ready: the chain has STOPPED"
 	case !status.Ready:
 		state = "not ready: no other peer is connected"
 	case !status.Quorum && len(status.Members) > 0: // the first release reports neither
@@ -91,6 +108,9 @@ func printStatus(out io.Writer, status api.Status) {
 	printField(out, "peers", fmt.Sprint(status.Peers))
 	for _, member := range status.Members {
 		printField(out, "member", describeMember(member, status.Validator, time.Now()))
+	}
+	if status.Chain != nil {
+		printChain(out, status.Chain)
 	}
 	printField(out, "instances", fmt.Sprintf("%d open, %d decided since the start", status.Open, status.Counters.Decided))
 	if n := status.Counters.Equivocations; n > 0 {

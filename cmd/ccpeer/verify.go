@@ -15,8 +15,9 @@ func newVerifyCommand() *cobra.Command {
 	var networkFile string
 	cmd := &cobra.Command{
 		Use:   "verify --network FILE PROOF...",
-		Short: "Check certificates and evidence offline",
-		Long: `Check certificates and evidence against the network file of their epoch.
+		Short: "Check certificates, block proofs and evidence offline",
+		Long: `Check certificates and evidence against the network file of their epoch, and
+a chain's block proofs against that of the trusted epoch, by default the first.
 
 Each PROOF is a JSON file as the HTTP API gives it, or - for standard input.
 The exit status is 0 only if every proof holds.`,

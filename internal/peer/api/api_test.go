@@ -53,6 +53,7 @@ func serve(t *testing.T, validators int, patience time.Duration) fixture {
 		Node: node, Token: testToken, Metrics: metrics,
 		Status: func() Status { return Status{Peers: 3} },
 		Ready:  func() error { return ErrNotReady },
+		Chain:  func() *ccpeer.Chain { return nil },
 	})
 	t.Cleanup(func() {
 		if err := errors.Join(server.Close(), node.Close(), host.Close()); err != nil {
@@ -95,6 +96,11 @@ func TestRoutes(t *testing.T) {
 		status        int
 		want          string
 	}{
+		{"GET /v1/chain/1", "", 404, `"no_chain"`},
+		{"GET /v1/chain/1/proof", "", 404, `"no_chain"`},
+		{"GET /v1/chain/-1", "", 400, "not a whole number"},
+		{"POST /v1/chain/slot/0", "a", 400, "a chain takes no proposals"},
+		{"POST /v1/vote/l/1", "a", 400, `elect, block"`},
 		{"GET /v1/graded/l/1", "", 404, `"undecided"`},
 		{"POST /v1/graded/l/1", "a", 200, `{"value":"61","grade":2}`},
 		{"GET /v1/graded/l/1?epoch=0", "", 200, `{"value":"61","grade":2}`},

@@ -24,6 +24,7 @@ var (
 	errBadToken = errors.New(`missing or wrong token: send "Authorization: Bearer " and the contents of this peer's api.token`)
 	errTooLarge = errors.New("input too large")
 	errTooSlow  = errors.New("the request's body did not arrive in time")
+	errNoChain  = errors.New("this peer follows no chain: only an observer does, once it has met a peer that has one")
 )
 
 var errorCodes = []struct {
@@ -34,6 +35,7 @@ var errorCodes = []struct {
 	{errBadToken, http.StatusUnauthorized, "unauthorized"},
 	{errTooLarge, http.StatusRequestEntityTooLarge, "too_large"},
 	{errTooSlow, http.StatusRequestTimeout, "too_slow"},
+	{errNoChain, http.StatusNotFound, "no_chain"},
 	{ErrNotReady, http.StatusServiceUnavailable, "not_ready"},
 	{ccpeer.ErrInvalidInput, http.StatusBadRequest, "invalid_input"},
 	{ccpeer.ErrObserver, http.StatusForbidden, "observer"},

@@ -31,21 +31,30 @@ func ParseInstance(op, id string) (Instance, error) {
 	return instanceFromParts(op, lane, seq, epoch)
 }
 
-func instanceOf(r *http.Request) (Instance, error) {
+// onlyParameter returns the number that a route takes in its query, or nothing.
+// A misspelt one would otherwise pass for its default, and vote in epoch 0.
+func onlyParameter(r *http.Request, wanted string) (string, error) {
 	query, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {
-		return Instance{}, fmt.Errorf("%w: %w", ccpeer.ErrInvalidInput, err)
+		return "", fmt.Errorf("%w: %w", ccpeer.ErrInvalidInput, err)
 	}
-	// A misspelt parameter would otherwise vote in epoch 0.
 	for name, values := range query {
-		if name != "epoch" || len(values) != 1 || values[0] == "" {
-			return Instance{}, fmt.Errorf("%w: bad parameter %q; the only one is epoch=NUMBER", ccpeer.ErrInvalidInput, name)
+		if name != wanted || len(values) != 1 || values[0] == "" {
+			return "", fmt.Errorf("%w: bad parameter %q; the only one is %s=NUMBER", ccpeer.ErrInvalidInput, name, wanted)
 		}
+	}
+	return query.Get(wanted), nil
+}
+
+func instanceOf(r *http.Request) (Instance, error) {
+	given, err := onlyParameter(r, "epoch")
+	if err != nil {
+		return Instance{}, err
 	}
 	seq, epoch, inPath := strings.Cut(r.PathValue("seq"), "@")
 	if !inPath {
-		epoch = cmp.Or(query.Get("epoch"), "0")
-	} else if query.Has("epoch") && query.Get("epoch") != epoch {
+		epoch = cmp.Or(given, "0")
+	} else if given != "" && given != epoch {
 		return Instance{}, fmt.Errorf("%w: the path and the parameter name different epochs; give one", ccpeer.ErrInvalidInput)
 	}
 	return instanceFromParts(r.PathValue("op"), r.PathValue("lane"), seq, epoch)
@@ -54,8 +63,8 @@ func instanceOf(r *http.Request) (Instance, error) {
 func instanceFromParts(op, lane, seq, epoch string) (Instance, error) {
 	in := Instance{ID: ccpeer.ID{Lane: lane}}
 	var err error
-	if in.Op, err = ccpeer.ParseOp(tomlfile.Word(op)); err != nil {
-		return Instance{}, fmt.Errorf("%w: %w", ccpeer.ErrInvalidInput, err)
+	if in.Op, err = parseOp(tomlfile.Word(op)); err != nil {
+		return Instance{}, err
 	}
 	if in.ID.Seq, err = parseNumber("sequence number", seq); err != nil {
 		return Instance{}, err
@@ -64,6 +73,21 @@ func instanceFromParts(op, lane, seq, epoch string) (Instance, error) {
 		return Instance{}, err
 	}
 	return in, nil
+}
+
+// Operations are those whose instances a caller can name.
+var Operations = []string{"crusader", "graded", "adopt-commit", "agree", "elect", "block"}
+
+func parseOp(name string) (ccpeer.Op, error) {
+	switch op, err := ccpeer.ParseOp(name); {
+	case err != nil:
+		return 0, fmt.Errorf("%w: unknown operation %q: use one of %s", ccpeer.ErrInvalidInput, name, strings.Join(Operations, ", "))
+	case op == ccpeer.OpChain:
+		return 0, fmt.Errorf("%w: a chain takes no proposals, as its validators' application builds the blocks; "+
+			"read one at /v1/chain/HEIGHT, or agree on a block of your own with the operation block", ccpeer.ErrInvalidInput)
+	default:
+		return op, nil
+	}
 }
 
 func parseNumber(what, text string) (uint64, error) {

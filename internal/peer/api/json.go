@@ -113,4 +113,7 @@ type Status struct {
 	Open     int             `json:"open"`
 	Waiting  []Progress      `json:"waiting"` // the oldest undecided instances
 	Counters ccpeer.Counters `json:"counters"`
+	// Chain is absent unless one runs, and ChainStopped says why one has stopped.
+	Chain        *ChainStatus `json:"chain,omitempty"`
+	ChainStopped string       `json:"chain_stopped,omitempty"`
 }

@@ -23,6 +23,9 @@ type Backend struct {
 	Status  func() Status
 	Ready   func() error // why a proposal could not be decided just now
 	Quorum  func() error // the same, counting the members that have been heard
+
+	Chain      func() *ccpeer.Chain // returns nil if the peer has none
+	FirstEpoch uint64               // which a proof starts from, unless it is asked for another
 }
 
 type handler struct {
@@ -39,6 +42,8 @@ func newHandler(backend Backend, patience time.Duration) http.Handler {
 	private.Handle("GET "+instance, onInstance(h, h.outcome))
 	private.Handle("GET "+instance+"/progress", onInstance(h, h.progress))
 	private.Handle("GET "+instance+"/certificate", onInstance(h, h.certificate))
+	private.Handle("GET /v1/chain/{height}", onHeight(h, h.block))
+	private.Handle("GET /v1/chain/{height}/proof", onHeight(h, h.blockProof))
 	private.HandleFunc("GET /v1/outcomes", h.streamOutcomes)
 	private.HandleFunc("GET /v1/status", h.status)
 	private.HandleFunc("GET /v1/evidence", h.evidence)

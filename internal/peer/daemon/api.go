@@ -38,7 +38,10 @@ func (d *Daemon) serveAPI(_ context.Context, o Options) error {
 		token = rand.Text()
 		d.madeUpToken = token
 	}
-	d.server.Serve(api.Backend{Node: d.Node, Token: token, Metrics: d.metrics, Status: d.status, Ready: d.ready, Quorum: d.quorum})
+	d.server.Serve(api.Backend{
+		Node: d.Node, Token: token, Metrics: d.metrics, Status: d.status, Ready: d.ready, Quorum: d.quorum,
+		Chain: d.follower.current, FirstEpoch: d.Network.Epoch,
+	})
 	// Again, so that requests end before the node does.
 	d.onClose(d.server.Close)
 	if d.home.Dir == "" {

@@ -33,6 +33,8 @@ type Options struct {
 	Token string
 	// WrapHost changes the host that pubsub and the Node see.
 	WrapHost func(host.Host) host.Host
+	// Follow is nil for a peer that follows no chain, or whose caller starts one.
+	Follow *Follow
 
 	Libp2p []libp2p.Option
 	PubSub []pubsub.Option
@@ -54,6 +56,7 @@ type Daemon struct {
 	router       *pubsub.PubSub
 	discovery    *p2p.Discovery
 	epochs       *epochWatcher
+	follower     *follower            // nil unless it would follow a chain
 	server       *api.Server          // nil without an API
 	metrics      *prometheus.Registry // likewise
 	madeUpToken  string
@@ -78,6 +81,7 @@ func Start(ctx context.Context, o Options) (*Daemon, error) {
 		d.learnNetwork,
 		d.startNode,
 		d.watchNode,
+		d.followChain,
 		d.startDiscovery,
 		d.serveAPI,
 	} {

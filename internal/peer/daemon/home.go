@@ -21,8 +21,9 @@ const (
 	epochsDir   = "epochs"
 	lockFile    = "join.lock"
 	apiAddrFile = "api.addr" // where the running peer's API listens
-	// addressFile is in the data directory, as the home may be read-only.
-	addressFile = "peers.json"
+	// These are in the data directory, as the home may be read-only.
+	addressFile  = "peers.json"
+	bookmarkFile = "chain.height"
 )
 
 // dataDirOf is empty for a peer that keeps everything in memory.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer/config"
@@ -56,6 +57,9 @@ func (d *Daemon) fetchNetwork(ctx context.Context, pinned *config.NetworkID) (*c
 func (d *Daemon) fetchFrom(ctx context.Context, from peer.AddrInfo, pinned *config.NetworkID) (*config.Network, error) {
 	n, err := p2p.FetchNetwork(ctx, d.Host, from)
 	switch {
+	case err != nil && d.Host.Network().Connectedness(from.ID) == network.Connected:
+		return nil, fmt.Errorf("%w; a program that embeds ccpeer serves the file only if it calls p2p.ServeNetwork: "+
+			"put its network.toml in an empty directory, and give that as --home beside --bootstrap", err)
 	case err != nil || pinned == nil:
 		return n, err
 	case n.ID() != *pinned:

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
+	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 // maxWaitingShown is how many undecided instances the status lists.
@@ -36,7 +37,10 @@ func (d *Daemon) status() api.Status {
 	status := api.Status{
 		Identity: d.identity(node), Peers: node.TopicPeers, Ready: d.ready() == nil, Halted: node.Halted,
 		Quorum: d.quorum() == nil, Open: node.Open, Counters: node.Counters,
-		Members: []api.Member{}, Warnings: []string{}, Waiting: []api.Progress{},
+		Members: []api.Member{}, Warnings: []string{}, Waiting: []api.Progress{}, Chain: api.ChainStatusOf(node.Chain),
+	}
+	if err := d.follower.err(); err != nil {
+		status.ChainStopped = err.Error()
 	}
 	for _, member := range node.Members {
 		status.Members = append(status.Members, api.Member(member))
@@ -56,6 +60,9 @@ func (d *Daemon) ready() error {
 	if err := d.Node.Err(); err != nil {
 		return err
 	}
+	if d.follower.err() != nil {
+		return fmt.Errorf("%w: the chain has stopped", api.ErrNotReady)
+	}
 	node := d.Node.Status()
 	if alone := len(d.Network.Members) == 1 && node.Validator != ""; node.TopicPeers == 0 && !alone {
 		return fmt.Errorf("%w: no other peer of the network is connected", api.ErrNotReady)
@@ -69,8 +76,22 @@ func (d *Daemon) quorum() error {
 	if err := d.ready(); err != nil {
 		return err
 	}
-	if !d.Node.HearsQuorum(d.epochs.latest.Load()) {
+	if !d.hearsQuorum() {
 		return fmt.Errorf("%w: members of weight n−f have not been heard lately", api.ErrNotReady)
 	}
 	return nil
+}
+
+// hearsQuorum asks it of the latest epoch, which has no file if a chain installed it.
+func (d *Daemon) hearsQuorum() bool {
+	node, filed := d.Node.Status(), d.epochs.latest.Load()
+	if len(node.Epochs) == 0 || slices.Max(node.Epochs) <= filed.Epoch {
+		return d.Node.HearsQuorum(filed)
+	}
+	var members []chain.Member
+	for _, m := range node.Members {
+		members = append(members, chain.Member{Weight: m.Weight})
+	}
+	latest := d.Network.Committee().Next(members)
+	return latest.Weigh(func(member int) bool { return node.Members[member].Present }) >= latest.Quorum()
 }

@@ -1,4 +1,4 @@
-// Package proof checks certificates and evidence in their JSON form.
+// Package proof checks certificates, block proofs and evidence in their JSON form.
 package proof
 
 import (
@@ -39,7 +39,7 @@ func Verify(network *config.Network, data []byte) (findings []string, err error)
 }
 
 func verifyOne(network *config.Network, data []byte) (string, error) {
-	var shape struct{ Signatures, Envelopes json.RawMessage }
+	var shape struct{ Signatures, Envelopes, Block json.RawMessage }
 	if err := json.Unmarshal(data, &shape); err != nil {
 		return "", notAProof(err)
 	}
@@ -50,6 +50,8 @@ func verifyOne(network *config.Network, data []byte) (string, error) {
 			return "", notAProof(err)
 		}
 		return fmt.Sprintf("%s %s decided %s, signed by %d members", c.Op, c.ID, describe(&c), len(c.Signatures)), c.Verify(network)
+	case shape.Block != nil:
+		return verifyBlock(network, data)
 	case shape.Envelopes != nil:
 		var ev ccpeer.Evidence
 		if err := json.Unmarshal(data, &ev); err != nil {
@@ -57,7 +59,21 @@ func verifyOne(network *config.Network, data []byte) (string, error) {
 		}
 		return fmt.Sprintf("%q signed conflicting votes in %s %s", ev.Member, ev.Op, ev.ID), ev.Verify(network)
 	}
-	return "", notAProof(errors.New(`it has neither "signatures" nor "envelopes"`))
+	return "", notAProof(errors.New(`it has neither "signatures", "block" nor "envelopes"`))
+}
+
+func verifyBlock(network *config.Network, data []byte) (string, error) {
+	var p ccpeer.BlockProof
+	if err := json.Unmarshal(data, &p); err != nil {
+		return "", notAProof(err)
+	}
+	height, hash, err := p.Verify(network)
+	if err != nil {
+		return "", err
+	}
+	h := p.Block.Headers[0]
+	return fmt.Sprintf("block %d has the hash %x; %q proposed it in epoch %d, and its payload has the SHA-256 %x",
+		height, hash, h.Proposer, h.Epoch, []byte(h.PayloadHash)), nil
 }
 
 func describe(c *ccpeer.Certificate) string {
@@ -75,5 +91,5 @@ func describe(c *ccpeer.Certificate) string {
 }
 
 func notAProof(why error) error {
-	return fmt.Errorf("not a certificate or evidence (save the HTTP API's answer as it is): %w", why)
+	return fmt.Errorf("not a certificate, a block proof or evidence (save the HTTP API's answer as it is): %w", why)
 }
