@@ -34,11 +34,11 @@ func Prune(lane wire.EpochLane, from, floor uint64) []wire.Write {
 		return wire.Write{Key: appendKey(nil, table, lane.Key(from)), End: appendKey(nil, table, lane.Key(floor))}
 	}
 	writes := []wire.Write{{Key: appendLane(nil, floorTable, lane), Value: encodeNumber(floor)}, between(RecordTable, from)}
-	if lane.Op == wire.OpChain {
+	if lane.Op == wire.OpBlock {
+		from = 0 // the first release could store a block just after the floor passed it
+	}
+	if lane.Op == wire.OpBlock || lane.Op == wire.OpChain {
 		writes = append(writes, between(BlockTable, from))
-	} else if lane.Op == wire.OpBlock {
-		// From zero: the first release could store a block just after the floor passed it.
-		writes = append(writes, between(BlockTable, 0))
 	}
 	return writes
 }
