@@ -76,5 +76,5 @@ func printNodeSummary(out io.Writer, s nodesim.Summary, flags string) {
 		return
 	}
 	fmt.Fprintf(out, "Every property held in %d executions, with %d steps, %d outcomes and %d blocks of chains.\n", s.Executions, s.Steps, s.Outcomes, s.Blocks)
-	fmt.Fprintf(out, "The slowest finished %.0f s after its faults stopped, of %.0f s allowed.\nTrace %s\n", s.Slowest, nodesim.Bound.Seconds(), s.Trace)
+	fmt.Fprintf(out, "The slowest, seed %d, finished %.0f s after its faults stopped, of %.0f s allowed.\nTrace %s\n", s.SlowestSeed, s.Slowest, nodesim.Bound.Seconds(), s.Trace)
 }

@@ -22,7 +22,8 @@ type Summary struct {
 	// Rounds is the most that an agreement had after its first.
 	Rounds int `json:"most_rounds"`
 	// Slowest is the longest that an execution took to finish after its faults stopped.
-	Slowest float64 `json:"slowest_seconds"`
+	Slowest     float64 `json:"slowest_seconds"`
+	SlowestSeed uint64  `json:"slowest_seed"`
 
 	// Of the first execution that broke a promise:
 	FailedSeed *uint64  `json:"failed_seed,omitempty"`
@@ -58,7 +59,10 @@ func campaign(ctx context.Context, first uint64, executions int, t tampers) (s S
 			trace.Write(binary.BigEndian.AppendUint64(nil, r.trace))
 			s.Executions, s.Steps, s.Outcomes = s.Executions+1, s.Steps+r.steps, s.Outcomes+r.outcomes
 			s.Rounds, s.Blocks = max(s.Rounds, r.rounds), s.Blocks+r.blocks
-			if s.Slowest = max(s.Slowest, r.took.Seconds()); r.failure != nil {
+			if r.took.Seconds() > s.Slowest {
+				s.Slowest, s.SlowestSeed = r.took.Seconds(), seed
+			}
+			if r.failure != nil {
 				s.Faults, s.FailedSeed, s.Failure, s.Transcript = 1, &seed, r.failure.Error(), transcribe(seed, t)
 				break
 			}
