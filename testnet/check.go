@@ -15,14 +15,17 @@ type Property string
 // The properties.
 const (
 	// Termination means that every honest validator decides every instance.
+	// On a chain, every honest peer commits every block, and proves the last.
 	Termination Property = "termination"
-	// Validity means that each decision follows from the correct inputs.
+	// Validity means that each decision follows from the correct inputs. On a
+	// chain, each block is valid, its slot's proposer's, and carries the right committee.
 	Validity Property = "validity"
 	// Agreement means that decisions are adjacent, or equal in an exact
-	// operation, and that a restart changes none.
+	// operation, and that a restart changes none. A chain's blocks are linked by their hashes.
 	Agreement Property = "agreement"
 	// Integrity means that no peer dies or halts unbidden, and that evidence
-	// verifies and never accuses an honest validator.
+	// verifies and never accuses an honest validator. A chain's heights are
+	// committed once each and in order, and its proofs verify.
 	Integrity Property = "integrity"
 	// Coverage means that every malicious validator acted, so that the run
 	// tested what it was meant to.
@@ -71,7 +74,7 @@ func (in instance) check() []Violation {
 		{Property: Agreement, Detail: in.agreementFault()},
 	} {
 		if found.Detail != "" {
-			found.Instance = instanceID(in.seq).String()
+			found.Instance = instanceName(in.op, in.seq)
 			violations = append(violations, found)
 		}
 	}
@@ -95,6 +98,9 @@ func (in instance) validityFault() string {
 }
 
 func (in instance) whyInvalid(d decided) string {
+	if in.op == ccpeer.OpChain { // its history has judged each block
+		return ""
+	}
 	if in.op == ccpeer.OpBlock {
 		return reasonIf(d.Value == protocol.Bottom || d.foreignBlock, "which is not a valid block")
 	}

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
@@ -165,7 +166,7 @@ func TestEvidenceMustVerifyAndAccuseALiar(t *testing.T) {
 			evidence.Envelopes[i], _ = committee.Seal(&wire.Envelope{Sender: test.accused, Votes: []wire.Vote{vote}}, homes[test.signer].Key)
 		}
 		encoded, _ := json.Marshal(evidence)
-		if _, err := p.checkEvidence(network, encoded); !strings.Contains(fmt.Sprint(err), test.want) {
+		if _, err := p.checkEvidence([]*config.Network{network}, encoded); !strings.Contains(fmt.Sprint(err), test.want) {
 			t.Errorf("against %d, signed by %d: got %v, want %s", test.accused, test.signer, err, test.want)
 		}
 	}

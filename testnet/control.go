@@ -1,12 +1,14 @@
 package testnet
 
 import (
+	"crypto/ed25519"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/protocol"
+	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 // The supervisor and a peer talk in gob over the peer's standard input and
@@ -18,7 +20,10 @@ type briefing struct {
 	Role      int    // index into the plan's roles
 	Home      string
 	Bootstrap []string
-	Roster    []peer.ID // by role
+	Roster    []peer.ID           // by role
+	Keys      []ed25519.PublicKey // by validator
+	// Tip is the last block that the peer's earlier processes have reported.
+	Tip blockNote
 	// Scratch is a directory to remove if the supervisor dies before it can.
 	Scratch string
 	Orders  orders
@@ -28,6 +33,8 @@ type briefing struct {
 type orders struct {
 	Began     time.Time // of the workload; zero while the network forms
 	Partition [][]int
+	// Committee is the latest of the plan's that the timeline has called for.
+	Committee uint32
 	// Lingering is when the checked workload gave way to one instance a second.
 	Lingering time.Time
 }
@@ -50,6 +57,10 @@ func (box orderBox) put(o orders) {
 type bulletin struct {
 	Inputs    []inputNote
 	Decisions []decisionNote
+	Blocks    []blockNote
+	Slots     []slotNote
+	// Proof is that of a chain's last block, in JSON.
+	Proof []byte
 	// Evidence holds, in JSON, the first piece against each validator.
 	Evidence [][]byte
 	// Failure is why the peer has stopped working.
@@ -70,6 +81,19 @@ type decisionNote struct {
 	protocol.Decision
 	BlockHeader string
 	At, Took    time.Duration
+}
+
+// blockNote is a block that a chain's application has been told to commit.
+type blockNote struct {
+	chain.Header
+	Hash    chain.Hash // as the node gave it
+	Payload payload
+	At      time.Duration
+}
+
+type slotNote struct {
+	Slot  uint64
+	Value protocol.Value
 }
 
 type peerStatus struct {

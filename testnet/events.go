@@ -25,6 +25,16 @@ type event struct {
 	Value    *hexValue `json:"value,omitempty"`
 	Grade    *int      `json:"grade,omitempty"`
 
+	Slot     *uint64           `json:"slot,omitempty"`
+	Epoch    *uint64           `json:"epoch,omitempty"`
+	Height   uint64            `json:"height,omitempty"`
+	Proposer string            `json:"proposer,omitempty"`
+	Parent   *hexValue         `json:"parent,omitempty"`
+	Next     map[string]uint64 `json:"next,omitempty"`
+	Outcome  SlotOutcome       `json:"outcome,omitempty"`
+	Benched  []string          `json:"benched,omitempty"`
+
+	Weights  []uint64          `json:"weights,omitempty"`
 	Peers    []int             `json:"peers,omitempty"`
 	Groups   [][]int           `json:"groups,omitempty"`
 	Deeds    map[string]uint64 `json:"deeds,omitempty"`
@@ -106,7 +116,7 @@ func (l *eventLog) input(number int, in inputNote) {
 
 func (l *eventLog) decision(op ccpeer.Op, number int, d decisionNote) {
 	e := event{
-		Event: "decision", Validator: &number, Instance: instanceID(d.Seq).String(),
+		Event: "decision", Validator: &number, Instance: instanceName(op, d.Seq),
 		Value: new(hexValue(d.Value)), Milliseconds: milliseconds(d.At),
 	}
 	if !op.Exact() {
@@ -115,7 +125,21 @@ func (l *eventLog) decision(op ccpeer.Op, number int, d decisionNote) {
 	l.write(e)
 }
 
+func (l *eventLog) block(b blockNote) {
+	next := map[string]uint64{}
+	for _, member := range b.Next {
+		next[member.Name] = member.Weight
+	}
+	l.write(event{
+		Event: "block", Height: b.Height, Epoch: &b.Epoch, Proposer: b.Proposer, Next: next,
+		Value: new(hexValue(b.Hash[:])), Parent: new(hexValue(b.Parent[:])), Milliseconds: milliseconds(b.At),
+	})
+}
+
 func (l *eventLog) verdict(r *Result) {
+	for _, s := range r.Slots {
+		l.write(event{Event: "slot", Slot: &s.Number, Epoch: &s.Epoch, Proposer: s.Proposer, Outcome: s.Outcome, Height: s.Height, Benched: s.Benched})
+	}
 	for _, a := range r.Attacks {
 		l.write(event{Event: "attack", Validator: &a.Validator, Behaviour: a.Behaviour, Deeds: a.Deeds, Detail: a.Answer})
 	}

@@ -12,11 +12,11 @@ import (
 )
 
 // checkEvidence returns evidence that verifies and accuses a liar.
-func (p *plan) checkEvidence(network *config.Network, encoded []byte) (evidence ccpeer.Evidence, err error) {
+func (p *plan) checkEvidence(epochs []*config.Network, encoded []byte) (evidence ccpeer.Evidence, err error) {
 	if err := json.Unmarshal(encoded, &evidence); err != nil {
 		return evidence, fmt.Errorf("cannot be read: %w", err)
 	}
-	if err := evidence.Verify(network); err != nil {
+	if err := evidence.Verify(epochs[min(evidence.ID.Epoch, uint64(len(epochs)-1))]); err != nil {
 		return evidence, fmt.Errorf("does not verify: %w", err)
 	}
 	for _, r := range p.roles {

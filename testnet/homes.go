@@ -30,34 +30,41 @@ func workDir(asked string) (string, error) {
 	return asked, os.MkdirAll(asked, 0o700)
 }
 
-// writeHomes deals the keys, gives each role a home, and returns their peer IDs.
-func (p *plan) writeHomes(dir string) (*config.Network, []peer.ID, error) {
-	validators, err := localnet.New(localnet.Options{
-		Name: "testnet", Weights: p.Weights, Algorithm: p.Algorithm, MaxFaulty: &p.maxFaulty, Coin: p.Coin,
+// dealKeys returns a home for each validator. Those who join a chain later get only a key.
+func (p *plan) dealKeys() ([]*config.Home, error) {
+	homes, err := localnet.New(localnet.Options{
+		Name: "testnet", Weights: p.committees[0].seated(), Algorithm: p.Algorithm, MaxFaulty: &p.maxFaulty, Coin: p.Coin,
 	})
-	if err != nil {
-		return nil, nil, err
+	for err == nil && len(homes) < p.Validators {
+		var home *config.Home
+		home, err = config.NewHome("")
+		homes = append(homes, home)
 	}
+	return homes, err
+}
+
+// writeHomes gives each role a home, and returns their peer IDs.
+func (p *plan) writeHomes(dir string, validators []*config.Home) (roster []peer.ID, err error) {
 	network := validators[0].Network
-	roster := make([]peer.ID, len(p.roles))
+	roster = make([]peer.ID, len(p.roles))
 	for i, r := range p.roles {
 		home := config.Home{Dir: filepath.Join(dir, r.name), Network: network}
 		if !r.relay {
 			home.Key, home.CoinShare = validators[r.number].Key, validators[r.number].CoinShare
 		}
 		if home.Identity, roster[i], err = newIdentity(); err != nil {
-			return nil, nil, err
+			return nil, err
 		}
 		if err := home.Save(); err != nil {
-			return nil, nil, err
+			return nil, err
 		}
 		if r.malicious() {
 			if err := skipAskingPeers(&home); err != nil {
-				return nil, nil, err
+				return nil, err
 			}
 		}
 	}
-	return network, roster, nil
+	return roster, nil
 }
 
 // skipAskingPeers gives an attacker a store that already knows the epoch. With a

@@ -32,20 +32,20 @@ func (e entry) decision() protocol.Decision {
 
 func newLedger(p *plan) *ledger {
 	var deciders int32
-	for _, number := range p.honest {
+	for number := range p.deciders() {
 		if p.mustDecide(number) {
 			deciders++
 		}
 	}
 	return &ledger{
 		plan:    p,
-		entries: make([]entry, p.Workload.Instances*p.Validators),
+		entries: make([]entry, p.Workload.Instances*p.deciders()),
 		owed:    slices.Repeat([]int32{deciders}, p.Workload.Instances),
 	}
 }
 
 func (l *ledger) row(seq uint64) []entry {
-	return l.entries[int(seq-1)*l.Validators:][:l.Validators]
+	return l.entries[int(seq-1)*l.deciders():][:l.deciders()]
 }
 
 // seqs yields the sequence number of each instance.
@@ -93,7 +93,7 @@ func (l *ledger) instance(seq uint64) instance {
 	in := instance{op: l.Workload.Op, seq: seq, validators: l.Validators}
 	for number, e := range l.row(seq) {
 		r := l.roles[number]
-		if l.inputCounts(r) && in.op != ccpeer.OpBlock {
+		if l.inputCounts(r) && in.op != ccpeer.OpBlock && !l.isChain() {
 			in.inputs = append(in.inputs, protocol.Value(l.input(r, seq)))
 		}
 		if e.decided {
@@ -108,7 +108,7 @@ func (l *ledger) instance(seq uint64) instance {
 // decisions yields each decision with the number of its validator.
 func (l *ledger) decisions(yield func(int, entry) bool) {
 	for i, e := range l.entries {
-		if e.decided && !yield(i%l.Validators, e) {
+		if e.decided && !yield(i%l.deciders(), e) {
 			return
 		}
 	}

@@ -72,6 +72,7 @@ type peerProcess struct {
 
 	began, lingering milestone
 	refusedBlocks    atomic.Uint64
+	committeeOrdered atomic.Uint32
 
 	mu      sync.Mutex
 	pending bulletin
@@ -150,6 +151,7 @@ func (p *peerProcess) serve(latest orderBox, out *gob.Encoder) error {
 		select {
 		case o := <-latest:
 			p.setLinks(o.Partition)
+			p.committeeOrdered.Store(o.Committee)
 			p.began.reach(o.Began)
 			p.lingering.reach(o.Lingering)
 		case <-tick:
@@ -165,7 +167,7 @@ func (p *peerProcess) serve(latest orderBox, out *gob.Encoder) error {
 }
 
 func (p *peerProcess) start(ctx context.Context) error {
-	home, err := config.LoadHome(p.briefing.Home)
+	home, err := config.ReadHome(p.briefing.Home) // its key may join the committee only later
 	if err != nil {
 		return err
 	}
@@ -200,7 +202,7 @@ func (p *peerProcess) newAdversary(home *config.Home) (*attack.Adversary, error)
 	return attack.New(attack.Config{
 		Behaviour: p.role.behaviour.Name, Params: p.role.params, Home: home, Seed: p.Seed,
 		Roster: p.briefing.Roster, Instances: uint64(p.Workload.Instances), Contenders: p.contenders,
-		Twin: p.role.twin,
+		Twin: p.role.twin, Timeout: p.Workload.BlockTimeout,
 		Exit: func() { p.note(func(b *bulletin) { b.Crashing = true }) },
 	})
 }

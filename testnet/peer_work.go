@@ -13,21 +13,32 @@ import (
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
-// work proposes in each instance of the workload, and then lingers if told to.
 func (p *peerProcess) work(ctx context.Context) {
 	<-p.began.reached
-	if p.role.relay {
-		return
-	}
 	if p.adversary != nil {
 		go p.adversary.Run(ctx)
 	}
+	if p.isChain() {
+		p.runChain(ctx)
+	} else if !p.role.relay {
+		p.runInstances(ctx)
+	}
+}
+
+// dueAt is when the workload's rate lets an instance begin.
+func (p *peerProcess) dueAt(seq uint64) time.Time {
+	if rate := p.Workload.Rate; rate > 0 {
+		return p.began.at.Add(time.Duration(float64(seq-1) / rate * float64(time.Second)))
+	}
+	return p.began.at
+}
+
+// runInstances proposes in each instance of the workload, and then lingers if told to.
+func (p *peerProcess) runInstances(ctx context.Context) {
 	last := uint64(p.Workload.Instances)
 	slots := make(chan struct{}, p.Workload.Concurrency)
 	for seq := uint64(1); seq <= last; seq++ {
-		if rate := p.Workload.Rate; rate > 0 {
-			time.Sleep(time.Until(p.began.at.Add(time.Duration(float64(seq-1) / rate * float64(time.Second)))))
-		}
+		time.Sleep(time.Until(p.dueAt(seq)))
 		slots <- struct{}{}
 		go func() {
 			p.takePart(ctx, seq)
@@ -80,12 +91,15 @@ func (p *peerProcess) decide(ctx context.Context, seq uint64, input []byte) (d d
 	return d, err
 }
 
-// checkBlock is the application's check. Those who propose invalid blocks vote for them too.
 func (p *peerProcess) checkBlock(_ context.Context, id ccpeer.ID, block []byte) error {
+	return p.judge(validateBlock(id, block))
+}
+
+// judge gives the application's verdict. Those who propose invalid blocks vote for them too.
+func (p *peerProcess) judge(err error) error {
 	if p.role.behaviour.InvalidBlocks {
 		return nil
 	}
-	err := validateBlock(id, block)
 	if err != nil {
 		p.refusedBlocks.Add(1)
 	}
@@ -121,6 +135,8 @@ func (p *peerProcess) takeBulletin() (b bulletin) {
 	b.Status.RefusedBlocks = p.refusedBlocks.Load()
 	if oldest > 0 {
 		b.Status.Waiting = p.explain(oldest)
+	} else if c := status.Chain; c != nil && c.Stuck != "" {
+		b.Status.Waiting = fmt.Sprintf("epoch %d at height %d: %s", c.Epoch, c.Height, c.Stuck)
 	}
 	if p.adversary != nil {
 		b.Status.Deeds = p.adversary.Deeds()

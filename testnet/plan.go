@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/protocol"
 	"github.com/ccpeer/ccpeer/testnet/attack"
 )
 
@@ -18,7 +17,7 @@ const (
 	maxPeers       = 256
 	maxDecisions   = 20_000_000
 	maxConcurrency = 50_000
-	minBlockSize   = 64
+	minBlockSize   = 32
 )
 
 // plan is a scenario that has been completed and checked. The supervisor and
@@ -29,8 +28,10 @@ type plan struct {
 	roles []role
 	// honest lists the validators that no attacker controls.
 	honest []int
-	// lost holds the peers that the timeline leaves paused or killed.
-	lost map[int]bool
+	// committees holds the first, and those that the timeline calls for: one for each epoch.
+	committees []committee
+	// lost holds the peers that the timeline leaves paused or killed, with the epoch from which they are.
+	lost map[int]int
 
 	totalWeight, maxFaulty uint64
 }
@@ -85,6 +86,9 @@ func (p *plan) checkRanges() error {
 	if p.RelaysOnly && p.Relays == 0 {
 		return errors.New("relays_only leaves the validators no one to talk to: set relays to 1 or more")
 	}
+	if w.Pipelined && !p.isChain() {
+		return fmt.Errorf("only a chain can be pipelined, and the operation is %s: use --op chain", w.Op)
+	}
 	if w.Rate != 0 {
 		if err := inRange("rate", w.Rate, 0.01, 1e7); err != nil {
 			return err
@@ -94,7 +98,7 @@ func (p *plan) checkRanges() error {
 		p.Coin.Validate(),
 		inRange("validators", p.Validators, 1, maxPeers),
 		inRange("relays", p.Relays, 0, maxPeers-p.Validators),
-		inRange("instances", w.Instances, 1, maxDecisions/max(p.Validators, 1)),
+		inRange("instances", w.Instances, 1, maxDecisions/max(p.deciders(), 1)),
 		inRange("concurrency", w.Concurrency, 1, maxConcurrency),
 		inRange("block_size", w.BlockSize, minBlockSize, ccpeer.MaxBlockSize),
 		inRange("block_timeout", w.BlockTimeout, time.Millisecond, time.Hour),
@@ -108,22 +112,17 @@ func (p *plan) weigh() error {
 	if len(p.Weights) == 0 {
 		p.Weights = slices.Repeat([]uint64{1}, p.Validators)
 	}
-	if len(p.Weights) != p.Validators {
-		return fmt.Errorf("there are %d weights for %d validators: give one for each", len(p.Weights), p.Validators)
-	}
-	if err := (protocol.Params{Algorithm: p.Algorithm, Refinement: 2, Weights: p.Weights}).Validate(); err != nil {
+	if err := p.addCommittee(p.Weights); err != nil {
 		return err
 	}
-	for _, weight := range p.Weights {
-		p.totalWeight += weight
-	}
+	p.totalWeight = p.committees[0].total()
 	p.maxFaulty = p.faultBound(p.totalWeight)
 	return nil
 }
 
 func (p *plan) castRoles() error {
-	if len(p.Byzantine) >= p.Validators {
-		return fmt.Errorf("%d malicious validators among %d leave no honest one to check: raise --validators", len(p.Byzantine), p.Validators)
+	if members := len(p.committees[0].seated()); len(p.Byzantine) >= members {
+		return fmt.Errorf("%d malicious validators among %d leave no honest one to check: raise --validators", len(p.Byzantine), members)
 	}
 	for number := range p.Validators {
 		p.roles = append(p.roles, role{name: validatorName(number), number: number})
@@ -155,7 +154,7 @@ func (p *plan) castAttackers() error {
 			}
 		}
 	}
-	seat := p.Validators - 1
+	seat := len(p.committees[0].seated()) - 1
 	for _, attacker := range slices.Backward(p.Byzantine) {
 		if attacker.Validator != nil {
 			continue
@@ -171,7 +170,7 @@ func (p *plan) castAttackers() error {
 }
 
 func (p *plan) corrupt(number int, attacker Attacker) (err error) {
-	if err := inRange("a malicious validator's number", number, 0, p.Validators-1); err != nil {
+	if err := inRange("a malicious validator's number", number, 0, len(p.committees[0].seated())-1); err != nil {
 		return err
 	}
 	r := &p.roles[number]
@@ -197,25 +196,41 @@ func (p *plan) checkFaults() error {
 				p.Algorithm, r.behaviour.Name, insist)
 		}
 	}
-	if faulty := p.faultyWeight(); faulty > p.maxFaulty {
-		return fmt.Errorf("too many faults: the faulty weight is %d, but with n = %d, %s over %s bears at most f = %d: add validators, remove faults, %s",
-			faulty, p.totalWeight, p.Workload.Op, p.Algorithm, p.maxFaulty, insist)
+	for epoch, c := range p.committees {
+		if faulty, bound := p.faultyWeight(epoch), p.faultBound(c.total()); faulty > bound {
+			return fmt.Errorf("too many faults: the faulty weight is %d, but with n = %d, %s over %s bears at most f = %d: add validators, remove faults, %s",
+				faulty, c.total(), p.Workload.Op, p.Algorithm, bound, insist)
+		}
 	}
 	return nil
 }
 
-func (p *plan) faultyWeight() (faulty uint64) {
-	for number, weight := range p.Weights {
-		if p.roles[number].malicious() || p.lost[number] {
+func (p *plan) faultyWeight(epoch int) (faulty uint64) {
+	for number, weight := range p.committees[epoch] {
+		if since, lost := p.lost[number]; p.roles[number].malicious() || lost && since <= epoch {
 			faulty += weight
 		}
 	}
 	return faulty
 }
 
-// mustDecide reports whether termination is owed by the validator.
+func (p *plan) isChain() bool { return p.Workload.Op == ccpeer.OpChain }
+
+// deciders counts the peers that reach decisions. Relays follow a chain, and only pass other votes on.
+func (p *plan) deciders() int {
+	if p.isChain() {
+		return p.Validators + p.Relays
+	}
+	return p.Validators
+}
+
+// checked reports whether the decisions of r are checked.
+func (p *plan) checked(r role) bool { return !r.malicious() && r.number < p.deciders() }
+
+// mustDecide reports whether termination is owed by the peer.
 func (p *plan) mustDecide(number int) bool {
-	return p.roles[number].honestValidator() && !p.lost[number]
+	_, lost := p.lost[number]
+	return p.checked(p.roles[number]) && !lost
 }
 
 // inputCounts reports whether validity treats r's input as correct. In the

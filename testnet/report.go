@@ -24,8 +24,13 @@ func (r *Result) WriteReport(w io.Writer) error {
 			{Value: roundTime(r.percentile(0.5)), Label: "median latency"},
 			{Value: roundTime(r.percentile(0.99)), Label: "p99 latency"},
 		},
-		Spider: r.spider(), Latency: r.latencies, Timeline: r.timeline(),
-		Attacks: r.attackTable(), Evidence: r.evidenceTable(), Traffic: r.trafficTable(), Instances: r.instanceTable(),
+		Latency: r.latencies, Timeline: r.timeline(),
+		Attacks: r.attackTable(), Evidence: r.evidenceTable(), Traffic: r.trafficTable(),
+	}
+	if r.history != nil {
+		page.Chain = r.chainReport()
+	} else {
+		page.Spider, page.Instances = r.spider(), r.instanceTable()
 	}
 	for _, property := range properties {
 		page.Properties = append(page.Properties, report.Property{Name: string(property), Violations: r.broken[property]})

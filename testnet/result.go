@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/ccpeer/ccpeer"
@@ -25,9 +26,12 @@ type Result struct {
 	// Violations holds the first few cases of each broken property.
 	Violations []Violation
 	Attacks    []Attack
+	// Slots are a chain's, up to its last block.
+	Slots []Slot
 
-	ledger *ledger
-	broken map[Property]int
+	history *history // nil unless it is of a chain
+	ledger  *ledger
+	broken  map[Property]int
 	// grades counts decisions by grade; in an exact operation, 0 is none and 1 a value.
 	grades    [3]int
 	latencies []time.Duration // sorted
@@ -67,6 +71,9 @@ func (r *Result) Err() error {
 func (s *supervisor) result() *Result {
 	r := &Result{Scenario: s.Scenario, Elapsed: s.elapsed, Attacks: s.attacks(), marks: s.marks, proofs: s.proofs}
 	r.audit(s.ledger, s.violations)
+	if s.history != nil {
+		r.auditChain(s.history)
+	}
 	for _, a := range r.Attacks {
 		if len(a.Deeds) == 0 {
 			r.add([]Violation{{Property: Coverage, Detail: fmt.Sprintf("%s as %s %s", validatorName(a.Validator), a.Behaviour, a.describeDeeds())}})
@@ -74,7 +81,7 @@ func (s *supervisor) result() *Result {
 	}
 	for i, p := range s.peers {
 		r.traffic = append(r.traffic, p.traffic())
-		if s.roles[i].honestValidator() && s.mustDecide(i) && p.status.Waiting != "" {
+		if s.mustDecide(i) && p.status.Waiting != "" {
 			r.stuck = append(r.stuck, s.roles[i].name+" waits in "+p.status.Waiting)
 		}
 	}
@@ -93,6 +100,17 @@ func (r *Result) audit(l *ledger, found []Violation) {
 		r.grades[depth(l.Workload.Op, e.decision())]++
 	}
 	slices.Sort(r.latencies)
+}
+
+// auditChain checks the slots and the proofs, and adds to each attack what came of its slots.
+func (r *Result) auditChain(h *history) {
+	slots, found := h.replay()
+	r.history, r.Slots = h, slots
+	r.add(append(found, h.unproved()...))
+	for i, a := range r.Attacks {
+		answers := []string{describeTurns(turnsOf(slots, validatorName(a.Validator))), a.Answer}
+		r.Attacks[i].Answer = strings.Join(slices.DeleteFunc(answers, func(text string) bool { return text == "" }), "; ")
+	}
 }
 
 // depth is how far from the centre of the spider graph a decision is drawn.

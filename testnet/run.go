@@ -47,7 +47,7 @@ func Run(ctx context.Context, scenario Scenario, options Options) (*Result, erro
 		return nil, err
 	}
 	defer s.close()
-	for _, phase := range []func(context.Context) error{s.formNetwork, s.runWorkload, s.letAttacksShow} {
+	for _, phase := range []func(context.Context) error{s.formNetwork, s.runWorkload, s.letAttacksShow, s.gatherProofs} {
 		if err := phase(ctx); err != nil {
 			return nil, errors.Join(err, s.events.flush())
 		}
@@ -151,10 +151,14 @@ func (s *supervisor) runWorkload(ctx context.Context) error {
 func (s *supervisor) perform(ctx context.Context, step Step) error {
 	at := time.Since(s.orders.Began)
 	s.marks = append(s.marks, mark{at, step})
-	s.events.write(event{Event: string(step.Action), Peers: step.Peers, Groups: step.Groups, Milliseconds: milliseconds(at)})
+	s.events.write(event{Event: string(step.Action), Peers: step.Peers, Groups: step.Groups, Weights: step.Weights, Milliseconds: milliseconds(at)})
 	s.notify(fmt.Sprintf("%.1f s: %s", at.Seconds(), step.describe()))
 	if step.Action == Partition || step.Action == Heal {
 		s.orders.Partition = step.Groups
+		s.sendOrders()
+	}
+	if step.Action == Committee {
+		s.orders.Committee++
 		s.sendOrders()
 	}
 	for _, number := range step.Peers {
@@ -217,6 +221,11 @@ func (s *supervisor) letAttacksShow(ctx context.Context) error {
 	return s.waitAtMost(ctx, forAnswers, none(func(a Attack) bool { return a.awaitsAnswer }))
 }
 
+// gatherProofs waits until each peer has proved a chain's last block.
+func (s *supervisor) gatherProofs(ctx context.Context) error {
+	return s.waitAtMost(ctx, s.Timeout, func() bool { return s.history == nil || s.broken() || len(s.history.unproved()) == 0 })
+}
+
 func (s *supervisor) linger(ctx context.Context, result *Result) {
 	s.options.Progress, s.events, s.lingering = nil, nil, true
 	s.orders.Lingering = time.Now()
@@ -228,6 +237,6 @@ func (s *supervisor) linger(ctx context.Context, result *Result) {
 			break
 		}
 	}
-	s.options.KeepRunning(result, command+" --network-id "+s.network.ID().String())
+	s.options.KeepRunning(result, command+" --network-id "+s.networks[0].ID().String())
 	_ = s.wait(ctx, func() bool { return false }) // interruption is how it is meant to end
 }

@@ -29,9 +29,11 @@ type Scenario struct {
 	// Validators counts honest and malicious ones, numbered from 0. The default
 	// is one for each weight, or else a small number that suits the algorithm.
 	Validators int
-	// Weights defaults to 1 for each validator.
+	// Weights defaults to 1 for each validator. On a chain the last ones may
+	// have 0, and follow it until a [Committee] step makes them members.
 	Weights []uint64
 	// Relays are peers without a key. They are numbered after the validators.
+	// They follow a chain as observers, and are checked like validators.
 	Relays int
 	// RelaysOnly forbids validators to connect to each other.
 	RelaysOnly bool
@@ -68,13 +70,14 @@ type Attacker struct {
 	Params    map[string]float64 `toml:"params"`
 }
 
-// Workload is what every validator is asked to decide: test/1, test/2 and so on.
+// Workload is what every validator is asked to decide: test/1, test/2 and so on, or
+// the blocks of a chain, which takes no notice of Inputs and Concurrency.
 type Workload struct {
 	// Op defaults to graded agreement, unless a behaviour needs another.
 	Op ccpeer.Op
 	// Inputs defaults to Mixed.
 	Inputs Inputs
-	// Instances defaults to 1,000, or 100 for elections and blocks.
+	// Instances defaults to 1,000, or 100 for elections, blocks and chains.
 	Instances int
 	// Concurrency is how many each validator keeps open: by default 256, or 16
 	// for elections and blocks.
@@ -86,6 +89,8 @@ type Workload struct {
 	BlockSize int
 	// BlockTimeout is how long validators wait for a first proposer: by default 500 ms.
 	BlockTimeout time.Duration
+	// Pipelined has a chain's proposers build on a parent that is not yet committed.
+	Pipelined bool
 }
 
 // Inputs says how far the inputs of honest validators differ in an instance.
@@ -108,6 +113,8 @@ type Step struct {
 	Peers []int
 	// Groups are the sides of a partition. Peers left out form one more.
 	Groups [][]int
+	// Weights are those of a new committee: one for each validator, and 0 for those outside it.
+	Weights []uint64
 }
 
 // Action is the kind of a [Step].
@@ -121,6 +128,7 @@ const (
 	Resume    Action = "resume"    // SIGCONT
 	Kill      Action = "kill"      // SIGKILL
 	Restart   Action = "restart"   // start again on the same disk, after a kill if need be
+	Committee Action = "committee" // have a chain's application call for another committee
 )
 
 // ParseAttackers reads a list such as "silent,garbage:rate=500", or "none".
@@ -189,10 +197,13 @@ func (s Scenario) withDefaults() Scenario {
 	s.Timeout = cmp.Or(s.Timeout, time.Duration(max(30, peers*peers/25))*time.Second)
 
 	w := &s.Workload
+	if w.Pipelined {
+		w.Op = cmp.Or(w.Op, ccpeer.OpChain)
+	}
 	w.Op = cmp.Or(w.Op, opUnderAttack(s.Byzantine), ccpeer.OpGraded)
 	w.Inputs = cmp.Or(w.Inputs, Mixed)
 	instances, concurrency := 1000, 256
-	if w.Op == ccpeer.OpElect || w.Op == ccpeer.OpBlock {
+	if w.Op == ccpeer.OpElect || w.Op == ccpeer.OpBlock || w.Op == ccpeer.OpChain {
 		instances, concurrency = 100, 16
 	}
 	w.Instances = cmp.Or(w.Instances, instances)

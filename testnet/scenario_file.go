@@ -41,13 +41,15 @@ type workloadTable struct {
 	Rate         float64           `toml:"rate"`
 	BlockSize    int               `toml:"block_size"`
 	BlockTimeout tomlfile.Duration `toml:"block_timeout"`
+	Pipelined    bool              `toml:"pipelined"`
 }
 
 type stepTable struct {
-	At     tomlfile.Duration `toml:"at"`
-	Action Action            `toml:"action"`
-	Peers  []int             `toml:"peers"`
-	Groups [][]int           `toml:"groups"`
+	At      tomlfile.Duration `toml:"at"`
+	Action  Action            `toml:"action"`
+	Peers   []int             `toml:"peers"`
+	Groups  [][]int           `toml:"groups"`
+	Weights []uint64          `toml:"weights"`
 }
 
 // LoadScenario reads a scenario from a TOML file. [Run] checks its meaning.
@@ -113,12 +115,12 @@ func (f *scenarioFile) scenario() Scenario {
 		Latency: time.Duration(f.Latency), Loss: f.Loss, Timeout: time.Duration(f.Timeout),
 		Workload: Workload{
 			Inputs: w.Inputs, Instances: w.Instances, Concurrency: w.Concurrency, Rate: w.Rate,
-			BlockSize: w.BlockSize, BlockTimeout: time.Duration(w.BlockTimeout),
+			BlockSize: w.BlockSize, BlockTimeout: time.Duration(w.BlockTimeout), Pipelined: w.Pipelined,
 		},
 	}
 	s.Workload.Op, _ = ccpeer.ParseOp(w.Op) // zero if the file has none
 	for _, step := range f.Timeline {
-		s.Timeline = append(s.Timeline, Step{time.Duration(step.At), step.Action, step.Peers, step.Groups})
+		s.Timeline = append(s.Timeline, Step{time.Duration(step.At), step.Action, step.Peers, step.Groups, step.Weights})
 	}
 	return s
 }

@@ -101,7 +101,7 @@ func TestNamesMayBeSpeltFreely(t *testing.T) {
 
 func TestDefaultsSuitEachAlgorithmAndOperation(t *testing.T) {
 	for _, algorithm := range protocol.Algorithms() {
-		for op := ccpeer.OpCrusader; op <= ccpeer.OpBlock; op++ {
+		for op := ccpeer.OpCrusader; op <= ccpeer.OpChain; op++ {
 			s := Scenario{Algorithm: algorithm, Workload: Workload{Op: op}}
 			s.Byzantine = UsualAttackers(s)
 			if err := s.Validate(); err != nil || len(s.Byzantine) == 0 {
@@ -147,8 +147,8 @@ func FuzzScenario(f *testing.F) {
 		s, _ := parseScenario("fuzz.toml", data)
 		more, _ := ParseAttackers(attackers)
 		for _, s.Byzantine = range [][]Attacker{s.Byzantine, more, UsualAttackers(s)} {
-			if p, err := newPlan(s); err == nil && !p.AllowExcessFaults && p.faultyWeight() > p.Algorithm.MaxFaulty(p.totalWeight) {
-				t.Errorf("accepted a faulty weight of %d in %d", p.faultyWeight(), p.totalWeight)
+			if p, err := newPlan(s); err == nil && !p.AllowExcessFaults && p.faultyWeight(0) > p.Algorithm.MaxFaulty(p.totalWeight) {
+				t.Errorf("accepted a faulty weight of %d in %d", p.faultyWeight(0), p.totalWeight)
 			}
 		}
 	})

@@ -19,10 +19,13 @@ func (r *Result) WriteSummary(w io.Writer) error {
 	line := func(label, content string) {
 		fmt.Fprintf(&text, "%-12s %s\n", printable(label), printable(content))
 	}
-	line("decided", fmt.Sprintf("%s of %s instances in %s, %s a second",
-		commas(r.Decided), commas(r.Scenario.Workload.Instances), roundTime(r.Elapsed), r.perSecond()))
+	if r.history != nil {
+		r.writeBlocks(&text)
+		r.summariseChain(line)
+	} else {
+		r.summariseInstances(line)
+	}
 	if len(r.latencies) > 0 {
-		line("outcomes", r.describeOutcomes())
 		line("latency", fmt.Sprintf("median %s, p99 %s, worst %s", roundTime(r.percentile(0.5)), roundTime(r.percentile(0.99)), roundTime(r.percentile(1))))
 	}
 	line("traffic", r.describeTraffic())
@@ -48,6 +51,25 @@ func (r *Result) WriteSummary(w io.Writer) error {
 	return err
 }
 
+func (r *Result) summariseInstances(line func(label, content string)) {
+	line("decided", fmt.Sprintf("%s of %s instances in %s, %s a second",
+		commas(r.Decided), commas(r.Scenario.Workload.Instances), roundTime(r.Elapsed), r.perSecond()))
+	if len(r.latencies) > 0 {
+		line("outcomes", r.describeOutcomes())
+	}
+}
+
+func (w Workload) describe() string {
+	if w.Op != ccpeer.OpChain {
+		return fmt.Sprintf("%s with %s inputs", plural(w.Instances, w.Op.String()+" instance"), w.Inputs)
+	}
+	kind := "chain"
+	if w.Pipelined {
+		kind = "pipelined chain"
+	}
+	return fmt.Sprintf("a %s of %s of %s", kind, plural(w.Instances, "block"), humanize.IBytes(uint64(w.BlockSize)))
+}
+
 func (p *plan) headline() string {
 	w := p.Workload
 	relays := ""
@@ -58,9 +80,9 @@ func (p *plan) headline() string {
 	if w.Op.Exact() {
 		rules += fmt.Sprintf(" with the %s coin", p.Coin)
 	}
-	return fmt.Sprintf("%s (%d malicious)%s on %s, n = %d, f = %d; %s with %s inputs; seed %d",
+	return fmt.Sprintf("%s (%d malicious)%s on %s, n = %d, f = %d; %s; seed %d",
 		plural(p.Validators, "validator"), len(p.Byzantine), relays, rules, p.totalWeight, p.maxFaulty,
-		plural(w.Instances, w.Op.String()+" instance"), w.Inputs, p.Seed)
+		w.describe(), p.Seed)
 }
 
 func (r *Result) verdict() string {

@@ -2,6 +2,7 @@ package testnet
 
 import (
 	"context"
+	"crypto/ed25519"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -13,16 +14,18 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/protocol"
 )
 
 // supervisor owns the peers' processes and all that is known about them. One
 // goroutine runs it.
 type supervisor struct {
 	*plan
-	options Options
-	dir     string
-	network *config.Network
-	roster  []peer.ID
+	options  Options
+	dir      string
+	networks []*config.Network   // by epoch
+	keys     []ed25519.PublicKey // by validator
+	roster   []peer.ID
 
 	peers  []peerState // by role
 	inbox  chan news
@@ -31,6 +34,7 @@ type supervisor struct {
 	events *eventLog
 
 	ledger      *ledger
+	history     *history // nil unless it runs a chain
 	lastAdvance time.Time
 	elapsed     time.Duration
 	marks       []mark
@@ -74,11 +78,26 @@ func newSupervisor(p *plan, options Options) (*supervisor, error) {
 		peers: make([]peerState, len(p.roles)), inbox: make(chan news, len(p.roles)), tick: time.NewTicker(100 * time.Millisecond),
 		events: newEventLog(options.Events), ledger: newLedger(p),
 	}
-	if s.network, s.roster, err = p.writeHomes(dir); err != nil {
+	if err := s.prepare(); err != nil {
 		s.close()
 		return nil, err
 	}
 	return s, nil
+}
+
+func (s *supervisor) prepare() error {
+	validators, err := s.dealKeys()
+	if err != nil {
+		return err
+	}
+	for _, home := range validators {
+		s.keys = append(s.keys, home.Key.PublicKey())
+	}
+	if s.networks = s.epochs(validators[0].Network, s.keys); s.isChain() {
+		s.history = newHistory(s.plan, s.networks)
+	}
+	s.roster, err = s.writeHomes(s.dir, validators)
+	return err
 }
 
 // close returns when every process has been reaped.
@@ -113,7 +132,11 @@ func (s *supervisor) launch(index int, bootstrap []string) error {
 	}
 	b := briefing{
 		Scenario: scenario, Role: index, Home: filepath.Join(s.dir, r.name),
-		Bootstrap: bootstrap, Roster: s.roster, Orders: s.orders,
+		Bootstrap: bootstrap, Roster: s.roster, Keys: s.keys, Orders: s.orders,
+	}
+	if s.history != nil {
+		b.Tip = s.history.tips[index]
+		delete(s.history.proved, index)
 	}
 	if s.options.Dir == "" {
 		b.Scratch = s.dir
@@ -169,9 +192,9 @@ func (s *supervisor) broken() bool {
 	return slices.ContainsFunc(s.peers, func(p peerState) bool { return p.failed })
 }
 
-// caughtUp reports whether each restarted validator has repeated its decisions.
+// caughtUp reports whether each restarted validator has repeated its decisions, which on a chain it must not.
 func (s *supervisor) caughtUp() bool {
-	return !slices.ContainsFunc(s.honest, func(number int) bool {
+	return s.isChain() || !slices.ContainsFunc(s.honest, func(number int) bool {
 		return s.mustDecide(number) && s.peers[number].decisions < s.Workload.Instances
 	})
 }
@@ -203,7 +226,8 @@ func (s *supervisor) hear(n news) {
 		s.fail(index, fmt.Sprintf("%s stopped working: %s", r.name, b.Failure))
 	}
 	s.recordInputs(r, b.Inputs)
-	if r.honestValidator() {
+	if s.checked(r) {
+		s.recordChain(r, b)
 		s.recordDecisions(r, b.Decisions)
 		for _, encoded := range b.Evidence {
 			s.recordEvidence(r, encoded)
@@ -247,15 +271,35 @@ func (s *supervisor) recordDecisions(r role, decisions []decisionNote) {
 	}
 }
 
+func (s *supervisor) recordChain(r role, b *bulletin) {
+	for _, block := range b.Blocks {
+		known := len(s.history.blocks)
+		counts, found := s.history.commit(r.number, block)
+		if s.violations = append(s.violations, found...); len(s.history.blocks) > known {
+			s.events.block(block)
+		}
+		if counts {
+			hash := protocol.Decision{Value: protocol.Value(block.Hash[:])}
+			s.recordDecisions(r, []decisionNote{{Seq: block.Height, Decision: hash, At: block.At, Took: block.At - block.Payload.BuiltAt}})
+		}
+	}
+	for _, slot := range b.Slots {
+		s.violations = append(s.violations, s.history.endSlot(r.number, slot)...)
+	}
+	if b.Proof != nil {
+		s.violations = append(s.violations, s.history.prove(r.number, b.Proof)...)
+	}
+}
+
 func (s *supervisor) recordEvidence(holder role, encoded []byte) {
-	evidence, err := s.checkEvidence(s.network, encoded)
+	evidence, err := s.checkEvidence(s.networks, encoded)
 	if err != nil {
 		s.violations = append(s.violations, Violation{Property: Integrity, Detail: fmt.Sprintf("%s holds evidence that %v", holder.name, err)})
 		return
 	}
 	i := slices.IndexFunc(s.proofs, func(p proof) bool { return p.evidence.Member == evidence.Member })
 	if i < 0 {
-		i, s.proofs = len(s.proofs), append(s.proofs, proof{evidence: evidence, kinds: conflictingKinds(s.network, evidence)})
+		i, s.proofs = len(s.proofs), append(s.proofs, proof{evidence: evidence, kinds: conflictingKinds(s.networks[evidence.ID.Epoch], evidence)})
 		s.events.write(event{Event: "evidence", Validator: &holder.number, Name: evidence.Member, Evidence: encoded})
 	}
 	if p := &s.proofs[i]; !slices.Contains(p.holders, holder.name) {

@@ -40,6 +40,7 @@ type rehearsal struct {
 // notes who is left out at the end.
 func (p *plan) rehearseTimeline() error {
 	p.Timeline = slices.SortedStableFunc(slices.Values(p.Timeline), func(a, b Step) int { return cmp.Compare(a.At, b.At) })
+	p.lost = map[int]int{}
 	r := rehearsal{plan: p, conditions: slices.Repeat([]condition{running}, p.Validators+p.Relays)}
 	for _, step := range p.Timeline {
 		if err := cmp.Or(inRange("the time", step.At, 0, 24*time.Hour), r.take(step)); err != nil {
@@ -49,9 +50,8 @@ func (p *plan) rehearseTimeline() error {
 	if r.partitioned && !p.AllowExcessFaults {
 		return errors.New("the timeline ends in a partition: add a heal, " + insist)
 	}
-	p.lost = map[int]bool{}
-	for number, c := range r.conditions {
-		p.lost[number] = c != running
+	if changes := len(p.committees) - 1; changes > 0 && p.Workload.Instances < changes+blocksAfterChange {
+		return fmt.Errorf("the timeline's committees take %d blocks: raise instances", changes+blocksAfterChange)
 	}
 	if !slices.ContainsFunc(p.honest, p.mustDecide) {
 		return errors.New("the timeline leaves no honest validator running: add a resume or a restart")
@@ -60,7 +60,15 @@ func (p *plan) rehearseTimeline() error {
 }
 
 func (r *rehearsal) take(step Step) error {
+	if step.Action != Committee && len(step.Weights) > 0 {
+		return fmt.Errorf("it takes no weights: only %q does", Committee)
+	}
 	switch step.Action {
+	case Committee:
+		if !r.isChain() || len(step.Groups)+len(step.Peers) > 0 {
+			return errors.New(`it needs op = "chain", and takes weights, such as [0, 1, 1, 2], and neither groups nor peers`)
+		}
+		return r.addCommittee(step.Weights)
 	case Partition:
 		r.partitioned = true
 		if len(step.Groups) == 0 || len(step.Peers) > 0 {
@@ -79,7 +87,7 @@ func (r *rehearsal) take(step Step) error {
 		}
 		return r.change(step)
 	default:
-		return fmt.Errorf("unknown action: use one of %v", []Action{Partition, Heal, Pause, Resume, Kill, Restart})
+		return fmt.Errorf("unknown action: use one of %v", []Action{Partition, Heal, Pause, Resume, Kill, Restart, Committee})
 	}
 }
 
@@ -94,6 +102,11 @@ func (r *rehearsal) change(step Step) error {
 		}
 		if !slices.Contains(transition.from, r.conditions[number]) {
 			return fmt.Errorf("peer %d is %s by then, and would have to be %s", number, r.conditions[number], transition.from[0])
+		}
+		if transition.to == running {
+			delete(r.lost, number)
+		} else if r.conditions[number] == running {
+			r.lost[number] = len(r.committees) - 1
 		}
 		r.conditions[number] = transition.to
 	}
@@ -117,10 +130,17 @@ func (s Step) describe() string {
 	var lists []string
 	for _, list := range append(slices.Clone(s.Groups), s.Peers) {
 		if len(list) > 0 {
-			lists = append(lists, strings.ReplaceAll(strings.Trim(fmt.Sprint(list), "[]"), " ", ","))
+			lists = append(lists, commaList(list))
 		}
 	}
+	if len(s.Weights) > 0 {
+		lists = append(lists, commaList(s.Weights))
+	}
 	return strings.TrimSpace(string(s.Action) + " " + strings.Join(lists, " | "))
+}
+
+func commaList[N int | uint64](list []N) string {
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint(list), "[]"), " ", ",")
 }
 
 // sideOf returns which of a partition's groups a peer is in, or -1 for the rest.

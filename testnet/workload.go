@@ -14,6 +14,14 @@ const lane = "test"
 
 func instanceID(seq uint64) ccpeer.ID { return ccpeer.ID{Lane: lane, Seq: seq} }
 
+// instanceName names an instance of the workload, or a chain's height.
+func instanceName(op ccpeer.Op, seq uint64) string {
+	if op == ccpeer.OpChain {
+		return fmt.Sprintf("height/%d", seq)
+	}
+	return instanceID(seq).String()
+}
+
 // input returns what r proposes in an instance. It depends on the seed alone.
 func (p *plan) input(r role, seq uint64) []byte {
 	choice := p.choice(r, seq)

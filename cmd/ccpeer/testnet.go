@@ -37,6 +37,7 @@ func newTestnetCommand() *cobra.Command {
 			"Flags replace a scenario file's values.\n\n" +
 			"Behaviours:\n" + describeBehaviours(false),
 		Example: "  ccpeer testnet\n" +
+			"  ccpeer testnet --op chain --instances 12\n" +
 			"  ccpeer testnet --op block --byzantine twins,withhold-block --report report.html\n" +
 			"  ccpeer testnet --scenario scenarios/partition.toml",
 		Args: cobra.NoArgs,
@@ -64,10 +65,12 @@ func (f *testnetFlags) declare(flags *pflag.FlagSet) {
 	s := &f.given
 	flags.IntVar(&s.Validators, "validators", 0, "number of validators, malicious ones included (default 7; more if the algorithm needs it)")
 	flags.StringVar(&f.byzantine, "byzantine", "", "one behaviour for each malicious validator, as `NAME,NAME:PARAM=N`, or none (default equivocate,silent)")
-	flags.StringVar(&f.op, "op", "", "graded (default), crusader, adopt-commit, agree, elect or block")
+	flags.StringVar(&f.op, "op", "", "graded (default), crusader, adopt-commit, agree, elect, block or chain")
 	flags.StringVar((*string)(&s.Workload.Inputs), "inputs", "", "same, split, distinct, or mixed (default) for some instances of each")
-	flags.IntVar(&s.Workload.Instances, "instances", 0, "instances to decide (default 1000; 100 for elect and block)")
+	flags.IntVar(&s.Workload.Instances, "instances", 0, "instances to decide, or blocks of a chain (default 1000; 100 for elect, block and chain)")
 	flags.IntVar(&s.Workload.Concurrency, "concurrency", 0, "instances open at once (default 256; 16 for elect and block)")
+	flags.IntVar(&s.Workload.BlockSize, "block-bytes", 0, "size of each block, for block and chain (default 1024)")
+	flags.BoolVar(&s.Workload.Pipelined, "pipelined", false, "have a chain's proposers build on a parent that is not yet committed")
 	flags.Uint64Var(&s.Seed, "seed", 0, "fixes inputs and attacks (default: the scenario's, or random)")
 	durationVar(flags, &s.Latency, "latency", 0, "one-way delay of every link")
 	flags.Float64Var(&s.Loss, "loss", 0, "chance, from 0 to 1, that a link drops a message")
@@ -85,7 +88,7 @@ func (f *testnetFlags) declare(flags *pflag.FlagSet) {
 
 // scenario lays the flags over the file.
 func (f *testnetFlags) scenario(flags *pflag.FlagSet) (s testnet.Scenario, err error) {
-	for _, name := range []string{"validators", "instances", "concurrency"} {
+	for _, name := range []string{"validators", "instances", "concurrency", "block-bytes"} {
 		if count, _ := flags.GetInt(name); flags.Changed(name) && count < 1 {
 			return s, fmt.Errorf("--%s is %d: use 1 or more", name, count)
 		}
@@ -103,6 +106,8 @@ func (f *testnetFlags) scenario(flags *pflag.FlagSet) (s testnet.Scenario, err e
 	override(flags, "inputs", &w.Inputs, tomlfile.Word(given.Workload.Inputs))
 	override(flags, "instances", &w.Instances, given.Workload.Instances)
 	override(flags, "concurrency", &w.Concurrency, given.Workload.Concurrency)
+	override(flags, "block-bytes", &w.BlockSize, given.Workload.BlockSize)
+	override(flags, "pipelined", &w.Pipelined, given.Workload.Pipelined)
 	override(flags, "seed", &s.Seed, given.Seed)
 	override(flags, "latency", &s.Latency, given.Latency)
 	override(flags, "loss", &s.Loss, given.Loss)

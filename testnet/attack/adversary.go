@@ -1,6 +1,7 @@
 package attack
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
@@ -37,6 +39,8 @@ type Config struct {
 	// Contenders returns two values that honest validators may hold in an
 	// instance, which make better lies than invented ones.
 	Contenders func(seq uint64) [2][]byte
+	// Timeout is how long a chain's proposer has; 0 means one second.
+	Timeout time.Duration
 	// Twin marks the second process of a twinned behaviour.
 	Twin bool
 	// Exit ends the validator's process. Without it a crash only cuts its links.
@@ -48,11 +52,8 @@ type Adversary struct {
 	config    Config
 	behaviour Behaviour
 	settings  map[string]float64
-	self      int
-	committee wire.Committee
 	topic     string
-	series    series
-	header    []byte // how each of its envelopes begins
+	current   atomic.Pointer[seat] // the latest in which its node has voted
 
 	// Set by Wrap and Arm, before any traffic.
 	link    *link.Host
@@ -63,6 +64,7 @@ type Adversary struct {
 	mu     sync.Mutex
 	deeds  map[string]uint64
 	roster []peer.ID
+	seats  []*seat
 }
 
 // New prepares an attack. Give [Adversary.Wrap]'s host to the validator's
@@ -79,23 +81,17 @@ func New(c Config) (*Adversary, error) {
 	if c.Home == nil || c.Home.Key == nil || c.Home.Network == nil || c.Home.Network.SignedGossip {
 		return nil, errors.New("an adversary needs a validator's home, on a network without signed gossip")
 	}
-	network := c.Home.Network
-	self, ok := network.IndexOf(c.Home.Key.PublicKey())
-	if !ok {
+	c.Timeout = cmp.Or(c.Timeout, time.Second)
+	a := &Adversary{
+		config: c, behaviour: behaviour, settings: settings,
+		topic:  p2p.TopicName(c.Home.Network.ID()),
+		deeds:  map[string]uint64{},
+		roster: slices.Clone(c.Roster),
+	}
+	if !a.Enter(c.Home.Network) {
 		return nil, errors.New("the adversary's key is not in the committee")
 	}
-	a := &Adversary{
-		config: c, behaviour: behaviour, settings: settings, self: self,
-		committee: wire.Committee{Network: network.ID(), Epoch: network.Epoch, Hash: network.CommitteeHash()},
-		topic:     p2p.TopicName(network.ID()),
-		deeds:     map[string]uint64{},
-		roster:    slices.Clone(c.Roster),
-	}
-	for _, member := range network.Members {
-		a.committee.Keys = append(a.committee.Keys, member.Key)
-	}
-	const headerSize = 1 + 8 + 2 // version, epoch, sender
-	a.header = a.seal(&a.committee, a.envelope())[:headerSize]
+	a.current.Store(a.seats[0])
 	return a, nil
 }
 
@@ -152,7 +148,7 @@ func (a *Adversary) Repeat(perSecond float64, act func(*rand.Rand)) {
 func (a *Adversary) Run(ctx context.Context) {
 	var running sync.WaitGroup
 	for i, c := range a.chores {
-		random := rand.New(rand.NewPCG(a.config.Seed, uint64(a.self<<16+i)))
+		random := rand.New(rand.NewPCG(a.config.Seed, uint64(a.current.Load().self<<16+i)))
 		running.Go(func() { c.run(ctx, random) })
 	}
 	running.Wait()

@@ -36,13 +36,13 @@ func armed(t *testing.T, behaviour string) (*Adversary, *config.Home) {
 }
 
 func voteOf(a *Adversary, v wire.Vote) []byte {
-	return a.seal(&a.committee, &wire.Envelope{Number: 1, Votes: []wire.Vote{v}})
+	return a.seal(&a.seats[0].Committee, &wire.Envelope{Number: 1, Votes: []wire.Vote{v}})
 }
 
 func heardBy(t *testing.T, a *Adversary, to peer.ID, sealed []byte) (votes []wire.Vote) {
 	t.Helper()
 	for _, sent := range a.outgoing(to, sealed) {
-		opened, err := a.committee.Open(sent)
+		opened, err := a.seats[0].Open(sent)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -111,8 +111,8 @@ func TestAttacksOnTheExpressVotes(t *testing.T) {
 func TestForgeriesAreHiddenFromTheOwnNode(t *testing.T) {
 	a, other := armed(t, "equivocate")
 	forged := a.outgoing(oddPeer, voteOf(a, input))[0]
-	plain, _ := a.committee.Seal(&wire.Envelope{Sender: 1, Votes: []wire.Vote{input}}, other.Key)
-	quoting, _ := a.committee.Seal(&wire.Envelope{Sender: 1, Quotes: [][]byte{forged}}, other.Key)
+	plain, _ := a.seats[0].Seal(&wire.Envelope{Sender: 1, Votes: []wire.Vote{input}}, other.Key)
+	quoting, _ := a.seats[0].Seal(&wire.Envelope{Sender: 1, Quotes: [][]byte{forged}}, other.Key)
 	if a.incoming(oddPeer, forged) || a.incoming(oddPeer, quoting) {
 		t.Error("the node would see a forgery, and halt")
 	}
@@ -134,9 +134,9 @@ func TestAddedEnvelopesKeepTheSeriesUnbroken(t *testing.T) {
 	a, _ := armed(t, "instance-flood")
 	var numbers []uint64
 	for own := uint64(1); own <= 2; own++ {
-		sent := a.outgoing(evenPeer, a.seal(&a.committee, &wire.Envelope{Number: own}))
-		for _, sealed := range append(sent, a.sealAll(&wire.Envelope{Votes: slices.Repeat([]wire.Vote{input}, wire.MaxVotes+1)})...) {
-			opened, err := a.committee.Open(sealed)
+		sent := a.outgoing(evenPeer, a.seal(&a.seats[0].Committee, &wire.Envelope{Number: own}))
+		for _, sealed := range append(sent, a.sealAll(a.seats[0], &wire.Envelope{Votes: slices.Repeat([]wire.Vote{input}, wire.MaxVotes+1)})...) {
+			opened, err := a.seats[0].Open(sealed)
 			if err != nil {
 				t.Fatal(err)
 			}

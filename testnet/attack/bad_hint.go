@@ -11,7 +11,7 @@ import (
 var badHint = Behaviour{
 	Name:    "bad-hint",
 	Summary: "plays the steward in every round, and hints one bit or leader to each half of its peers",
-	Ops:     []ccpeer.Op{ccpeer.OpElect, ccpeer.OpAgree, ccpeer.OpBlock},
+	Ops:     []ccpeer.Op{ccpeer.OpElect, ccpeer.OpAgree, ccpeer.OpBlock, ccpeer.OpChain},
 	Steward: true,
 	Arm: func(a *Adversary) {
 		a.rewrite(twoHalves, func(half int, e *wire.Envelope) bool {

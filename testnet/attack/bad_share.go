@@ -13,7 +13,7 @@ import (
 var badShare = Behaviour{
 	Name:    "bad-share",
 	Summary: "sends well-formed but wrong coin shares, early enough to be among the first",
-	Ops:     []ccpeer.Op{ccpeer.OpElect, ccpeer.OpAgree, ccpeer.OpBlock},
+	Ops:     []ccpeer.Op{ccpeer.OpElect, ccpeer.OpAgree, ccpeer.OpBlock, ccpeer.OpChain},
 	Arm: func(a *Adversary) {
 		if a.config.Home.Network.Coin == nil {
 			return // nobody would read them
@@ -39,6 +39,9 @@ func coinAfter(v wire.Vote) (stage wire.Stage, ok bool) {
 	if v.Stage.Round > 0 {
 		return v.Stage, opens(v)
 	}
+	if inSlot(v.Ref) { // few slots get as far as a round, so it does not wait for one
+		return wire.Stage{Round: 1}, opens(v)
+	}
 	leaderDraw := wire.Stage{Attempt: 1}
 	return leaderDraw, v.Ref.Lane.Op == wire.OpElect && (opens(v) || v.Kinds.Has(Done))
 }
@@ -48,7 +51,7 @@ func coinAfter(v wire.Vote) (stage wire.Stage, ok bool) {
 func (a *Adversary) wrongShare() protocol.Value {
 	var share []byte
 	if home := a.config.Home; home.CoinShare != nil {
-		if own, err := coin.New(coin.Public(*home.Network.Coin), a.self, home.CoinShare.Secrets); err == nil {
+		if own, err := coin.New(coin.Public(*home.Network.Coin), a.current.Load().self, home.CoinShare.Secrets); err == nil {
 			share, _ = own.Share([]byte("another coin")) // empty on failure
 		}
 	}

@@ -67,7 +67,7 @@ var registry = struct {
 }{behaviours: []Behaviour{
 	silent, crash, delay, equivocate, twins, valueFlood, instanceFlood,
 	selective, replay, forge, garbage, falseDone, badShare, withholdBlock, invalidBlock,
-	dissent, badHint,
+	dissent, badHint, partialBlock, lateBlock,
 }}
 
 // Register makes a behaviour available by its name. Every process of a testnet
@@ -140,6 +140,10 @@ func answerWithProofs(d Defence) string {
 
 func answerWithRejections(d Defence) string {
 	return answerIf(d.Rejected, "bad envelopes rejected")
+}
+
+func answerWithFetches(d Defence) string {
+	return answerIf(d.BlockFetches, "missing blocks asked for")
 }
 
 func answerWithDrops(d Defence) string {

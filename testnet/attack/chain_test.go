@@ -27,8 +27,8 @@ func told(t *testing.T, a *Adversary, to peer.ID, said ...wire.Envelope) (heard 
 	t.Helper()
 	for _, e := range said {
 		for _, piece := range wire.Pack(&e) {
-			for _, sent := range a.outgoing(to, a.seal(&a.committee, piece)) {
-				opened, err := a.committee.Open(sent)
+			for _, sent := range a.outgoing(to, a.seal(&a.seats[0].Committee, piece)) {
+				opened, err := a.seats[0].Open(sent)
 				if err != nil {
 					t.Fatal(err)
 				}

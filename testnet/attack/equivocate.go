@@ -1,20 +1,21 @@
 package attack
 
 import (
-	"bytes"
-	"crypto/sha256"
-
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
+	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 var equivocate = Behaviour{
 	Name:    "equivocate",
 	Summary: "tells half of its peers one value or block, and the other half another",
 	Arm: func(a *Adversary) {
+		var second secondBlocks
+		own := func(p wire.Part) bool { return !inSlot(p.Ref) || a.forgery.proposals.own(p.Digest.Value()) }
 		a.rewrite(twoHalves, func(half int, e *wire.Envelope) bool {
 			if half == 1 {
-				a.contradict(e)
+				a.Count("second blocks offered", second.replace(e, own))
+				a.contradict(e, second.rivals)
 			}
 			return true
 		})
@@ -24,9 +25,7 @@ var equivocate = Behaviour{
 
 var unsure = wire.KindsOf(protocol.Unsure)
 
-func (a *Adversary) contradict(e *wire.Envelope) {
-	otherBlocks := alterBlocks(e.Parts)
-	a.Count("second blocks offered", len(otherBlocks))
+func (a *Adversary) contradict(e *wire.Envelope, otherBlocks map[protocol.Value]protocol.Value) {
 	var kept []wire.Vote
 	for i := range e.Votes {
 		v := &e.Votes[i]
@@ -57,6 +56,10 @@ func (a *Adversary) opposite(v *wire.Vote) protocol.Value {
 		return "\x01"
 	case v.Stage.Round > 0:
 		return "\x00"
+	case inSlot(v.Ref) && v.Value == chain.Skip:
+		return chain.Pass
+	case inSlot(v.Ref):
+		return chain.Skip
 	case a.config.Contenders == nil:
 		return a.invent(v.Ref.Seq, 0)
 	}
@@ -65,19 +68,4 @@ func (a *Adversary) opposite(v *wire.Vote) protocol.Value {
 		return protocol.Value(contenders[0])
 	}
 	return protocol.Value(contenders[1])
-}
-
-// alterBlocks changes the last byte of each block that fits in one part, and
-// maps its old digest to the new one.
-func alterBlocks(parts []wire.Part) map[protocol.Value]protocol.Value {
-	altered := map[protocol.Value]protocol.Value{}
-	for i, part := range parts {
-		if len(part.Data) == part.BlockSize {
-			block := bytes.Clone(part.Data)
-			block[len(block)-1]++
-			parts[i].Data, parts[i].Digest = block, sha256.Sum256(block)
-			altered[part.Digest.Value()] = parts[i].Digest.Value()
-		}
-	}
-	return altered
 }

@@ -29,10 +29,11 @@ var forge = Behaviour{
 }
 
 func (a *Adversary) impersonateAll(ref wire.Ref) {
-	e := a.envelope()
+	from := a.current.Load()
+	e := from.envelope()
 	e.Votes = []wire.Vote{a.falseOutcome(ref)}
-	for e.Sender = range a.committee.Keys {
-		if e.Sender != a.self && a.Publish(a.seal(&a.committee, e)) {
+	for e.Sender = range from.Keys {
+		if e.Sender != from.self && a.Publish(a.seal(&from.Committee, e)) {
 			a.Count("envelopes forged", 1)
 		}
 	}

@@ -24,10 +24,11 @@ var garbage = Behaviour{
 
 func (a *Adversary) rubbish(random *rand.Rand) []byte {
 	signed := func(lane string, valueSize int) []byte {
-		e := a.envelope()
+		from := a.current.Load()
+		e := from.envelope()
 		value := protocol.Value(randomBytes(random, valueSize))
 		e.Votes = toWire([]Vote{{Op: ccpeer.OpGraded, ID: ccpeer.ID{Lane: lane}, Kind: protocol.Input, Value: value}})
-		return a.seal(&a.committee, e)
+		return a.seal(&from.Committee, e)
 	}
 	switch random.IntN(4) {
 	case 0:

@@ -9,10 +9,11 @@ import (
 var invalidBlock = Behaviour{
 	Name:          "invalid-block",
 	Summary:       "proposes blocks that the application refuses, and votes for them",
-	Ops:           []ccpeer.Op{ccpeer.OpBlock},
+	Ops:           []ccpeer.Op{ccpeer.OpBlock, ccpeer.OpChain},
 	InvalidBlocks: true,
 	Arm: func(a *Adversary) {
 		a.rewrite(everyone, func(_ int, e *wire.Envelope) bool {
+			a.Count("invalid blocks proposed", len(a.forgery.proposals.fresh))
 			for _, v := range e.Votes {
 				if v.Kinds.Has(Propose) {
 					a.Count("invalid blocks proposed", 1)

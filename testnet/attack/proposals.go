@@ -13,6 +13,7 @@ import (
 type proposals struct {
 	unvoted uint64           // the lowest slot above all that it has voted in
 	recent  []protocol.Value // digests
+	fresh   []protocol.Value // those that the latest envelope was the first to hold
 }
 
 // recentProposals is how many of its own blocks an adversary remembers.
@@ -22,9 +23,11 @@ func inSlot(ref wire.Ref) bool { return ref.Lane.Op == wire.OpChain }
 
 // note must see each of the node's envelopes before it is changed.
 func (p *proposals) note(e *wire.Envelope) {
+	p.fresh = nil
 	for _, part := range e.Parts {
 		if digest := part.Digest.Value(); inSlot(part.Ref) && part.Ref.Seq >= p.unvoted && !p.own(digest) {
 			p.recent = append(p.recent[max(0, len(p.recent)+1-recentProposals):], digest)
+			p.fresh = append(p.fresh, digest)
 		}
 	}
 	for _, v := range e.Votes {

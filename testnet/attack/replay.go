@@ -16,7 +16,7 @@ var replay = Behaviour{
 		a.onHear = heard.record
 		a.rewrite(everyone, func(_ int, e *wire.Envelope) bool {
 			if len(e.Votes) > 0 {
-				said.record(a.seal(&a.committee, e))
+				said.record(a.seal(&a.seatIn(e.Epoch).Committee, e))
 			}
 			return true
 		})
@@ -24,8 +24,8 @@ var replay = Behaviour{
 			if old := heard.pick(random); old != nil && a.Publish(old) {
 				a.Count("envelopes repeated", 1)
 			}
-			if old, err := a.committee.Open(said.pick(random)); err == nil {
-				a.signAgain(&old.Envelope, random)
+			if old, err := wire.Decode(said.pick(random)); err == nil {
+				a.signAgain(&old, random)
 			}
 		})
 	},
@@ -36,7 +36,11 @@ var replay = Behaviour{
 
 // signAgain gets an old envelope past pubsub, which swallows bytes that it has seen.
 func (a *Adversary) signAgain(e *wire.Envelope, random *rand.Rand) {
-	committee, deed := a.committee, "old envelopes signed anew"
+	from := a.seatIn(e.Epoch)
+	if from == nil {
+		return
+	}
+	committee, deed := from.Committee, "old envelopes signed anew"
 	random.Shuffle(len(e.Votes), func(i, j int) { e.Votes[i], e.Votes[j] = e.Votes[j], e.Votes[i] })
 	e.Votes = append(e.Votes[:min(len(e.Votes), 100)], e.Votes[0])
 	// Rarely, since peers soon stop listening to a source of bad signatures.

@@ -42,7 +42,8 @@ func (a *Adversary) rewrite(to audience, edit func(group int, e *wire.Envelope) 
 }
 
 func (a *Adversary) outgoing(to peer.ID, sealed []byte) [][]byte {
-	if !a.inOwnName(sealed) {
+	from := a.signer(sealed)
+	if from == nil {
 		if a.forgery.mute {
 			return nil
 		}
@@ -59,30 +60,33 @@ func (a *Adversary) outgoing(to peer.ID, sealed []byte) [][]byte {
 	if f.made == nil || len(f.made) >= remembered {
 		f.made = map[forgeryKey][][]byte{}
 	}
-	f.made[key] = a.forge(key.group, sealed)
+	f.made[key] = a.forge(from, key.group, sealed)
 	return f.made[key]
 }
 
-func (a *Adversary) forge(group int, sealed []byte) [][]byte {
-	opened, err := a.committee.Open(sealed)
+func (a *Adversary) forge(from *seat, group int, sealed []byte) [][]byte {
+	opened, err := from.Open(sealed)
 	if err != nil {
 		return [][]byte{sealed}
 	}
-	a.series.note(&opened.Envelope)
+	if len(opened.Votes) > 0 && from.Epoch > a.current.Load().Epoch {
+		a.current.Store(from)
+	}
+	from.series.note(&opened.Envelope)
 	a.forgery.proposals.note(&opened.Envelope)
 	if !a.forgery.edit(group, &opened.Envelope) {
 		return nil
 	}
-	return a.sealAll(&opened.Envelope)
+	return a.sealAll(from, &opened.Envelope)
 }
 
 // sealAll signs e, in pieces if it has outgrown one envelope.
-func (a *Adversary) sealAll(e *wire.Envelope) [][]byte {
+func (a *Adversary) sealAll(from *seat, e *wire.Envelope) [][]byte {
 	pieces := wire.Pack(e)
-	a.series.stamp(pieces, e.Number)
+	from.series.stamp(pieces, e.Number)
 	sealed := make([][]byte, len(pieces))
 	for i, piece := range pieces {
-		sealed[i] = a.seal(&a.committee, piece)
+		sealed[i] = a.seal(&from.Committee, piece)
 	}
 	return sealed
 }
@@ -93,17 +97,19 @@ func (a *Adversary) seal(c *wire.Committee, e *wire.Envelope) []byte {
 	return sealed
 }
 
-// envelope returns an empty one in the validator's name.
-func (a *Adversary) envelope() *wire.Envelope {
-	return &wire.Envelope{Epoch: a.committee.Epoch, Sender: a.self}
-}
-
 // Publish sends any bytes on the network's topic to every connected peer, and
 // reports whether there was one.
 func (a *Adversary) Publish(data []byte) bool {
 	sent := false
 	for _, p := range a.link.Peers() {
 		sent = a.link.Inject(p, a.topic, data) == nil || sent
+	}
+	return sent
+}
+
+func (a *Adversary) publishAll(envelopes [][]byte) (sent bool) {
+	for _, sealed := range envelopes {
+		sent = a.Publish(sealed) || sent
 	}
 	return sent
 }
@@ -120,16 +126,13 @@ func (a *Adversary) incoming(_ peer.ID, sealed []byte) bool {
 	return true
 }
 
-func (a *Adversary) inOwnName(sealed []byte) bool {
-	_, sender, err := wire.Header(sealed)
-	return err == nil && sender == a.self
-}
+func (a *Adversary) inOwnName(sealed []byte) bool { return a.signer(sealed) != nil }
 
 func (a *Adversary) quotesSelf(sealed []byte) bool {
-	// Looking for the header first spares a signature check on nearly every envelope.
-	if !bytes.Contains(sealed, a.header) {
+	// Looking for the header first spares decoding nearly every envelope.
+	if !slices.ContainsFunc(a.allSeats(), func(s *seat) bool { return bytes.Contains(sealed, s.header) }) {
 		return false
 	}
-	opened, err := a.committee.Open(sealed)
-	return err == nil && slices.ContainsFunc(opened.Quotes, a.inOwnName)
+	e, err := wire.Decode(sealed)
+	return err == nil && slices.ContainsFunc(e.Quotes, a.inOwnName)
 }

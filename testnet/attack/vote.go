@@ -40,13 +40,10 @@ func (a *Adversary) Tamper(change func(to int, votes []Vote) []Vote) {
 // Cast signs votes that the node never made and sends them to every connected
 // peer. It reports whether there was one.
 func (a *Adversary) Cast(votes []Vote) bool {
-	e := a.envelope()
+	from := a.current.Load()
+	e := from.envelope()
 	e.Votes = toWire(votes)
-	sent := false
-	for _, sealed := range a.sealAll(e) {
-		sent = a.Publish(sealed) || sent
-	}
-	return sent
+	return a.publishAll(a.sealAll(from, e))
 }
 
 func fromWire(e *wire.Envelope) []Vote {

@@ -23,5 +23,5 @@ var withholdBlock = Behaviour{
 			return true
 		})
 	},
-	Answer: func(d Defence) string { return answerIf(d.BlockFetches, "missing blocks asked for") },
+	Answer: answerWithFetches,
 }

@@ -18,10 +18,12 @@ type Page struct {
 	Figures                      []Figure
 	Violations                   []string
 	Spider                       Spider
-	Latency                      Latency
-	Timeline                     Timeline
-	Attacks, Evidence            Table
-	Traffic, Instances           Table
+	// Chain, if set, takes the place of Spider and Instances.
+	Chain              *Chain
+	Latency            Latency
+	Timeline           Timeline
+	Attacks, Evidence  Table
+	Traffic, Instances Table
 }
 
 // Property is the verdict on one property.

@@ -1,0 +1,133 @@
+package testnet
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/protocol"
+	"github.com/ccpeer/ccpeer/protocol/chain"
+)
+
+// chainApp is a peer's application. The supervisor is its store: after a
+// restart it resumes above the last block that the supervisor has heard of.
+type chainApp struct {
+	peer     *peerProcess
+	epochs   []*config.Network
+	tip      payload
+	finished chan struct{} // closed once the workload's last block is committed
+}
+
+// runChain takes part in the chain for as long as that runs.
+func (p *peerProcess) runChain(ctx context.Context) {
+	w, applied := p.Workload, p.briefing.Tip.Height
+	app := &chainApp{p, p.epochs(p.daemon.Network, p.briefing.Keys), p.briefing.Tip.Payload, make(chan struct{})}
+	if applied >= uint64(w.Instances) {
+		close(app.finished)
+	}
+	go p.noteSlots(p.daemon.Node.Outcomes(ctx))
+	running, err := p.daemon.Node.StartChain(app, ccpeer.ChainConfig{Applied: applied, Pipelined: w.Pipelined, Timeout: w.BlockTimeout})
+	if err != nil {
+		p.fail(err)
+		return
+	}
+	select {
+	case <-app.finished:
+		p.noteProof(ctx, running)
+	case <-running.Done():
+	}
+	<-running.Done()
+	p.fail(fmt.Errorf("the chain has stopped: %w", running.Err()))
+}
+
+func (p *peerProcess) noteSlots(outcomes <-chan ccpeer.Outcome) {
+	for o := range outcomes {
+		if o.Op == ccpeer.OpChain {
+			p.note(func(b *bulletin) { b.Slots = append(b.Slots, slotNote{o.ID.Seq, protocol.Value(o.Value)}) })
+		}
+	}
+}
+
+func (p *peerProcess) noteProof(ctx context.Context, running *ccpeer.Chain) {
+	proof, err := running.Proof(ctx, uint64(p.Workload.Instances), p.daemon.Network.Epoch)
+	var encoded []byte
+	if err == nil {
+		encoded, err = json.Marshal(proof)
+	}
+	if err != nil {
+		p.fail(fmt.Errorf("proving the last block: %w", err))
+		return
+	}
+	p.note(func(b *bulletin) { b.Proof = encoded })
+}
+
+// Build reads nothing that Commit writes, since on a pipelined chain the two overlap.
+func (a *chainApp) Build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
+	p, height := a.peer, parent.Height+1
+	if err := a.awaitTurn(ctx, height); err != nil {
+		return nil, err
+	}
+	own := payload{Height: height, Committee: readPayload(parent.Payload).Committee, BuiltAt: time.Since(p.began.at)}
+	if p.committeeOrdered.Load() > own.Committee {
+		own.Committee++
+	}
+	if own.Committee < p.leastCommittee(height) { // the blocks that are left are needed for the timeline
+		<-ctx.Done()
+		return nil, ctx.Err()
+	}
+	if p.role.behaviour.InvalidBlocks {
+		own.Height++
+	}
+	return own.over(p.block(height, p.briefing.Role)), nil
+}
+
+// awaitTurn holds a block to the workload's rate, or beyond its end to one a second.
+func (a *chainApp) awaitTurn(ctx context.Context, height uint64) error {
+	p := a.peer
+	due := p.dueAt(height)
+	if last := uint64(p.Workload.Instances); height > last {
+		select {
+		case <-p.lingering.reached:
+			due = p.lingering.at.Add(time.Duration(height-last) * time.Second)
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	select {
+	case <-time.After(time.Until(due)):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (a *chainApp) Verify(_ context.Context, b ccpeer.Block) error {
+	return a.peer.judge(a.peer.checkPayload(b.Height, a.tip, readPayload(b.Payload)))
+}
+
+func (a *chainApp) Commit(_ context.Context, b ccpeer.Block) error {
+	p := a.peer
+	a.tip = readPayload(b.Payload)
+	noted := blockNote{Hash: b.Hash(), Payload: a.tip, At: time.Since(p.began.at)}
+	noted.Header = chain.Header{Height: b.Height, Epoch: b.Epoch, Parent: b.Parent, Proposer: b.Proposer, PayloadHash: sha256.Sum256(b.Payload)}
+	for _, member := range b.Next {
+		noted.Next = append(noted.Next, chain.Member(member))
+	}
+	p.note(func(b *bulletin) { b.Blocks = append(b.Blocks, noted) })
+	if b.Height == uint64(p.Workload.Instances) {
+		close(a.finished)
+	}
+	return nil
+}
+
+func (a *chainApp) Committee(context.Context) ([]config.Member, error) {
+	wanted := a.epochs[min(int(a.tip.Committee), len(a.epochs)-1)]
+	if a.peer.adversary != nil {
+		a.peer.adversary.Enter(wanted)
+	}
+	return wanted.Members, nil
+}
