@@ -9,6 +9,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
@@ -19,17 +20,17 @@ type chainApp struct {
 	peer     *peerProcess
 	epochs   []*config.Network
 	tip      payload
+	nextSlot uint64        // the first whose outcome is still to be reported
 	finished chan struct{} // closed once the workload's last block is committed
 }
 
 // runChain takes part in the chain for as long as that runs.
 func (p *peerProcess) runChain(ctx context.Context) {
 	w, applied := p.Workload, p.briefing.Tip.Height
-	app := &chainApp{p, p.epochs(p.daemon.Network, p.briefing.Keys), p.briefing.Tip.Payload, make(chan struct{})}
+	app := &chainApp{p, p.epochs(p.daemon.Network, p.briefing.Keys), p.briefing.Tip.Payload, 0, make(chan struct{})}
 	if applied >= uint64(w.Instances) {
 		close(app.finished)
 	}
-	go p.noteSlots(p.daemon.Node.Outcomes(ctx))
 	running, err := p.daemon.Node.StartChain(app, ccpeer.ChainConfig{Applied: applied, Pipelined: w.Pipelined, Timeout: w.BlockTimeout})
 	if err != nil {
 		p.fail(err)
@@ -42,14 +43,6 @@ func (p *peerProcess) runChain(ctx context.Context) {
 	}
 	<-running.Done()
 	p.fail(fmt.Errorf("the chain has stopped: %w", running.Err()))
-}
-
-func (p *peerProcess) noteSlots(outcomes <-chan ccpeer.Outcome) {
-	for o := range outcomes {
-		if o.Op == ccpeer.OpChain {
-			p.note(func(b *bulletin) { b.Slots = append(b.Slots, slotNote{o.ID.Seq, protocol.Value(o.Value)}) })
-		}
-	}
 }
 
 func (p *peerProcess) noteProof(ctx context.Context, running *ccpeer.Chain) {
@@ -117,11 +110,29 @@ func (a *chainApp) Commit(_ context.Context, b ccpeer.Block) error {
 	for _, member := range b.Next {
 		noted.Next = append(noted.Next, chain.Member(member))
 	}
-	p.note(func(b *bulletin) { b.Blocks = append(b.Blocks, noted) })
+	slots := a.endedSlots(b.Epoch)
+	p.note(func(b *bulletin) { b.Blocks, b.Slots = append(b.Blocks, noted), append(b.Slots, slots...) })
 	if b.Height == uint64(p.Workload.Instances) {
 		close(a.finished)
 	}
 	return nil
+}
+
+// endedSlots returns an epoch's new outcomes. A node that has caught up by
+// certificates lacks some, which other peers then report.
+func (a *chainApp) endedSlots(epoch uint64) (ended []slotNote) {
+	const lookBack = 256
+	node := a.peer.daemon.Node
+	status := node.Status().Chain
+	if status == nil || a.peer.role.relay {
+		return nil
+	}
+	for slot := max(a.nextSlot, status.Slot-min(status.Slot, lookBack)); slot < status.Slot; slot++ {
+		if o, err := node.Outcome(ccpeer.OpChain, ccpeer.ID{Epoch: epoch, Lane: wire.Slot(slot).Lane.Name, Seq: slot}); err == nil {
+			ended, a.nextSlot = append(ended, slotNote{slot, protocol.Value(o.Value)}), slot+1
+		}
+	}
+	return ended
 }
 
 func (a *chainApp) Committee(context.Context) ([]config.Member, error) {

@@ -14,7 +14,7 @@ var equivocate = Behaviour{
 		own := func(p wire.Part) bool { return !inSlot(p.Ref) || a.forgery.proposals.own(p.Digest.Value()) }
 		a.rewrite(twoHalves, func(half int, e *wire.Envelope) bool {
 			if half == 1 {
-				a.Count("second blocks offered", second.replace(e, own))
+				a.Count("rival blocks offered", second.replace(e, own))
 				a.contradict(e, second.rivals)
 			}
 			return true
