@@ -200,17 +200,22 @@ func TestAtMostFWeightSitsOutAndCreditStaysSmall(t *testing.T) {
 					} else {
 						p = p.add(change(r, p, slices.Clone(p.Committee.Members))...)
 					}
-					if out := p.Committee.Weigh(p.Benched); out > p.Committee.MaxFaulty || p.Benched(p.Proposer) {
-						t.Fatalf("weight %d sits out, with f = %d; member %d proposes: %+v", out, p.Committee.MaxFaulty, p.Proposer, p.Seats)
-					}
-					if slices.ContainsFunc(p.Seats, func(s Seat) bool { return math.Abs(float64(s.Credit)) > 4*wholeTurn }) {
-						t.Fatalf("credit has drifted: %+v", p.Seats)
-					}
+					checkSeats(t, p)
 					if !slices.Equal(before.Seats, seats) {
 						t.Fatal("a position has changed")
 					}
 				}
 			}
 		})
+	}
+}
+
+func checkSeats(t *testing.T, p *Position) {
+	t.Helper()
+	if out := p.Committee.Weigh(p.Benched); out > p.Committee.MaxFaulty || p.Benched(p.Proposer) {
+		t.Fatalf("weight %d sits out, with f = %d; member %d proposes: %+v", out, p.Committee.MaxFaulty, p.Proposer, p.Seats)
+	}
+	if slices.ContainsFunc(p.Seats, func(s Seat) bool { return math.Abs(float64(s.Credit)) > 4*wholeTurn }) {
+		t.Fatalf("credit has drifted: %+v", p.Seats)
 	}
 }
