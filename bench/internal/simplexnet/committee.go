@@ -4,10 +4,13 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"slices"
 
 	"github.com/ava-labs/simplex"
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 )
+
+const signatureSize = idSize + ed25519.SignatureSize
 
 var errSignature = errors.New("a signature is wrong")
 
@@ -48,7 +51,11 @@ func (c committee) Verify(message, signature []byte, id simplex.NodeID) error {
 }
 
 func (c committee) Aggregate(signatures []simplex.Signature) (simplex.QuorumCertificate, error) {
-	return certificate{c, signatures}, nil
+	e := encoder{make([]byte, 0, len(signatures)*signatureSize)}
+	for _, signature := range signatures {
+		e.signature(signature)
+	}
+	return certificate{c, e.data}, nil
 }
 
 func (c committee) DeserializeQuorumCertificate(data []byte) (simplex.QuorumCertificate, error) {
@@ -60,24 +67,28 @@ func (committee) DeserializeBlock(_ context.Context, data []byte) (simplex.Block
 	return parseBlock(data)
 }
 
-// certificate is a list of signatures, which are checked in one batch.
+// certificate is a list of signatures, which are checked in one batch. It stays
+// encoded, as most of those that arrive are no longer needed.
 type certificate struct {
 	committee  committee
-	signatures []simplex.Signature
+	signatures []byte
 }
 
 func (c certificate) Signers() []simplex.NodeID {
-	signers := make([]simplex.NodeID, len(c.signatures))
-	for i, signature := range c.signatures {
-		signers[i] = signature.Signer
+	signers := make([]simplex.NodeID, 0, len(c.signatures)/signatureSize)
+	for signature := range slices.Chunk(c.signatures, signatureSize) {
+		signers = append(signers, signature[:idSize])
 	}
 	return signers
 }
 
 func (c certificate) Verify(message []byte) error {
-	batch := ed25519.NewBatchVerifierWithCapacity(len(c.signatures))
-	for _, signature := range c.signatures {
-		batch.AddExpanded(c.committee[indexOf(signature.Signer)], message, signature.Value)
+	batch := ed25519.NewBatchVerifierWithCapacity(len(c.signatures) / signatureSize)
+	for signature := range slices.Chunk(c.signatures, signatureSize) {
+		if indexOf(signature) >= len(c.committee) {
+			return errSignature
+		}
+		batch.AddExpanded(c.committee[indexOf(signature)], message, signature[idSize:])
 	}
 	if !batch.VerifyBatchOnly(nil) {
 		return errSignature
@@ -86,10 +97,5 @@ func (c certificate) Verify(message []byte) error {
 }
 
 func (c certificate) Bytes() []byte {
-	e := encoder{make([]byte, 0, 8+len(c.signatures)*(idSize+ed25519.SignatureSize))}
-	e.number(uint64(len(c.signatures)))
-	for _, signature := range c.signatures {
-		e.signature(signature)
-	}
-	return e.data
+	return append(binary.AppendUvarint(nil, uint64(len(c.signatures)/signatureSize)), c.signatures...)
 }

@@ -97,7 +97,9 @@ func (d *decoder) signature() simplex.Signature {
 	return s
 }
 
-func (d *decoder) certificate() certificate { return certificate{d.committee, list(d, d.signature)} }
+func (d *decoder) certificate() certificate {
+	return certificate{d.committee, d.take(uint64(uint16(d.number())) * signatureSize)}
+}
 
 func (d *decoder) block() *block {
 	b, err := parseBlock(d.take(d.number()))

@@ -27,7 +27,7 @@ func TestReplicationSurvivesTheStoreAndTheWire(t *testing.T) {
 	b := newBlock(metadata, append(metadata.Bytes(), "payload"...))
 	final := simplex.Finalization{Finalization: simplex.ToBeSignedFinalization{BlockHeader: b.header}}
 	signature := must(final.Finalization.Sign(keys[1]))
-	final.QC = certificate{c, []simplex.Signature{{Signer: nodeID(1), Value: signature}}}
+	final.QC = must(c.Aggregate([]simplex.Signature{{Signer: nodeID(1), Value: signature}}))
 	blocks := must(createStore(t.TempDir()+"/blocks", c, func(*block) {}))
 	if err := blocks.Index(t.Context(), b, final); err != nil {
 		t.Fatal(err)
