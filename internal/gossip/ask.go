@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"math/rand/v2"
 	"sync"
 	"time"
 
@@ -107,8 +106,7 @@ func (c *streamCount) add(p peer.ID, n int) {
 func (a *asker) ask(request []byte) {
 	a.spawn(&a.out, a.host.ID(), func(context.Context) {
 		peers := a.topic.ListPeers()
-		rand.Shuffle(len(peers), func(i, j int) { peers[i], peers[j] = peers[j], peers[i] })
-		for _, p := range peers {
+		for _, p := range choose(peers, len(peers)) {
 			a.spawn(&a.out, p, func(ctx context.Context) { a.askPeer(ctx, p, request) })
 		}
 	})

@@ -45,6 +45,8 @@ type opened struct {
 	committee *wire.Committee
 }
 
+func (e opened) signer() keyID { return idOfKey(e.committee.Keys[e.Sender]) }
+
 func (g *gate) validate(_ context.Context, from peer.ID, msg *pubsub.Message) pubsub.ValidationResult {
 	if own, isOwn := msg.ValidatorData.(*publication); isOwn {
 		own.message = msg
@@ -55,24 +57,23 @@ func (g *gate) validate(_ context.Context, from peer.ID, msg *pubsub.Message) pu
 }
 
 // fromLine takes in an envelope and does for it what gossipsub would have. It
-// reports whether this is the first that we have seen of a member's envelope.
-func (g *gate) fromLine(from peer.ID, sealed []byte) (signer keyID, first bool, err error) {
+// returns the envelope if it was opened, and whether we had never seen it.
+func (g *gate) fromLine(from peer.ID, sealed []byte) (e opened, first bool, err error) {
 	id := idOfEnvelope(sealed)
 	first = !g.seen.has(id)
-	envelope, result := g.enter(from, id, sealed)
+	e, result := g.enter(from, id, sealed)
 	switch {
 	case result == pubsub.ValidationReject:
-		return signer, false, wire.ErrSignature
-	case envelope.Verified == nil:
+		return e, first, wire.ErrSignature
+	case e.Verified == nil:
 		g.seen.add(id, false) // we may lack its epoch, which is not the line's fault
-		return signer, false, nil
+		return e, first, nil
 	}
-	signer = idOfKey(envelope.committee.Keys[envelope.Sender])
-	g.samples.add(signer, id, sealed)
+	g.samples.add(e.signer(), id, sealed)
 	if result == pubsub.ValidationAccept {
-		g.publisher.forward(g.joined, sealed, signer, from)
+		g.publisher.forward(g.joined, sealed, e.signer(), from)
 	}
-	return signer, first, nil
+	return e, first, nil
 }
 
 // enter accepts a published envelope if it is news, and returns it if it was

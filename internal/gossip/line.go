@@ -33,9 +33,8 @@ type line struct {
 	in     *bufio.Reader
 	hangUp context.CancelCauseFunc // never blocks
 
-	clock  atomic.Int64 // the latest that the peer has told us of its own
-	echo   atomic.Int64 // the latest of ours that it has told back
-	mayAsk atomic.Bool  // we have made it an offer, and it has not yet answered
+	health health
+	mayAsk atomic.Bool // we have made it an offer, and it has not yet answered
 
 	due    chan struct{}
 	mu     sync.Mutex

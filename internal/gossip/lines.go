@@ -18,15 +18,14 @@ const (
 	maxLines = wire.MaxMembers
 	// membersPerSurvey makes beats rarer in large committees, as each costs a frame on every line.
 	membersPerSurvey = 20
-	// A line is sound while the peer has echoed one of our last soundBeats
-	// reports. After deadBeats we hang up.
-	soundBeats = 4
-	deadBeats  = 20
 	// waryBeats is how long we ask for a member's envelopes on the topic too, once
-	// its line has missed one, or has ended.
+	// its line has left one out, or has ended.
 	waryBeats = 20
 	// witnesses is how many peers get each offer.
 	witnesses = 3
+	// maxWanted is how much of an offer we ask for. One envelope shows a fault, and
+	// when many are missing they are probably only late.
+	maxWanted = 8
 	// formerMemberLife is how long a line outlasts its member's epoch and last envelope.
 	formerMemberLife = time.Minute
 )
@@ -68,13 +67,14 @@ func newLines(g *gate, d *demand) *lines {
 }
 
 // broadcast sends one of our own envelopes.
-func (all *lines) broadcast(sealed []byte, from seat, key keyID) {
+func (all *lines) broadcast(sealed []byte, from seat, committee *wire.Committee) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	if all.seat.Swap(&from) == nil {
-		all.own = key
+		all.own = idOfKey(committee.Keys[from.member])
 		close(all.seated)
 	}
+	all.beat = surveyInterval * time.Duration(1+len(committee.Keys)/membersPerSurvey)
 	if len(all.open) == 0 {
 		return
 	}
@@ -111,7 +111,7 @@ func (all *lines) add(l *line, first []byte) error {
 		l.send(first)
 	}
 	l.opened, all.open[l.key] = time.Now(), l
-	l.echo.Store(int64(l.opened.Sub(all.began)))
+	l.health.echo = l.opened.Sub(all.began)
 	return nil
 }
 
@@ -120,6 +120,7 @@ func (all *lines) listen(l *line) error {
 	defer all.remove(l)
 	for {
 		frame, err := readFrame(l.in, wire.MaxEnvelopeSize)
+		l.health.work(true)
 		switch {
 		case err != nil:
 		case frame[0] == 0:
@@ -130,6 +131,7 @@ func (all *lines) listen(l *line) error {
 		if err != nil {
 			return err
 		}
+		l.health.work(false)
 	}
 }
 
@@ -144,25 +146,32 @@ func (all *lines) remove(l *line) {
 }
 
 func (all *lines) take(l *line, sealed []byte) error {
-	signer, first, err := all.gate.fromLine(l.peer, sealed)
-	if !first || signer == l.key {
-		return err
+	e, first, err := all.gate.fromLine(l.peer, sealed)
+	switch {
+	case e.Verified == nil:
+	case e.signer() == l.key:
+		l.health.brought(e.Epoch, e.Number)
+	case first:
+		all.suspect(e)
 	}
-	// The signer's own line should have brought it, unless that is too new to.
+	return err
+}
+
+// suspect judges the signer of an envelope that another member had to bring.
+func (all *lines) suspect(e opened) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	if missed := all.open[signer]; missed != nil && time.Since(missed.opened) > soundBeats*all.beat {
-		all.wary[signer] = time.Now().Add(waryBeats * all.beat)
+	own := all.open[e.signer()]
+	if own != nil && own.health.passed(e.Epoch, e.Number) && time.Since(own.opened) > soundBeats*all.beat { // or it is from before the line
+		all.wary[own.key] = time.Now().Add(waryBeats * all.beat)
 	}
-	return nil
 }
 
 func (all *lines) obey(l *line, kind byte, body []byte) error {
 	if kind == reportFrame {
 		r, err := decodeReport(body)
 		if err == nil {
-			l.clock.Store(int64(r.clock))
-			l.echo.Store(int64(min(max(r.echo, time.Duration(l.echo.Load())), time.Since(all.began))))
+			l.health.reported(r, time.Since(all.began))
 			all.demand.note(l, r.hears)
 		}
 		return err
@@ -172,7 +181,7 @@ func (all *lines) obey(l *line, kind byte, body []byte) error {
 	case err != nil:
 	case kind == offerFrame:
 		if ids = slices.DeleteFunc(ids, all.gate.seen.has); len(ids) > 0 {
-			l.send(control(wantFrame, appendIDs(nil, ids)))
+			l.send(control(wantFrame, appendIDs(nil, choose(ids, maxWanted))))
 		}
 	case kind != wantFrame:
 		err = errBadFrame
@@ -186,44 +195,46 @@ func (all *lines) obey(l *line, kind byte, body []byte) error {
 
 // review follows each survey. It reports when a beat is due or there is a change.
 func (all *lines) review(now time.Time) {
-	open, beat, hears := all.inspect(now)
+	readings, beat, hears := all.inspect(now)
 	all.surveys++
 	due := time.Duration(all.surveys)*surveyInterval >= beat
 	if due || !slices.Equal(hears, all.reported) {
 		all.reported = hears
-		for _, l := range open {
-			l.send(report{now.Sub(all.began), time.Duration(l.clock.Load()), hears}.encode())
+		for _, r := range readings {
+			r.line.send(report{now.Sub(all.began), r.clock, hears}.encode())
 		}
 	}
 	if due {
 		all.surveys = 0
-		all.offer(open)
+		all.offer(readings)
 	}
 }
 
 // inspect judges each line, and returns the members that are heard on sound ones.
-func (all *lines) inspect(now time.Time) (open []*line, beat time.Duration, hears []keyID) {
+func (all *lines) inspect(now time.Time) (readings []reading, beat time.Duration, hears []keyID) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	all.beat = surveyInterval * time.Duration(1+len(all.open)/membersPerSurvey)
 	maps.DeleteFunc(all.wary, func(_ keyID, until time.Time) bool { return now.After(until) })
-	hears = []keyID{all.own}
 	for _, l := range all.open {
-		unanswered := now.Sub(all.began) - time.Duration(l.echo.Load())
-		sound := unanswered < soundBeats*all.beat
-		all.demand.trust(l, sound)
-		if _, wary := all.wary[l.key]; sound && !wary {
-			hears = append(hears, l.key)
+		r := l.health.read(now.Sub(all.began))
+		r.line = l
+		readings = append(readings, r)
+	}
+	usualLag, hears := medianLag(readings), []keyID{all.own}
+	for _, r := range readings {
+		sound := r.sound(all.beat, usualLag)
+		all.demand.trust(r.line, sound)
+		if _, wary := all.wary[r.line.key]; sound && !wary {
+			hears = append(hears, r.line.key)
 		}
-		if unanswered > deadBeats*all.beat {
-			l.hangUp(errNoEcho)
-		} else if all.isFormerMember(l, now) {
-			l.hangUp(errFormerMember)
+		if r.lag > deadBeats*all.beat {
+			r.line.hangUp(errNoEcho)
+		} else if all.isFormerMember(r.line, now) {
+			r.line.hangUp(errFormerMember)
 		}
-		open = append(open, l)
 	}
 	slices.SortFunc(hears, compareKeys)
-	return open, all.beat, hears
+	return readings, all.beat, hears
 }
 
 func (all *lines) isFormerMember(l *line, now time.Time) bool {
@@ -232,15 +243,20 @@ func (all *lines) isFormerMember(l *line, now time.Time) bool {
 }
 
 // offer lets a few peers check that their lines have brought what ours have.
-func (all *lines) offer(open []*line) {
-	ids := all.gate.samples.turn(len(open))
+func (all *lines) offer(readings []reading) {
+	ids := all.gate.samples.turn(len(readings))
 	if len(ids) == 0 {
 		return
 	}
 	frame := control(offerFrame, appendIDs(nil, ids))
-	rand.Shuffle(len(open), func(i, j int) { open[i], open[j] = open[j], open[i] })
-	for _, l := range open[:min(len(open), witnesses)] {
-		l.mayAsk.Store(true)
-		l.send(frame)
+	for _, r := range choose(readings, witnesses) {
+		r.line.mayAsk.Store(true)
+		r.line.send(frame)
 	}
+}
+
+// choose shuffles items, and returns up to count of them.
+func choose[T any](items []T, count int) []T {
+	rand.Shuffle(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
+	return items[:min(len(items), count)]
 }

@@ -134,6 +134,40 @@ func TestTheTopicTakesOverFromABadLine(t *testing.T) {
 	})
 }
 
+func TestOnlyALineThatIsSilentOrLaterThanTheRestIsUnsound(t *testing.T) {
+	const beat, long = time.Second, 20 * time.Second
+	for name, c := range map[string]struct {
+		lines []reading
+		sound bool
+	}{
+		"all are quick":    {[]reading{{lag: beat}, {lag: beat}}, true},
+		"all are late":     {[]reading{{lag: long}, {lag: long / 2}, {lag: long}}, true},
+		"it alone is late": {[]reading{{lag: long}, {lag: beat}, {lag: beat}}, false},
+		"all are silent":   {[]reading{{lag: long, silence: long}}, false},
+	} {
+		if got := c.lines[0].sound(beat, medianLag(c.lines)); got != c.sound {
+			t.Errorf("%s: sound is %v", name, got)
+		}
+	}
+}
+
+func TestMembersGoAroundALineThatLags(t *testing.T) {
+	t.Parallel()
+	members := newTestNetwork(t, 4).members(4)
+	join(t, members...)
+	awaitLines(t, members...)
+	slow, victim := members[0], members[1]
+	var latency time.Duration
+	testkit.Eventually(t, "the victim asks for the slow member's envelopes on the topic", func() bool {
+		latency += 40 * time.Millisecond // by degrees, so that the line is never silent
+		slow.host.Set(victim.host.ID(), link.Conditions{Latency: latency})
+		slow.say(0)
+		return !members[2].spares(victim, slow)
+	})
+	slow.host.Set(victim.host.ID(), link.Conditions{Latency: time.Hour})
+	allHear(t, members...)
+}
+
 func TestALineThatEndsIsOpenedAgain(t *testing.T) {
 	t.Parallel()
 	pair := newTestNetwork(t, 2).members(2)
@@ -164,6 +198,8 @@ func TestWhatASignerKeepsFromSomeReachesAll(t *testing.T) {
 				return [][]byte{sealed}
 			case lies:
 				return [][]byte{other(sealed)}
+			case sealed[len(sealed)/2]%2 == 0: // a byte of the signature
+				return [][]byte{sealed}
 			}
 			return nil
 		})

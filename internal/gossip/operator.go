@@ -23,7 +23,7 @@ const (
 	// maxCalls signatures in that time.
 	maxCalls    = 256
 	callPause   = time.Second
-	callTimeout = 5 * time.Second
+	callTimeout = 15 * time.Second
 	// vouchPause spares a signer that is failing.
 	vouchPause = 5 * time.Second
 )

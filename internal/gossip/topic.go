@@ -156,25 +156,26 @@ func (t *Topic) watch(receiver Receiver) {
 // who need it. Success does not mean that it arrives.
 func (t *Topic) Publish(ctx context.Context, sealed []byte) error {
 	t.publishes.Store(true)
-	from, key, known := t.signerOf(sealed)
-	if known {
+	var signer keyID
+	if from, committee := t.seatOf(sealed); committee != nil {
+		signer = idOfKey(committee.Keys[from.member])
 		t.gate.seen.add(idOfEnvelope(sealed), true)
-		t.lines.broadcast(sealed, from, key)
+		t.lines.broadcast(sealed, from, committee)
 	}
-	return t.publisher.publish(ctx, sealed, key)
+	return t.publisher.publish(ctx, sealed, signer)
 }
 
-// signerOf knows nothing of an epoch that is retired. The topic alone then carries the envelope.
-func (t *Topic) signerOf(sealed []byte) (from seat, key keyID, known bool) {
+// seatOf finds no committee for an epoch that is gone. The topic alone then carries the envelope.
+func (t *Topic) seatOf(sealed []byte) (seat, *wire.Committee) {
 	epoch, member, err := wire.Header(sealed)
 	if err != nil || !t.listening.Load() {
-		return from, key, false
+		return seat{}, nil
 	}
 	committee := t.gate.receiver.Committee(epoch)
 	if committee == nil || member >= len(committee.Keys) {
-		return from, key, false
+		return seat{}, nil
 	}
-	return seat{epoch, member}, idOfKey(committee.Keys[member]), true
+	return seat{epoch, member}, committee
 }
 
 // Ask sends an observer's request straight to peers of the topic, in the background.
