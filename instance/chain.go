@@ -66,15 +66,24 @@ func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
 	if m.running.Err() != nil {
 		return nil, context.Cause(m.running)
 	}
+	if last := m.lastChain; last != nil && last != m.chain && last.inCall() {
+		return nil, fmt.Errorf("%w: a call of the chain's last run has not returned, and might yet commit a block; wait for it", ErrInvalidInput)
+	}
 	effects := m.core.Step(m.now(), start)
 	defer m.apply(effects)
 	if err := effects.Replies[0].Err; err != nil {
 		return nil, err
 	}
 	c.running, c.stop = context.WithCancelCause(m.running)
-	m.chain = c
+	m.chain, m.lastChain = c, c
 	go c.listNeighbours()
 	return c, nil
+}
+
+func (c *Chain) inCall() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.cancels) > 0
 }
 
 // Done is closed when the chain has stopped.
@@ -155,14 +164,20 @@ func (c *Chain) start(job engine.Job) {
 	ctx, cancel := context.WithCancel(c.running)
 	c.cancels[job.ID] = cancel
 	result := engine.Result{ID: job.ID}
-	c.manager.jobs.launch("the application's "+job.Call.String(), func() error { return c.config.call(ctx, job, &result) }, func(err error) {
-		c.mu.Lock()
-		delete(c.cancels, job.ID)
-		c.mu.Unlock()
-		cancel()
+	c.manager.jobs.launch("the application's "+job.Call.String(), func() error {
+		defer c.returned(job.ID)
+		return c.config.call(ctx, job, &result)
+	}, func(err error) {
 		result.Err = err
 		c.report(core.Called{Result: result})
 	})
+}
+
+func (c *Chain) returned(job engine.JobID) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.cancels[job]()
+	delete(c.cancels, job)
 }
 
 func (config *ChainConfig) call(ctx context.Context, job engine.Job, result *engine.Result) (err error) {

@@ -49,6 +49,7 @@ type Manager struct {
 	subscribers map[*Subscription]struct{}
 	sent        Counters
 	chain       *Chain // nil unless one runs
+	lastChain   *Chain
 }
 
 // New starts a manager. It does nothing until it has a committee: see [Manager.Install].

@@ -102,11 +102,13 @@ func (s *slots) Stored(slot uint64, digest wire.Digest) []byte {
 	return s.shelf.Get(slotBlock(slot, digest))
 }
 
-// Fetch leaves an observer to its neighbours' certificates, so that it asks no validator to sign.
 func (s *slots) Fetch(slot uint64, digest wire.Digest, proposer int, holders []int) {
-	if s.committee.Votes() {
-		s.desk.FetchFrom(s.now, slotBlock(slot, digest), proposer, holders)
-	}
+	s.desk.FetchFrom(s.now, slotBlock(slot, digest), proposer, holders)
+}
+
+// Fetching leaves an observer to its neighbours' certificates, so that it asks no validator to sign.
+func (s *slots) Fetching(slot uint64, digest wire.Digest) bool {
+	return !s.committee.Votes() || s.desk.Fetching(slotBlock(slot, digest))
 }
 
 func (s *slots) StopFetch(slot uint64) { s.desk.StopFetch(wire.Slot(slot)) }

@@ -5,6 +5,7 @@ package exchange
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -20,7 +21,10 @@ import (
 
 // Limits on what askers can make us hold and do.
 const (
-	maxServed        = 8 // answers in memory at once
+	maxServed   = 8 // large answers in memory at once
+	smallAnswer = 32 << 10
+	// A large answer that has taken this long gives way to one that waits.
+	slowAnswer       = time.Second
 	maxServedPerPeer = 2
 	requestTimeout   = 3 * time.Second
 	answerTimeout    = 20 * time.Second
@@ -34,18 +38,24 @@ type Exchange struct {
 	open     context.Context
 	shut     context.CancelFunc
 
-	places chan struct{} // a token for each answer in memory
-	turn   chan struct{} // one token, for reading the store
+	turn chan struct{} // one token, for reading the store
 
 	mu     sync.Mutex
 	byPeer map[peer.ID]int
+	places []*place // oldest first
+}
+
+// place is a large answer that is being written.
+type place struct {
+	since time.Time
+	end   context.CancelFunc
 }
 
 // New serves nobody until [Exchange.Serve].
 func New(h host.Host, topic string, answer func(request []byte) ([]byte, error)) *Exchange {
 	x := &Exchange{
 		host: h, protocol: protocol.ID(topic + "/chain/1"), answer: answer,
-		places: make(chan struct{}, maxServed), turn: make(chan struct{}, 1), byPeer: map[peer.ID]int{},
+		turn: make(chan struct{}, 1), byPeer: map[peer.ID]int{},
 	}
 	x.open, x.shut = context.WithCancel(context.Background())
 	return x
@@ -124,33 +134,52 @@ func (x *Exchange) serve(s network.Stream) error {
 	if err != nil {
 		return err
 	}
-	if err := take(ctx, x.places); err != nil {
-		return err
-	}
-	defer func() { <-x.places }()
 	answer, err := x.read(ctx, request)
 	if err != nil {
 		return err
 	}
+	if len(answer) > smallAnswer {
+		own := &place{time.Now(), cancel}
+		if !x.enter(own) {
+			return errBusy
+		}
+		defer x.leave(own)
+	}
 	return msgio.NewVarintWriter(s).WriteMsg(answer)
+}
+
+var errBusy = errors.New("too many answers are under way")
+
+// enter finds a place, so that askers who never read cannot keep them all.
+func (x *Exchange) enter(p *place) bool {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if len(x.places) == maxServed {
+		if p.since.Sub(x.places[0].since) < slowAnswer {
+			return false
+		}
+		x.places[0].end()
+		x.places = x.places[1:]
+	}
+	x.places = append(x.places, p)
+	return true
+}
+
+func (x *Exchange) leave(p *place) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.places = slices.DeleteFunc(x.places, func(other *place) bool { return other == p })
 }
 
 // read rests as long as it has worked, so all askers together get half a core at most.
 func (x *Exchange) read(ctx context.Context, request []byte) ([]byte, error) {
-	if err := take(ctx, x.turn); err != nil {
-		return nil, err
+	select {
+	case x.turn <- struct{}{}:
+	case <-ctx.Done():
+		return nil, ctx.Err()
 	}
 	began := time.Now()
 	answer, err := x.answer(request)
 	time.AfterFunc(time.Since(began), func() { <-x.turn })
 	return answer, err
-}
-
-func take(ctx context.Context, tokens chan<- struct{}) error {
-	select {
-	case tokens <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

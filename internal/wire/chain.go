@@ -3,6 +3,7 @@ package wire
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/ccpeer/ccpeer/protocol"
 	"github.com/ccpeer/ccpeer/protocol/chain"
@@ -46,6 +47,23 @@ func CheckpointAttestation(s chain.Summary) Attestation {
 type Certificate struct {
 	chain.Checkpoint
 	Signatures []Signature // in the order of the committee
+}
+
+// Trim drops each signature that the certificate can do without, so that a proof
+// made of it holds no field that could be removed.
+func (c *Certificate) Trim(of *chain.Committee) {
+	spare := -of.Quorum()
+	for _, s := range c.Signatures {
+		spare += of.Members[s.Member].Weight
+	}
+	c.Signatures = slices.DeleteFunc(c.Signatures, func(s Signature) bool {
+		weight := of.Members[s.Member].Weight
+		if weight > spare {
+			return false
+		}
+		spare -= weight
+		return true
+	})
 }
 
 // Signature is one member's, on a checkpoint.

@@ -1,9 +1,6 @@
 package chain
 
-import (
-	"math/big"
-	"math/bits"
-)
+import "math/bits"
 
 // Seat is one member's place in the rotation and on the bench.
 //
@@ -30,11 +27,7 @@ const (
 // seats are those of one committee, by member.
 type seats []Seat
 
-func share(weight, total uint64) int64 {
-	high, low := bits.Mul64(weight, wholeTurn)
-	quotient, _ := bits.Div64(high, low, total)
-	return int64(quotient)
-}
+func share(weight, total uint64) int64 { return scale(wholeTurn, weight, total) }
 
 // draw returns the next proposer. The turns of the benched go by without a slot.
 func (s seats) draw(c *Committee) int {
@@ -85,14 +78,14 @@ func (s seats) makeRoom(c *Committee) {
 }
 
 // handOver returns the seats of the next committee. A newcomer takes over the
-// credit of one who left, so that changing keys sheds no debt. If nobody left, it
-// starts as if it had just had its turn.
+// debt of one who left, so that changing keys sheds none, and no more of its credit
+// than it could have earned itself. If nobody left, it starts as if it had just had its turn.
 func (s seats) handOver(old, next *Committee) seats {
-	var left []int64
+	var left []int
 	was, stays := old.indexes(), next.indexes()
 	for member := range s {
 		if _, ok := stays[old.id(member)]; !ok {
-			left = append(left, s[member].Credit)
+			left = append(left, member)
 		}
 	}
 	moved := make(seats, len(next.Members))
@@ -101,7 +94,10 @@ func (s seats) handOver(old, next *Committee) seats {
 		case ok:
 			moved[member] = s[before]
 		case len(left) > 0:
-			moved[member].Credit, left = left[0], left[1:]
+			theirs, own := share(old.Members[left[0]].Weight, old.Total()), share(next.Members[member].Weight, next.Total())
+			if moved[member].Credit, left = s[left[0]].Credit, left[1:]; moved[member].Credit > 0 && own < theirs {
+				moved[member].Credit = scale(moved[member].Credit, uint64(own), uint64(theirs))
+			}
 		default:
 			moved[member].Credit = -wholeTurn
 		}
@@ -120,9 +116,18 @@ func (s seats) balance(c *Committee) {
 	for _, seat := range s {
 		sum += seat.Credit
 	}
-	total := new(big.Int).SetUint64(c.Total())
+	total := c.Total()
 	for member := range s {
-		part := new(big.Int).SetUint64(c.Members[member].Weight)
-		s[member].Credit -= part.Quo(part.Mul(part, big.NewInt(sum)), total).Int64()
+		s[member].Credit -= scale(sum, c.Members[member].Weight, total)
 	}
+}
+
+// scale returns credit × part / whole, for a part that is no more than the whole.
+func scale(credit int64, part, whole uint64) int64 {
+	high, low := bits.Mul64(uint64(max(credit, -credit)), part)
+	quotient, _ := bits.Div64(high, low, whole)
+	if credit < 0 {
+		return -int64(quotient)
+	}
+	return int64(quotient)
 }

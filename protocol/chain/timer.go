@@ -82,18 +82,20 @@ func (t *Timer) Silent(now time.Duration, p *Position, member int) bool {
 	return now-t.of(p, member).heardAt >= 2*t.length
 }
 
-// Choose picks the input to a slot that has been due since a given time. Call it
-// until it has picked one, and then no more.
-func (t *Timer) Choose(now, dueAt time.Duration, p *Position, word Word) Choice {
+// Choose picks the input to a slot. Call it until it has picked one, and then no more.
+//
+// Silence is judged as of when the slot before ended, as all who are there have
+// just voted then. While applications commit, nobody has anything to say.
+func (t *Timer) Choose(now, begunAt, dueAt time.Duration, p *Position, word Word) Choice {
 	switch waited := now - dueAt; {
 	case word == Accepted:
-		t.inTime(now, p, waited)
+		t.inTime(begunAt, p, waited)
 		return ForBlock
 	case word != NoWord && waited < t.pause(p):
 		return NotYet
 	case word == Passed:
 		return ForPass
-	case word == Refused, t.Silent(now, p, p.Proposer):
+	case word == Refused, t.Silent(begunAt, p, p.Proposer):
 		return ForSkip
 	case waited >= t.length:
 		t.ranOut(p)
@@ -127,12 +129,14 @@ func (t *Timer) ranOut(p *Position) {
 }
 
 // inTime halves it once a quorum, less those who take no turns, has had time to spare.
-func (t *Timer) inTime(now time.Duration, p *Position, took time.Duration) {
+func (t *Timer) inTime(begunAt time.Duration, p *Position, took time.Duration) {
 	if t.length == t.setting || took > t.length/4 {
 		return
 	}
 	t.of(p, p.Proposer).quick = true
-	content := func(member int) bool { return t.of(p, member).quick || p.Benched(member) || t.Silent(now, p, member) }
+	content := func(member int) bool {
+		return t.of(p, member).quick || p.Benched(member) || t.Silent(begunAt, p, member)
+	}
 	if p.Committee.Weigh(content) >= p.Committee.Quorum() {
 		t.change(p, t.length/2)
 	}

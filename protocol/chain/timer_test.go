@@ -33,7 +33,7 @@ func (w *watch) slot(proposer int, word Word, after time.Duration) (choice Choic
 		if w.now-dueAt >= after {
 			known = word
 		}
-		if choice = w.Choose(w.now, dueAt, &p, known); choice != NotYet {
+		if choice = w.Choose(w.now, dueAt, dueAt, &p, known); choice != NotYet {
 			w.Ended(&p, choice == ForBlock)
 			return choice, w.now - dueAt
 		}
@@ -120,7 +120,7 @@ func TestWhatTheTimerChoosesAndWhen(t *testing.T) {
 		"a refusal":                        {newWatch(), 0, Refused, ForSkip, 0},
 		"no word":                          {newWatch(), 0, NoWord, ForSkip, 1000 * ms},
 		"silence counts from our start":    {newWatch().mute(0, 0), 0, NoWord, ForSkip, 1000 * ms},
-		"falling silent":                   {newWatch().mute(0, 1700*ms), 0, NoWord, ForSkip, 300 * ms},
+		"not yet silent when it began":     {newWatch().mute(0, 1700*ms), 0, NoWord, ForSkip, 1000 * ms},
 		"silent":                           {newWatch().mute(0, 2000*ms), 0, NoWord, ForSkip, 0},
 		"silent in the next epoch too":     {newWatch().mute(0, 2000*ms).nextEpoch(), 0, NoWord, ForSkip, 0},
 		"a newcomer is not silent":         {newWatch().mute(4, time.Hour).nextEpoch(member("e", "e", 1)), 4, NoWord, ForSkip, 1000 * ms},
@@ -142,5 +142,13 @@ func TestTheTimerKeepsOnlyThePresentMembers(t *testing.T) {
 	w.Enter(0, begin(1, 1).Committee)
 	if w.Heard(0, member("d", "d", 1).Key); len(w.members) != 2 {
 		t.Errorf("it keeps %d members", len(w.members))
+	}
+}
+
+func TestALongCommitMakesNobodySilent(t *testing.T) {
+	w := newWatch().accept(0, 0)
+	begunAt, dueAt := w.now, w.now+time.Minute
+	if choice := w.Choose(dueAt, begunAt, dueAt, w.at, NoWord); choice != NotYet {
+		t.Errorf("a proposer that voted in the slot before gets no time, but choice %d", choice)
 	}
 }

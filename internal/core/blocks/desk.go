@@ -93,8 +93,8 @@ func (d *Desk) Held(member int) int { return d.inbox.senders[member].Cost() }
 
 // Receive takes in a part, and returns the block if that completes it.
 func (d *Desk) Receive(now time.Duration, from int, p wire.Part, fresh bool) []byte {
-	key, f := Key{p.Ref, p.Digest}, d.fetches.Get(p.Ref)
-	sought := f != nil && f.digest == p.Digest
+	key := Key{p.Ref, p.Digest}
+	sought := d.Fetching(key)
 	// Replayed parts would push the sender's current block out of its quota.
 	if d.inbox.get(key) != nil || !fresh && !sought {
 		return nil
@@ -125,6 +125,12 @@ func (d *Desk) FetchFrom(now time.Duration, key Key, proposer int, voters []int)
 		f.holder, f.others = voters[0], voters[1:min(2, len(voters))]
 	}
 	d.fetches.Set(key.Ref, f)
+}
+
+// Fetching reports whether a block is being asked for.
+func (d *Desk) Fetching(key Key) bool {
+	f := d.fetches.Get(key.Ref)
+	return f != nil && f.digest == key.Digest
 }
 
 // StopFetch undoes Fetch.

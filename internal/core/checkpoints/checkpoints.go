@@ -80,12 +80,9 @@ func (g *Gatherer) Certify(c *chain.Committee, slots uint64, signers wire.Attest
 	}
 	certified := *t.own
 	for _, member := range good {
-		if without := weight - c.Members[member].Weight; without >= c.Quorum() {
-			weight = without // a certificate carries no signature that it could do without
-		} else {
-			certified.Certificate.Signatures = append(certified.Certificate.Signatures, wire.Signature{Member: member, Bytes: t.heard[member].Signature})
-		}
+		certified.Certificate.Signatures = append(certified.Certificate.Signatures, wire.Signature{Member: member, Bytes: t.heard[member].Signature})
 	}
+	certified.Certificate.Trim(c)
 	return &certified
 }
 

@@ -56,6 +56,7 @@ type Slots interface {
 	Stored(slot uint64, digest wire.Digest) []byte
 	// Fetch asks for a block in place of any other, if the proposer's copy does not come first.
 	Fetch(slot uint64, digest wire.Digest, proposer int, holders []int)
+	Fetching(slot uint64, digest wire.Digest) bool
 	StopFetch(slot uint64)
 
 	// Attest publishes our signature, at once or with the next vote.

@@ -24,8 +24,8 @@ type slot struct {
 	dueAt     time.Duration
 
 	looked    []*proposal // the last few that have come, good or bad
-	sought    wire.Digest
-	candidate *proposal // the first whose header fits
+	sought    wire.Digest // the latest that the disk was asked for
+	candidate *proposal   // the first whose header fits
 	word      chain.Word
 	voted     bool
 }
@@ -58,11 +58,10 @@ func (s *slot) hold(digest wire.Digest, encoded []byte) *proposal {
 // seek is find for a block that is known to exist, and so worth asking for.
 func (s *slot) seek(e Slots, digest wire.Digest) *proposal {
 	p := s.find(e, digest)
-	if p != nil || s.sought == digest {
-		return p
+	if p == nil && s.sought != digest {
+		s.sought, p = digest, s.hold(digest, e.Stored(s.Slots, digest))
 	}
-	s.sought = digest
-	if p = s.hold(digest, e.Stored(s.Slots, digest)); p == nil {
+	if p == nil && !e.Fetching(s.Slots, digest) { // a copy that came may have been pushed out again
 		e.Fetch(s.Slots, digest, s.Proposer, s.voters(e, digest.Value()))
 	}
 	return p
@@ -133,7 +132,7 @@ func (s *slot) consider(p *proposal, next []chain.Member) bool {
 
 // vote gives the slot our input, once the timer has picked one.
 func (s *slot) vote(now time.Duration, e Slots, timer *chain.Timer) {
-	switch timer.Choose(now, s.dueAt, s.Position, s.word) {
+	switch timer.Choose(now, s.enteredAt, s.dueAt, s.Position, s.word) {
 	case chain.NotYet:
 		return
 	case chain.ForBlock:

@@ -196,7 +196,7 @@ func (a *answer) sendBlock(want wire.BlockWant) {
 }
 
 func (a *answer) attest(ref wire.Ref) {
-	if !a.mayGoOn() {
+	if ref.Lane.Op == wire.OpChain || !a.mayGoOn() { // peers would take it for our word on a checkpoint
 		return
 	}
 	if done, ok := a.storedOutcome(ref); ok {

@@ -40,6 +40,7 @@ func (t trust) extend(s *wire.Stretch, signers wire.Attester) (trust, error) {
 	if err := errors.Join(wire.CheckHeaders(s.Headers, c.Head), wire.CheckSignatures(c.Summary(), c.Signatures, t.committee, signers)); err != nil {
 		return t, err
 	}
+	c.Trim(t.committee)
 	if t.slots, t.height = c.Slots, c.Height; s.Next() != nil {
 		t.committee = t.committee.Next(s.Next())
 	}
@@ -51,7 +52,6 @@ type queue struct {
 	trust     // after the last of them
 	stretches []wire.Stretch
 	blocks    []wanted // at consecutive heights
-	doubted   bool     // a peer has said that it has pruned them, and none has sent any since
 }
 
 type wanted struct {
@@ -60,8 +60,9 @@ type wanted struct {
 	askedUntil time.Duration
 }
 
+// hasRoom is always true while there are only hand-overs on the way to skipTo, of which there is one for each epoch.
 func (q *queue) hasRoom() bool {
-	return len(q.blocks) <= wire.MaxSyncHeaders && len(q.stretches) <= wire.MaxSyncStretches
+	return q.height < q.skipTo || len(q.blocks) <= wire.MaxSyncHeaders && len(q.stretches) <= wire.MaxSyncStretches
 }
 
 func (q *queue) add(l *archive.Ledger, s wire.Stretch, after trust) {
@@ -134,6 +135,9 @@ func (q *queue) drain(l *archive.Ledger) {
 			}
 		}
 		if q.skipTo > max(l.Head.Height+1, l.Floor) {
+			if q.height < q.skipTo { // the application's height may be a mistake, which must cost no block
+				return
+			}
 			l.Prune(q.skipTo) // what is kept has no gaps
 		}
 		l.Certify(s)

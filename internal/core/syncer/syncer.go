@@ -42,6 +42,7 @@ type Syncer struct {
 	more             bool          // a peer has said that it holds further stretches
 	pollAt, filledAt time.Duration // when to ask for stretches, and when the queue last moved
 	gone             *gone
+	resumeAt         uint64 // a height that we have reached, below which peers keep nothing
 }
 
 type question struct {
@@ -109,18 +110,19 @@ func (s *Syncer) Requests(now time.Duration, need Need) (requests []Request) {
 
 // rebase starts from the ledger again when nothing is queued, or nobody serves what is.
 func (s *Syncer) rebase(now time.Duration) {
-	patience := 4 * giveUpAfter // for the largest blocks on a slow link
-	if s.queue.doubted {
-		patience = overdueAfter
-	}
-	if len(s.queue.stretches) > 0 && now-s.filledAt < patience {
+	if len(s.queue.stretches) > 0 && !s.inVainSince(now, s.filledAt+overdueAfter, 0) {
 		return
 	}
 	l := s.ledger
 	s.queue = queue{trust: trust{committee: l.Trusted, slots: l.Certified.Slots, height: l.Certified.Height}}
-	if s.applied > l.Head.Height+1 || l.Floor > l.Certified.Height+1 {
+	if s.queue.skipTo = max(s.resumeAt, l.Floor); s.applied > l.Head.Height+1 {
 		s.queue.skipTo = max(s.applied, l.Floor)
 	}
+}
+
+// inVainSince reports whether every peer has had its say since a time, and at least so long has passed.
+func (s *Syncer) inVainSince(now, since, atLeast time.Duration) bool {
+	return now-since >= giveUpOnSilent || now-since >= atLeast && s.neighbours.allAnsweredSince(now, since)
 }
 
 // Answered takes a neighbour's answer, which is nil if it failed. It reports whether that was news.
@@ -138,7 +140,6 @@ func (s *Syncer) Answered(now time.Duration, name string, answer *wire.SyncAnswe
 	var lie error
 	if asked.Payloads > 0 {
 		news, lie = len(answer.Payloads) > 0, s.queue.fill(s.ledger, asked.SyncRequest, answer.Payloads)
-		s.queue.doubted = !news && (s.queue.doubted || answer.Floor > 0)
 	} else {
 		news, lie = s.takeStretches(now, asked, answer)
 	}
@@ -151,7 +152,10 @@ func (s *Syncer) Answered(now time.Duration, name string, answer *wire.SyncAnswe
 		p.restUntil = now + emptyRest
 	}
 	if news {
-		s.filledAt, s.gone = now, nil
+		s.filledAt = now
+	}
+	if s.gone != nil && s.gone.from != s.queue.from() {
+		s.gone = nil
 	}
 	s.queue.drain(s.ledger)
 	return news
@@ -204,10 +208,11 @@ func (s *Syncer) noteGone(now time.Duration, asked *question, answer *wire.SyncA
 // Err says so if no neighbour keeps the next block any more.
 func (s *Syncer) Err(now time.Duration) error {
 	g := s.gone
-	if g == nil || g.from != s.queue.from() || now-g.since < giveUpAfter {
+	if g == nil || g.from != s.queue.from() || !s.inVainSince(now, g.since, giveUpAfter) {
 		return nil
 	}
-	if now-g.since < giveUpOnSilent && !s.neighbours.allAnsweredSince(now, g.since) {
+	if g.floor <= s.ledger.Head.Height+1 { // we have those blocks, and lack only their certificate
+		s.resumeAt, s.gone = g.floor, nil
 		return nil
 	}
 	return &GoneError{g.from, g.floor}

@@ -110,7 +110,7 @@ func (a *chainApp) begin(job engine.Job) {
 			result.Err = errApp
 		}
 	case engine.Commit, engine.Committee:
-		took += a.inStorm(1, a.slow)
+		took += c.commitTime + a.inStorm(1, a.slow)
 	}
 	a.later(took, func() { a.finish(result) })
 }

@@ -20,6 +20,7 @@ type chainPlan struct {
 	timeout    time.Duration
 	buildTime  time.Duration // at most
 	verifyTime time.Duration // always, if it is not 0
+	commitTime time.Duration // likewise
 	pipelined  bool
 	padding    []byte        // makes some blocks take two parts
 	idleFrom   time.Duration // until the calm, applications have nothing to propose
@@ -44,6 +45,8 @@ func drawChainPlan(d dice) *plan {
 		c.verifyTime = c.timeout * 3 / 2
 	case 2:
 		p.storm = 15 * time.Second
+	case 4:
+		c.commitTime = c.timeout * 5 / 2
 	case 3:
 		c.padding = make([]byte, wire.PartSize)
 	}
