@@ -33,8 +33,9 @@ type line struct {
 	in     *bufio.Reader
 	hangUp context.CancelCauseFunc // never blocks
 
-	health health
-	mayAsk atomic.Bool // we have made it an offer, and it has not yet answered
+	awaited uint64 // the latest epoch that its reader has waited for
+	health  health
+	mayAsk  atomic.Bool // we have made it an offer, and it has not yet answered
 
 	due    chan struct{}
 	mu     sync.Mutex

@@ -26,6 +26,9 @@ const (
 	// maxWanted is how much of an offer we ask for. One envelope shows a fault, and
 	// when many are missing they are probably only late.
 	maxWanted = 8
+	// A line waits for an epoch so many times, and so long each time.
+	epochPolls = 125
+	epochPoll  = 2 * time.Millisecond
 	// formerMemberLife is how long a line outlasts its member's epoch and last envelope.
 	formerMemberLife = time.Minute
 )
@@ -146,6 +149,7 @@ func (all *lines) remove(l *line) {
 }
 
 func (all *lines) take(l *line, sealed []byte) error {
+	all.awaitEpoch(l, sealed)
 	e, first, err := all.gate.fromLine(l.peer, sealed)
 	switch {
 	case e.Verified == nil:
@@ -155,6 +159,21 @@ func (all *lines) take(l *line, sealed []byte) error {
 		all.suspect(e)
 	}
 	return err
+}
+
+// awaitEpoch pauses a line, once, when its member is first in the next epoch. In a
+// chain we are about to follow, and repair would take far longer than that.
+func (all *lines) awaitEpoch(l *line, sealed []byte) {
+	epoch, _, err := wire.Header(sealed)
+	if err != nil || epoch <= l.awaited || all.gate.receiver.Committee(epoch-1) == nil {
+		return
+	}
+	l.awaited = epoch
+	for range epochPolls {
+		if all.gate.receiver.Committee(epoch) != nil || !sleep(all.gate.joined, epochPoll) {
+			return
+		}
+	}
 }
 
 // suspect judges the signer of an envelope that another member had to bring.

@@ -79,7 +79,7 @@ func TestTheTopicServesWhoeverHasNoLine(t *testing.T) {
 		join(t, core[2], released)
 		awaitLines(t, core[0], behindMember)
 
-		all := append(members, observer, sentry, released)
+		all := slices.Concat(members, []*node{observer, sentry, released})
 		awaitPaths(t, all...)
 		allHear(t, all...)
 		if peers := private.host.Network().Peers(); len(peers) != 1 || private.lines.reach(sentry.host.ID()) {
@@ -166,6 +166,24 @@ func TestMembersGoAroundALineThatLags(t *testing.T) {
 	})
 	slow.host.Set(victim.host.ID(), link.Conditions{Latency: time.Hour})
 	allHear(t, members...)
+}
+
+func TestALineWaitsForTheNextEpochButNotForEver(t *testing.T) {
+	t.Parallel()
+	members := newTestNetwork(t, 3).members(3)
+	join(t, members...)
+	awaitLines(t, members...)
+	leader, follower, straggler := members[0], members[1], members[2]
+	leader.inNextEpoch.Store(true)
+	follower.untilNextEpoch.Store(3)
+	early := leader.seal(&wire.Envelope{Epoch: 1, Number: 1 << 32})
+	must(t, leader.Publish(t.Context(), early))
+	later := leader.say(0)
+	follower.await(later)
+	straggler.await(later)
+	if follower.deliveries(early) != 1 || straggler.deliveries(early) != 0 {
+		t.Errorf("the follower got it %d times, and the straggler %d", follower.deliveries(early), straggler.deliveries(early))
+	}
 }
 
 func TestALineThatEndsIsOpenedAgain(t *testing.T) {
@@ -343,7 +361,7 @@ func FuzzLine(f *testing.F) {
 	f.Add(framed(append([]byte{wire.Version}, make([]byte, 100)...)))
 	f.Add([]byte{0xff, 0xff, 0xff, 0xff, 0x7f})
 	f.Fuzz(func(t *testing.T, data []byte) {
-		g := &gate{receiver: &node{network: &testNetwork{}}, roster: newRoster(nil, ""), doubts: newDoubts(settings{})}
+		g := &gate{joined: t.Context(), receiver: &node{network: &testNetwork{}}, roster: newRoster(nil, ""), doubts: newDoubts(settings{})}
 		all := newLines(g, newDemand())
 		l := &line{key: keyID{1}, in: bufio.NewReader(bytes.NewReader(data)), hangUp: func(error) {}, due: make(chan struct{}, 1)}
 		must(t, all.add(l, nil))

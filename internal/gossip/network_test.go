@@ -56,6 +56,9 @@ type node struct {
 	host    *link.Host // under its lines, and not under its router
 	number  atomic.Uint64
 
+	untilNextEpoch atomic.Int64 // it installs epoch 1 when it has been asked for it so often
+	inNextEpoch    atomic.Bool
+
 	published, topicOut atomic.Int64 // envelopes that its router was given, and copies that it sent
 
 	mu        sync.Mutex
@@ -102,10 +105,15 @@ func (n *node) Trace(event *pb.TraceEvent) {
 }
 
 func (n *node) Committee(epoch uint64) *wire.Committee {
-	if epoch > 0 {
+	if epoch > 1 || epoch == 1 && n.untilNextEpoch.Add(-1) != 0 && !n.inNextEpoch.Load() {
 		return nil
 	}
-	return &n.network.committee
+	if epoch == 1 {
+		n.inNextEpoch.Store(true)
+	}
+	committee := n.network.committee
+	committee.Epoch = epoch
+	return &committee
 }
 
 func (n *node) Deliver(v *wire.Verified) bool {
