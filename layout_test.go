@@ -20,7 +20,7 @@ var floors = [][]string{
 	{"internal/wire", "internal/store", "internal/coin", "internal/tomlfile", "internal/homefile"},
 	{"internal/core"},
 	{"p2p", "instance", "config", "sshagent", "internal/gossip", "internal/exchange"},
-	{"."},
+	{".", "chaintest"},
 	{"internal/peer"},
 	{"testnet", "internal/lab", "internal/testkit", "spec"},
 	{"cmd", "examples"},
