@@ -1,13 +1,15 @@
-// Command chain is a small validator that builds a hash-linked chain. It embeds
-// ccpeer on its own libp2p host, beside its own topic for transactions.
+// Command chain is a proof-of-stake ledger: a transfer of stake changes the
+// committee. The application is in ledger.go.
 //
-// Make homes with "ccpeer init --validators 4 --dir net", and start one process
-// for each, giving the later ones the address that the first prints:
+// Make homes with "ccpeer init --weights 10,10,10,10 --dir net", and start one
+// process for each, giving the later ones the address that the first prints:
 //
 //	go run ./examples/chain -home net/node0
 //	go run ./examples/chain -home net/node1 -peer /ip4/127.0.0.1/tcp/…/p2p/…
 //
-// Each line of standard input is a transaction.
+// Type "node2 5" to give node2 five of your stake. A newcomer makes a home with
+// "ccpeer keygen", copies network.toml into it, and starts in the same way. Type
+// "alice 5 KEY", with the key that it prints, and it votes from the next epoch.
 package main
 
 import (
@@ -19,60 +21,68 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
-	"time"
 
-	"github.com/libp2p/go-libp2p"
-	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/p2p"
 )
 
-const blockInterval = 500 * time.Millisecond
-
 func main() {
-	home := flag.String("home", "", "a validator's home, as ccpeer init makes it")
+	home := flag.String("home", "", "a validator's home, as ccpeer init or keygen makes it")
 	contact := flag.String("peer", "", "the address of a running validator")
 	flag.Parse()
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	err := run(ctx, *home, *contact)
-	interrupted := ctx.Err() != nil
-	if stop(); !interrupted {
+	if err := run(*home, *contact); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(ctx context.Context, dir, contact string) error {
-	home, err := config.LoadHome(dir)
+func run(dir, contact string) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	home, err := config.ReadHome(dir)
 	if err != nil {
 		return err
+	} else if home.Key == nil {
+		return fmt.Errorf("%s has no validator key: give a home made by ccpeer init or keygen", dir)
 	}
-	if home.Key == nil {
-		return fmt.Errorf("%s has no validator key: give a home made by ccpeer init", dir)
+	l, err := openLedger(filepath.Join(dir, "ledger.json"), home.Network, home.Key.PublicKey())
+	if err != nil {
+		return fmt.Errorf("reading the ledger: %w", err)
 	}
-	h, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"))
+
+	h, err := p2p.NewHost(p2p.HostConfig{})
 	if err != nil {
 		return err
 	}
 	defer h.Close()
-	router, err := pubsub.NewGossipSub(ctx, h)
+	router, err := p2p.NewPubSub(ctx, h, p2p.PubSubConfig{})
 	if err != nil {
 		return err
 	}
-	v, err := newValidator(h, router, []term{{network: home.Network, share: home.CoinShare}},
-		ccpeer.WithSigner(home.Key), ccpeer.WithDataDir(filepath.Join(dir, "chain")))
+	node, err := ccpeer.New(h, router, home.Network,
+		ccpeer.WithSigner(home.Key), ccpeer.WithCoinShare(home.CoinShare), ccpeer.WithDataDir(filepath.Join(dir, "chain")))
 	if err != nil {
 		return err
 	}
-	defer func() { _ = v.close() }()
-	fmt.Printf("listening on %s/p2p/%s\n", h.Addrs()[0], h.ID())
+	defer node.Close()
+	chain, err := node.StartChain(l, ccpeer.ChainConfig{Applied: l.Height})
+	if err != nil {
+		return err
+	}
+
+	fmt.Printf("listening on %s/p2p/%s with the key %x\n", h.Addrs()[0], h.ID(), home.Key.PublicKey())
 	if err := dial(ctx, h, contact); err != nil {
 		return err
 	}
-	go publishLines(ctx, v.transactions)
-	return build(ctx, v)
+	go readOrders(l.orders)
+	select {
+	case <-ctx.Done():
+	case <-chain.Done():
+	}
+	return chain.Err()
 }
 
 func dial(ctx context.Context, h host.Host, address string) error {
@@ -86,24 +96,13 @@ func dial(ctx context.Context, h host.Host, address string) error {
 	return h.Connect(ctx, *info)
 }
 
-func publishLines(ctx context.Context, topic *pubsub.Topic) {
+func readOrders(orders chan<- transfer) {
 	for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {
-		if err := topic.Publish(ctx, []byte(lines.Text())); err != nil {
-			return
+		var t transfer
+		if fields, _ := fmt.Sscanf(lines.Text(), "%s %d %x", &t.To, &t.Amount, (*[]byte)(&t.Key)); fields < 2 {
+			log.Print("type NAME AMOUNT, and then the KEY if NAME has no stake yet")
+			continue
 		}
-	}
-}
-
-// build adds blocks for ever. It pauses only when it has caught up.
-func build(ctx context.Context, v *validator) error {
-	for {
-		if _, err := v.node.Outcome(ccpeer.OpBlock, ccpeer.ID{Lane: "blocks", Seq: v.ledger.height()}); err != nil {
-			time.Sleep(blockInterval)
-		}
-		b, err := v.extend(ctx, v.ledger.candidate())
-		if err != nil {
-			return err
-		}
-		fmt.Printf("block %d after %.4x: %q\n", b.Height, b.Parent, b.Transactions)
+		orders <- t
 	}
 }
