@@ -1,0 +1,195 @@
+package exchange
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-msgio"
+
+	"github.com/ccpeer/ccpeer/internal/testkit"
+	"github.com/ccpeer/ccpeer/internal/wire"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func newHost(t *testing.T) host.Host {
+	h, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"), libp2p.DisableMetrics())
+	must(t, err)
+	t.Cleanup(func() { must(t, h.Close()) })
+	return h
+}
+
+func newServer(t *testing.T, answer func([]byte) ([]byte, error)) *Exchange {
+	x := New(newHost(t), "/test", answer)
+	x.Serve()
+	t.Cleanup(func() { must(t, x.Close()) })
+	return x
+}
+
+type asker struct {
+	*Exchange
+	t      *testing.T
+	server peer.ID
+}
+
+func newAsker(t *testing.T, server *Exchange) asker {
+	a := asker{New(newHost(t), "/test", nil), t, server.host.ID()}
+	must(t, a.host.Connect(testkit.Patient(t), peer.AddrInfo{ID: a.server, Addrs: server.host.Addrs()}))
+	return a
+}
+
+func (a asker) ask(request []byte) ([]byte, error) {
+	return a.Fetch(testkit.Patient(a.t), string(a.server), request)
+}
+
+// open sends some bytes, and reads nothing.
+func (a asker) open(sent ...byte) network.Stream {
+	s, err := a.host.NewStream(testkit.Patient(a.t), a.server, a.protocol)
+	must(a.t, err)
+	_, err = s.Write(sent)
+	must(a.t, err)
+	return s
+}
+
+func (x *Exchange) streams() (total int) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	for _, count := range x.byPeer {
+		total += count
+	}
+	return total
+}
+
+func TestOnlyThoseWhoServeAreListed(t *testing.T) {
+	t.Parallel()
+	server := newServer(t, func(request []byte) ([]byte, error) { return request, nil })
+	a := newAsker(t, server)
+	testkit.Eventually(t, "the server is listed", func() bool { return slices.Equal(a.List(), []string{string(a.server)}) })
+	if listed := server.List(); len(listed) > 0 {
+		t.Errorf("the server lists %q", listed)
+	}
+	must(t, server.Close())
+	server.Serve()
+	if _, err := a.ask([]byte("late")); err == nil {
+		t.Error("it answers once closed")
+	}
+	testkit.Eventually(t, "the server is no longer listed", func() bool { return len(a.List()) == 0 })
+}
+
+func TestSizesAreLimitedBothWays(t *testing.T) {
+	t.Parallel()
+	server := newServer(t, func(request []byte) ([]byte, error) {
+		switch string(request) {
+		case "largest":
+			return make([]byte, wire.MaxSyncAnswer), nil
+		case "too large":
+			return make([]byte, wire.MaxSyncAnswer+1), nil
+		case "garbage":
+			return []byte("half an answer"), errors.New("no request")
+		}
+		return request, nil
+	})
+	longest := string(bytes.Repeat([]byte("r"), wire.MaxSyncRequest))
+	for request, size := range map[string]int{"largest": wire.MaxSyncAnswer, "too large": 0, "garbage": 0, longest: len(longest), longest + "r": 0} {
+		if answer, err := newAsker(t, server).ask([]byte(request)); len(answer) != size || (err != nil) != (size == 0) {
+			t.Errorf("%q got %d bytes, and %v", request, len(answer), err)
+		}
+	}
+}
+
+func TestAskersThatDoNotReadHoldOnlySoManyAnswers(t *testing.T) {
+	t.Parallel()
+	var made atomic.Int32
+	large := make([]byte, wire.MaxSyncAnswer) // more than a stream buffers
+	server := newServer(t, func([]byte) ([]byte, error) { made.Add(1); return large, nil })
+	var askers []asker
+	for range maxServed/maxServedPerPeer + 1 {
+		askers = append(askers, newAsker(t, server))
+	}
+	var held []network.Stream
+	for i := range maxServed {
+		held = append(held, askers[i/maxServedPerPeer].open(1, 'r'))
+	}
+	testkit.Eventually(t, "every place is taken", func() bool { return made.Load() == maxServed })
+	if _, err := askers[0].ask([]byte("r")); !errors.Is(err, network.ErrReset) {
+		t.Errorf("one request too many from a peer got %v", err)
+	}
+
+	waiting := askers[len(askers)-1].open(1, 'r')
+	must(t, waiting.SetReadDeadline(time.Now().Add(100*time.Millisecond)))
+	if n, _ := waiting.Read(make([]byte, 1)); n > 0 || made.Load() > maxServed {
+		t.Fatal("one answer too many was made")
+	}
+	must(t, errors.Join(waiting.Reset(), held[0].Reset(), held[1].Reset()))
+	_, err := askers[len(askers)-1].ask([]byte("r"))
+	must(t, err)
+
+	must(t, server.Close())
+	testkit.Eventually(t, "Close has freed everything", func() bool { return server.streams() == 0 && len(server.places) == 0 })
+}
+
+func TestTheStoreIsReadByOneAtATimeAndRests(t *testing.T) {
+	t.Parallel()
+	const work, askers = 20 * time.Millisecond, 4
+	var freeAt atomic.Pointer[time.Time]
+	server := newServer(t, func(request []byte) ([]byte, error) {
+		if free := freeAt.Swap(new(time.Now().Add(2 * work))); free != nil && time.Now().Before(*free) {
+			t.Error("a read began before the last had worked and rested")
+		}
+		time.Sleep(work)
+		return request, nil
+	})
+	var all []asker
+	for range askers {
+		all = append(all, newAsker(t, server))
+	}
+	var asking sync.WaitGroup
+	for _, a := range all {
+		asking.Go(func() {
+			if _, err := a.ask([]byte("r")); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	asking.Wait()
+}
+
+func TestAnUnfinishedRequestIsCutOff(t *testing.T) {
+	t.Parallel()
+	server := newServer(t, nil)
+	if _, err := io.ReadAll(newAsker(t, server).open(2, 'r')); !errors.Is(err, network.ErrReset) {
+		t.Errorf("half a request got %v", err)
+	}
+	testkit.Eventually(t, "the asker is forgotten", func() bool { return server.streams() == 0 })
+}
+
+func TestFetchEndsWithItsContext(t *testing.T) {
+	t.Parallel()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	server := newServer(t, nil)
+	server.host.SetStreamHandler(server.protocol, func(s network.Stream) {
+		_, _ = msgio.NewVarintReader(s).ReadMsg()
+		cancel()
+	})
+	a := newAsker(t, server)
+	if _, err := a.Fetch(ctx, string(a.server), []byte("r")); !errors.Is(err, network.ErrReset) {
+		t.Errorf("a request that was given up got %v", err)
+	}
+}
