@@ -113,35 +113,45 @@ func TestSizesAreLimitedBothWays(t *testing.T) {
 	}
 }
 
-func TestAskersThatDoNotReadHoldOnlySoManyAnswers(t *testing.T) {
+func (x *Exchange) placesTaken() int {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return len(x.places)
+}
+
+func TestAskersThatDoNotReadHoldOnlySoManyAnswersAndGiveWay(t *testing.T) {
 	t.Parallel()
-	var made atomic.Int32
 	large := make([]byte, wire.MaxSyncAnswer) // more than a stream buffers
-	server := newServer(t, func([]byte) ([]byte, error) { made.Add(1); return large, nil })
-	var askers []asker
-	for range maxServed/maxServedPerPeer + 1 {
-		askers = append(askers, newAsker(t, server))
+	server := newServer(t, func([]byte) ([]byte, error) { return large, nil })
+	var idle []asker
+	for range maxServed / maxServedPerPeer {
+		idle = append(idle, newAsker(t, server))
 	}
-	var held []network.Stream
+	reader := newAsker(t, server)
 	for i := range maxServed {
-		held = append(held, askers[i/maxServedPerPeer].open(1, 'r'))
+		idle[i/maxServedPerPeer].open(1, 'r')
 	}
-	testkit.Eventually(t, "every place is taken", func() bool { return made.Load() == maxServed })
-	if _, err := askers[0].ask([]byte("r")); !errors.Is(err, network.ErrReset) {
+	testkit.Eventually(t, "every place is taken", func() bool { return server.placesTaken() == maxServed })
+	if _, err := idle[0].ask([]byte("r")); !errors.Is(err, network.ErrReset) {
 		t.Errorf("one request too many from a peer got %v", err)
 	}
 
-	waiting := askers[len(askers)-1].open(1, 'r')
-	must(t, waiting.SetReadDeadline(time.Now().Add(100*time.Millisecond)))
-	if n, _ := waiting.Read(make([]byte, 1)); n > 0 || made.Load() > maxServed {
-		t.Fatal("one answer too many was made")
-	}
-	must(t, errors.Join(waiting.Reset(), held[0].Reset(), held[1].Reset()))
-	_, err := askers[len(askers)-1].ask([]byte("r"))
-	must(t, err)
-
+	testkit.Eventually(t, "an asker that reads is served", func() bool { _, err := reader.ask([]byte("r")); return err == nil })
+	testkit.Eventually(t, "it has taken another's place", func() bool { return server.streams() < maxServed })
 	must(t, server.Close())
-	testkit.Eventually(t, "Close has freed everything", func() bool { return server.streams() == 0 && len(server.places) == 0 })
+	testkit.Eventually(t, "Close has freed everything", func() bool { return server.streams()+server.placesTaken() == 0 })
+}
+
+func TestOnlyTheOldestAnswerGivesWayAndOnlyOnceItIsSlow(t *testing.T) {
+	x, began := New(nil, "/test", nil), time.Now()
+	var ended []int
+	for i := range maxServed {
+		x.enter(&place{began, func() { ended = append(ended, i) }})
+	}
+	early, late := x.enter(&place{since: began.Add(slowAnswer - 1)}), x.enter(&place{since: began.Add(slowAnswer)})
+	if early || !late || !slices.Equal(ended, []int{0}) || x.placesTaken() != maxServed {
+		t.Errorf("early: %v, late: %v, ended: %v, places: %d", early, late, ended, x.placesTaken())
+	}
 }
 
 func TestTheStoreIsReadByOneAtATimeAndRests(t *testing.T) {
