@@ -35,6 +35,7 @@ type embedder struct {
 	t       *testing.T
 	home    *config.Home
 	node    *ccpeer.Node
+	chain   *ccpeer.Chain
 	addr    string
 	goal    atomic.Uint64
 	applied atomic.Uint64
@@ -54,7 +55,7 @@ func embed(t *testing.T, servesFile bool, options ...ccpeer.Option) *embedder {
 	if servesFile {
 		value(p2p.ServeNetwork(host, e.home.Network))
 	}
-	value(e.node.StartChain(e, ccpeer.ChainConfig{Timeout: 200 * time.Millisecond}))
+	e.chain = value(e.node.StartChain(e, ccpeer.ChainConfig{Timeout: 200 * time.Millisecond}))
 	return e
 }
 
@@ -124,7 +125,7 @@ func (o *observer) prints(first, last uint64) {
 	}
 }
 
-func (o *observer) get(route string, status int, says string) []byte {
+func (o *observer) try(route string) (status int, body []byte) {
 	o.t.Helper()
 	request := value(http.NewRequestWithContext(patientContext(o.t), http.MethodGet, "http://"+o.API+route, nil))
 	request.Header.Set("Authorization", "Bearer "+chainToken)
@@ -133,9 +134,14 @@ func (o *observer) get(route string, status int, says string) []byte {
 		o.t.Fatal(err)
 	}
 	defer response.Body.Close()
-	body := value(io.ReadAll(response.Body))
-	if response.StatusCode != status || !strings.Contains(string(body), says) {
-		o.t.Fatalf("%s: got %d %s, want %d %s", route, response.StatusCode, body, status, says)
+	return response.StatusCode, value(io.ReadAll(response.Body))
+}
+
+func (o *observer) get(route string, status int, says string) []byte {
+	o.t.Helper()
+	got, body := o.try(route)
+	if got != status || !strings.Contains(string(body), says) {
+		o.t.Fatalf("%s: got %d %s, want %d %s", route, got, body, status, says)
 	}
 	return body
 }
@@ -209,7 +215,7 @@ func TestAnObserverResumesAboveWhatItHasPruned(t *testing.T) {
 	e.growTo(9)
 	o := observe(t, args...)
 	o.prints(1, 9)
-	testkit.Eventually(t, "it prunes", func() bool { return o.status().Chain.Floor == 8 })
+	testkit.Eventually(t, "it prunes", func() bool { status, _ := o.try("/v1/chain/7"); return status != http.StatusOK })
 	o.get("/v1/chain/1", 410, "pruned")
 	if code := o.end(syscall.SIGTERM); code != 0 || strings.Contains(o.stderr.String(), "ERROR") {
 		t.Errorf("exit code %d", code)
@@ -222,7 +228,7 @@ func TestAnObserverOfAPrunedChainBeginsLateButLeavesNoGap(t *testing.T) {
 	t.Parallel()
 	e := embed(t, true, ccpeer.WithRetention(3))
 	e.growTo(10)
-	testkit.Eventually(t, "it prunes", func() bool { return e.node.Status().Chain.Floor == 8 })
+	testkit.Eventually(t, "it prunes", func() bool { _, err := e.chain.Block(t.Context(), 7); return err != nil })
 	fresh, resuming := observe(t, "--bootstrap", e.addr), observe(t, "--bootstrap", e.addr, "--after", "2")
 	observe(t, "--bootstrap", e.addr, "--after", "9").prints(10, 10)
 	fresh.prints(9, 10)

@@ -111,18 +111,19 @@ func TestNobodyHasMoreThanItsWeightsShareOfTurns(t *testing.T) {
 	}
 }
 
-// Whoever joins forgoes a turn, so here the others have more than their share.
+// The member is held to the turns that it would have had by staying.
 func TestLeavingWithEachBlockAndComingBackWinsNoTurn(t *testing.T) {
 	r := seeded(t)
 	for range 30 {
 		weights := randomWeights(r)
 		p, last, ahead := begin(weights...), len(weights), 0.0
 		others, weight := p.Committee.Members, 1+r.Uint64N(p.Committee.Total())
+		share := float64(weight) / float64(p.Committee.Total()+weight)
 		for range 500 {
 			var next []Member
-			if len(p.Seats) == last {
+			if ahead -= share; len(p.Seats) == last {
 				next = append(slices.Clone(others), member("z", fmt.Sprint(p.Slots), weight))
-			} else if ahead -= float64(weight) / float64(p.Committee.Total()); p.Proposer == last {
+			} else if p.Proposer == last {
 				next, ahead = others, ahead+1
 			}
 			if p = p.add(next...); ahead > 1 {
