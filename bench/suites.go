@@ -34,7 +34,6 @@ var chainCases = []chainCase{
 	{name: "50ms/n=16", label: "16, links of 50 ms", validators: 16, latency: linkDelay},
 	{name: "50ms-silent/n=16", label: "16, 50 ms, 5 silent", validators: 16, silent: 5, latency: linkDelay},
 	{name: "1MiB/n=16", label: "16, blocks of 1 MiB", validators: 16, blockBytes: 1 << 20},
-	{name: "n=64", label: "64 validators", validators: 64},
 }
 
 func (c chainCase) on(engine subject) string { return "chain/" + string(engine) + "/" + c.name }
@@ -51,10 +50,11 @@ func (p plan) comparisons() []trial {
 	for _, c := range chainCases {
 		s.addChains(c)
 	}
+	s.add("chain/ccpeer", subjectCcpeer, 64)
 	for _, n := range usualSizes {
 		s.addKVStores("kvstore", n, busyClient, subjectKVCcpeer, subjectKVComet)
 	}
-	s.add("sync", subjectSync, 4).Instances = cmp.Or(p.blocks, 20_000)
+	s.add("sync", subjectSync, 4).Instances = cmp.Or(p.blocks, 10_000)
 	s.addAgree("same", 4)
 	s.addAgree("silent", 4).Byzantine = silent(1)
 	s.addCrowds(16)
@@ -64,6 +64,7 @@ func (p plan) comparisons() []trial {
 // extras take too long to run every time.
 func (p plan) extras() []trial {
 	s := suite{plan: p}
+	s.addChains(chainCase{name: "n=64", validators: 64})
 	s.addChains(chainCase{name: "n=100", validators: 100})
 	for _, n := range usualSizes {
 		s.addKVStores("kvstore", n, busyClient, subjectKVCcpeer, subjectKVCometGossip)
