@@ -19,6 +19,9 @@ const (
 	longestChainWarmUp = time.Second
 	// fewestBlocks is how many a timed measurement waits for, however slow they are.
 	fewestBlocks = 5
+	// fewestLargeBlocks keeps the one or two that are on their way when the clock
+	// starts or stops from distorting the count of copies.
+	fewestLargeBlocks = 30
 )
 
 // A ChainMeter builds the blocks of a chain, times them, and checks that the
@@ -138,7 +141,10 @@ func (m *ChainMeter) Measure(ctx context.Context) (*Pace, error) {
 // nothing to rounding. Faulty proposers make the pace uneven: with them, the
 // warm-up and the timed blocks are whole turns of the committee.
 func (m *ChainMeter) measure(ctx context.Context, spent func() usage, begin func() error) (window, error) {
-	turn := uint64(1)
+	turn, fewest := uint64(1), uint64(fewestBlocks)
+	if m.cfg.BlockBytes >= largeBlock {
+		fewest = fewestLargeBlocks
+	}
 	if len(m.cfg.Byzantine) > 0 {
 		turn = uint64(m.cfg.Correct())
 	}
@@ -160,7 +166,7 @@ func (m *ChainMeter) measure(ctx context.Context, spent func() usage, begin func
 		if m.cfg.Instances > 0 {
 			m.timing = count < m.cfg.Instances
 		} else {
-			m.timing = count < fewestBlocks || count%turn != 0 || at.at.Sub(first.at) < m.cfg.Duration
+			m.timing = count < fewest || count%turn != 0 || at.at.Sub(first.at) < m.cfg.Duration
 		}
 		return !m.timing
 	})

@@ -29,11 +29,11 @@ func TestMeterCatchesForksAndGaps(t *testing.T) {
 func TestMeterTimesAKnownChain(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const step, size = 10 * time.Millisecond, largeBlock
-		cfg := Config{Validators: 4, Byzantine: []string{"silent"}, BlockBytes: size, Latency: step, Duration: 470 * time.Millisecond}
+		cfg := Config{Validators: 4, Byzantine: []string{"silent"}, BlockBytes: size, Latency: step, Duration: 1850 * time.Millisecond}
 		traffic := new(Traffic)
 		m := NewChainMeter(cfg, traffic)
 		go func() {
-			for height := uint64(1); height < 30; height++ {
+			for height := uint64(1); height < 50; height++ {
 				m.Build(height) // one that loses
 				time.Sleep(step)
 				payload := m.Build(height)
@@ -58,7 +58,7 @@ func TestMeterTimesAKnownChain(t *testing.T) {
 			t.Errorf("got %+v", got)
 		}
 		time.Sleep(time.Minute) // the chain ends
-		if _, err := m.Measure(t.Context()); err == nil || !strings.Contains(err.Error(), "no block followed height 29") {
+		if _, err := m.Measure(t.Context()); err == nil || !strings.Contains(err.Error(), "no block followed height 49") {
 			t.Errorf("got %v", err)
 		}
 	})
