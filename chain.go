@@ -58,7 +58,8 @@ type Chain struct {
 }
 
 // StartChain runs a chain for an application, until it or the node is closed. A
-// node has one at a time. On a node without a signer, only Commit is called.
+// node has one at a time, and starts none while a call of the last has not
+// returned. On a node without a signer, only Commit is called.
 //
 // The chain begins in the epoch of the network that the node was made with. Later
 // epochs are stored, so give the same network after every restart.
