@@ -130,7 +130,7 @@ func TestChainStopsOnAFailedCommitAndLosesNothing(t *testing.T) {
 func TestChainNamesACallbackThatIgnoresItsContextAndStillCloses(t *testing.T) {
 	t.Parallel()
 	c := newTestChain(t, chaintest.Config{Validators: 7})
-	hang := func() error { <-t.Context().Done(); return nil }
+	hang := func() error { <-t.Context().Done(); return t.Context().Err() }
 	c.apps[0].build = func(context.Context, ccpeer.Block) ([]byte, error) { return nil, hang() }
 	c.apps[1].verify = func(context.Context, ccpeer.Block) error { return hang() }
 	c.start()

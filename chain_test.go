@@ -28,20 +28,23 @@ func (c *testChain) storedBytes(node int) (size int) {
 func TestIdleChainAddsNoBlocksAndItsStoreStopsGrowing(t *testing.T) {
 	t.Parallel()
 	c := newTestChain(t, chaintest.Config{Validators: 1, Timeout: time.Nanosecond})
-	sizeAt := func(slot uint64) (size int, slots uint64) {
-		c.resume(0, 0)
-		c.Await("the slots have gone by", func() bool { slots = c.Nodes[0].ChainStatus().Slot; return slots >= slot })
-		if s := c.Nodes[0].ChainStatus(); s.Height != 0 || s.Passed == 0 {
-			t.Errorf("an idle chain reports %+v", s)
-		}
-		return c.storedBytes(0), slots
+	c.start()
+	c.Await("many slots have gone by", func() bool { return c.Nodes[0].ChainStatus().Slot >= 4000 })
+	if s := c.Nodes[0].ChainStatus(); s.Height != 0 || s.Passed == 0 {
+		t.Errorf("an idle chain reports %+v", s)
 	}
-	early, earlySlots := sizeAt(100)
-	late, lateSlots := sizeAt(3000)
-	t.Logf("%d bytes after %d slots, and %d after %d", early, earlySlots, late, lateSlots)
-	// Slots are deleted in bulk, so up to some 450 are there at any time.
-	if late > 10*early {
-		t.Error("the store grows with idle slots")
+	// At this pace thousands go by between two ticks, which is when they are deleted.
+	n := c.Nodes[0]
+	must(t, n.Chain.Close())
+	c.Await("the chain runs at a usual pace", func() bool {
+		var err error
+		n.Chain, err = n.StartChain(c.app(0), ccpeer.ChainConfig{Timeout: 100 * time.Millisecond})
+		return err == nil
+	})
+	c.Await("a few more slots have gone by", func() bool { return n.ChainStatus().Passed >= 8 })
+	// A slot takes some 60 bytes. They are deleted in bulk, so several hundred are there at any time.
+	if size := c.storedBytes(0); size > 1000*60 {
+		t.Errorf("4,000 idle slots have left %d bytes in the store", size)
 	}
 }
 

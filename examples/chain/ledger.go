@@ -36,6 +36,8 @@ type ledger struct {
 	pending []byte        // the order that we propose until it is committed
 }
 
+var _ ccpeer.Governor = (*ledger)(nil)
+
 // openLedger resumes from a file, or begins with the stakes of the first committee.
 func openLedger(file string, first *config.Network, self ed25519.PublicKey) (*ledger, error) {
 	l := &ledger{file: file, self: self, orders: make(chan transfer, 16)}
