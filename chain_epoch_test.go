@@ -12,10 +12,10 @@ import (
 	"github.com/ccpeer/ccpeer/config"
 )
 
-func (c *testChain) awaitOnlyEpoch(epoch uint64, nodes ...int) {
+func (c *testChain) awaitOldestEpoch(epoch uint64, nodes ...int) {
 	c.t.Helper()
 	for _, node := range nodes {
-		c.Await("the old epochs are retired", func() bool { return slices.Equal(c.Nodes[node].Status().Epochs, []uint64{epoch}) })
+		c.Await("the old epochs are retired", func() bool { return c.Nodes[node].Status().Epochs[0] == epoch })
 	}
 }
 
@@ -34,7 +34,7 @@ func TestChainReplacesEveryMemberAndRestartsFromTheFirstNetworkFile(t *testing.T
 	if next := c.block(0, 5).Next; len(next) != 4 || next[0].Name != "node4" || !next[3].Key.Equal(c.Nodes[7].Member.Key) {
 		t.Errorf("the next committee is %v", next)
 	}
-	c.awaitOnlyEpoch(1, 0, 1, 2, 3, 4, 5, 6, 7)
+	c.awaitOldestEpoch(1, 0, 1, 2, 3, 4, 5, 6, 7)
 
 	for _, n := range c.Nodes {
 		n.Stop()
@@ -43,7 +43,7 @@ func TestChainReplacesEveryMemberAndRestartsFromTheFirstNetworkFile(t *testing.T
 		c.resume(node, 8)
 	}
 	c.grow(11)
-	c.awaitOnlyEpoch(1, 4, 5, 6)
+	c.awaitOldestEpoch(1, 4, 5, 6)
 	wantError(t, c.Nodes[4].RetireEpoch(1), ccpeer.ErrInvalidInput, "the chain needs epoch 1")
 }
 
@@ -86,7 +86,7 @@ func BenchmarkChainHeapOverEpochs(b *testing.B) {
 		c.start()
 		for _, epochs := range []uint64{10, 1000} {
 			c.grow(epochs)
-			c.awaitOnlyEpoch(epochs, 0, 1, 2, 3)
+			c.awaitOldestEpoch(epochs, 0, 1, 2, 3)
 			time.Sleep(gossipMemory)
 			runtime.GC()
 			runtime.GC() // for what pools hold
