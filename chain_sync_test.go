@@ -133,6 +133,7 @@ func TestChainKeepsWhatRetentionSaysAndResumesARestoredApplication(t *testing.T)
 	c.rotate(5, []int{0}, []int{0, 1}, []int{0})
 	c.start(0, 1)
 	c.grow(top, 0)
+	c.awaitCertified(top, 0) // the hand-overs need node1
 	c.Nodes[1].Stop()
 	n := c.Nodes[0]
 	c.Await("old blocks are pruned", func() bool {
@@ -168,6 +169,7 @@ func TestChainSeatsAValidatorRestoredAboveAnEmptyStore(t *testing.T) {
 	c.rotate(6, []int{0, 1, 2, 3}, []int{0, 1, 2}, []int{0, 1, 2, 4})
 	c.start(0, 1, 2, 3)
 	c.grow(16)
+	c.awaitCertified(16, 1, 2) // the hand-overs need node0
 	c.resume(4, 15)
 	c.Nodes[0].Stop() // so the chain needs its vote
 	c.grow(20)
