@@ -37,6 +37,8 @@ func shippedScenarios(t testing.TB) []string {
 func TestMistakesAreNamed(t *testing.T) {
 	const silent = "[[byzantine]]\nbehaviour = 'silent'\n"
 	step := func(rest string) string { return "[[timeline]]\nat = '1s'\n" + rest + "\n" }
+	const chain = "validators = 4\n[workload]\nop = 'chain'\n"
+	committee := func(weights string) string { return step("action = 'committee'\nweights = " + weights) }
 	for text, want := range map[string]string{
 		"\nvalidaters = 4":                  `s.toml:2: unknown key "validaters": did you mean "validators"?`,
 		"version = 2":                       "format version is 2",
@@ -69,6 +71,16 @@ func TestMistakesAreNamed(t *testing.T) {
 		step("action = 'partition'\ngroups = [[0], [1]]"):           "ends in a partition",
 		step("action = 'partition'\ngroups = [[0], [0]]"):           "named twice",
 		step("action = 'explode'"):                                  "unknown action",
+
+		"[workload]\nop = 'agree'\npipelined = true":          "only a chain can be pipelined",
+		"weights = [1, 0, 1]\n[workload]\nop = 'chain'":       "number those who join later last",
+		committee("[1, 1, 1, 1, 1, 1, 2]"):                    `needs op = "chain"`,
+		step("action = 'heal'\nweights = [1]"):                "takes no weights",
+		chain + committee("[1, 1]"):                           "2 weights for 4 validators",
+		chain + committee("[1, 1, 1, 1]"):                     "rules already",
+		chain + committee("[0, 0, 0, 0]"):                     `"committee" at 1s`,
+		chain + silent + committee("[0, 1, 1, 1]"):            "faulty weight is 1, but with n = 3",
+		chain + "instances = 2\n" + committee("[2, 1, 1, 1]"): "take 3 blocks",
 	} {
 		s, err := parseScenario("s.toml", []byte(text))
 		if err == nil {

@@ -76,6 +76,16 @@ func TestTestnetWithNoFlags(t *testing.T) {
 	}
 }
 
+func TestTestnetRunsAChain(t *testing.T) {
+	p, read := launchTestnet(t, "--op", "chain", "--validators", "4", "--byzantine", "silent", "--instances", "6", "--block-bytes", "300000", "--pipelined")
+	p.exits(0, "6 of 6 blocks")
+	p.says("a pipelined chain of 6 blocks of 293 KiB")
+	p.says("none: benched for")
+	if events := read(); len(events["block"]) != 6 || len(events["decision"]) != 18 || len(events["slot"]) < 7 {
+		t.Errorf("%d blocks, %d decisions and %d slots", len(events["block"]), len(events["decision"]), len(events["slot"]))
+	}
+}
+
 func TestTestnetOverTheBoundShowsWhatBreaks(t *testing.T) {
 	launch(t, "testnet", "--validators", "4", "--byzantine", "false-done,false-done").exits(1, "--allow-excess-faults")
 	p, _ := launchTestnet(t, "--scenario", "../../scenarios/over-the-bound.toml")
