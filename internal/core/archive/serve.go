@@ -10,7 +10,7 @@ import (
 // Serve answers a peer that is catching up. It signs nothing, so any node can.
 func (a Archive) Serve(request wire.SyncRequest) (wire.SyncAnswer, error) {
 	top, err := a.top()
-	if top == nil || request.From == 0 || request.From-1 > top.Certificate.Height {
+	if top == nil || request.From == 0 || request.From > top.Certificate.Height+1+wire.MaxUncertified {
 		return wire.SyncAnswer{}, err
 	}
 	s := serving{Archive: a, top: top, epoch: request.Epoch, slots: request.Slots, next: request.From}

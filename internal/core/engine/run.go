@@ -129,7 +129,7 @@ func (r *run) addBlock(e Slots, chosen *proposal) (added bool, err error) {
 func (r *run) standing(now time.Duration, h Host) standing {
 	head, a := r.ledger.Head, &r.app
 	if a.applied != head.Height || a.unasked {
-		return standing{lagging: r.watch.lags(now, r.Timeout) && a.applied+2 <= head.Height}
+		return standing{lagging: r.watch.lags(now, r.Timeout) && a.applied+2 <= head.Height, beyond: a.applied > head.Height}
 	}
 	r.watch.levelAt = now
 	if a.tip == nil && head.Height >= r.ledger.Floor && head.Height <= r.ledger.Saved.Height {

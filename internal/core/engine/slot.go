@@ -145,6 +145,13 @@ func (s *slot) vote(now time.Duration, e Slots, timer *chain.Timer) {
 	s.voted = true
 }
 
+// voteBlind gives a slot that is not due an input that adds no block, which is always safe.
+func (s *slot) voteBlind(e Slots, input protocol.Value) (voted bool) {
+	e.Vote(s.Slots, input, nil)
+	s.voted = true
+	return true
+}
+
 // check returns the verdict that the slot waits for, if any.
 func (s *slot) check() task {
 	if s.voted || s.candidate == nil || s.word != chain.NoWord {

@@ -24,6 +24,7 @@ type voter struct {
 type standing struct {
 	level   bool         // it has committed the head, and said what committee it wants
 	lagging bool         // it is several blocks behind, and has been for a while
+	beyond  bool         // it has committed blocks that the store lacks
 	tip     *chain.Block // the head's block, if it is level
 	next    []chain.Member
 }
@@ -62,9 +63,10 @@ func (v *voter) advance(now time.Duration, e Slots, app standing) (voted bool) {
 		s.listen(e, app.next)
 	case ours && app.lagging:
 		// Or each of our turns would make the others wait until we have caught up.
-		e.Vote(s.Slots, chain.Pass, nil)
-		s.voted = true
-		return true
+		return s.voteBlind(e, chain.Pass)
+	case app.beyond && now-s.enteredAt >= v.timer.Length():
+		// We cannot judge a block, but the others may need our vote to learn the outcome.
+		return s.voteBlind(e, chain.Skip)
 	default:
 		v.draft.send(e, nil)
 		return false

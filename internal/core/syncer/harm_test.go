@@ -81,3 +81,11 @@ func TestSpareSignaturesAreNotStored(t *testing.T) {
 		t.Errorf("the proof is %+v, %v", proof, err)
 	}
 }
+
+// The next certificate may need the very node that asks.
+func TestAnApplicationJustBeyondTheLatestCertificateGetsThatFar(t *testing.T) {
+	source := prunedSource(t, true)
+	for _, beyond := range []uint64{1, 2, wire.MaxUncertified} {
+		follow(t, source.Head.Height+beyond, map[string]peer{"a": honest(t, source)}).reaches(source, source.Head.Height, time.Second)
+	}
+}

@@ -36,6 +36,7 @@ type Syncer struct {
 	ledger     *archive.Ledger
 	attester   func(*chain.Committee) wire.Attester
 	applied    uint64
+	target     uint64 // the height to skip to, which is about that
 	neighbours neighbours
 	queue      queue
 
@@ -71,7 +72,7 @@ var pollGaps = [...]time.Duration{Unsure: time.Second, Behind: 50 * time.Millise
 // New returns a syncer that fetches no block below the application's height, unless
 // the ledger is about to reach it anyway.
 func New(l *archive.Ledger, applied uint64, attester func(*chain.Committee) wire.Attester) *Syncer {
-	return &Syncer{ledger: l, applied: applied, attester: attester, more: true}
+	return &Syncer{ledger: l, applied: applied, target: applied, attester: attester, more: true}
 }
 
 // SetPeers names the neighbours that can be asked.
@@ -115,8 +116,8 @@ func (s *Syncer) rebase(now time.Duration) {
 	}
 	l := s.ledger
 	s.queue = queue{trust: trust{committee: l.Trusted, slots: l.Certified.Slots, height: l.Certified.Height}}
-	if s.queue.skipTo = max(s.resumeAt, l.Floor); s.applied > l.Head.Height+1 {
-		s.queue.skipTo = max(s.applied, l.Floor)
+	if s.queue.skipTo = max(s.resumeAt, l.Floor); s.target > l.Head.Height+1 {
+		s.queue.skipTo = max(s.target, l.Floor)
 	}
 }
 
@@ -168,8 +169,13 @@ func (s *Syncer) takeStretches(now time.Duration, asked *question, answer *wire.
 	}
 	proved := asked.base
 	for _, stretch := range answer.Stretches {
-		if height := stretch.Certificate.Height; len(stretch.Headers) == 0 && height > proved.height && height < proved.from() {
-			break // the peer has only blocks that we skip
+		if c := &stretch.Certificate; len(stretch.Headers) == 0 && c.Height > proved.height && c.Height < proved.from() {
+			// The peer has only blocks that we skip.
+			if err := wire.CheckSignatures(c.Summary(), c.Signatures, proved.committee, s.attester(proved.committee)); err != nil {
+				return false, err
+			}
+			proved.height = c.Height
+			break
 		}
 		after, err := proved.extend(&stretch, s.attester(proved.committee))
 		if err != nil {
@@ -185,8 +191,18 @@ func (s *Syncer) takeStretches(now time.Duration, asked *question, answer *wire.
 	}
 	if s.more = news && answer.More; s.more {
 		s.pollAt -= pollGaps[Behind]
+	} else if len(answer.Stretches) > 0 {
+		s.settleFor(proved.height)
 	}
 	return news, nil
+}
+
+// settleFor skips only to a peer's latest certificate, if the application is just
+// beyond it. The next certificate may need our own vote.
+func (s *Syncer) settleFor(height uint64) {
+	if s.queue.height < s.queue.skipTo && height < s.target && height+wire.MaxUncertified >= s.applied {
+		s.target, s.queue, s.more = height, queue{}, true
+	}
 }
 
 // noteGone believes a peer only if it shows that the chain has gone on without us.
@@ -198,10 +214,14 @@ func (s *Syncer) noteGone(now time.Duration, asked *question, answer *wire.SyncA
 	if err := wire.CheckSignatures(c.Summary(), c.Signatures, signers, s.attester(signers)); err != nil {
 		return err
 	}
-	if s.gone == nil || s.gone.from != asked.From {
+	if answer.Floor <= s.applied && s.target < s.applied { // we have settled for too little
+		s.target, s.queue = s.applied, queue{}
+	} else if s.gone == nil || s.gone.from != asked.From {
 		s.gone = &gone{now, asked.From, answer.Floor}
 	}
-	s.gone.floor, s.more = min(s.gone.floor, answer.Floor), true
+	if s.more = true; s.gone != nil {
+		s.gone.floor = min(s.gone.floor, answer.Floor)
+	}
 	return nil
 }
 

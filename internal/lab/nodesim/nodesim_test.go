@@ -117,3 +117,10 @@ func TestPlansCoverEveryOperationAndLie(t *testing.T) {
 		t.Errorf("want %d kinds of thing, and saw %v", want, seen)
 	}
 }
+
+// A validator whose application was restored beyond its store is needed for the next certificate.
+func TestChainThatOnceHung(t *testing.T) {
+	if s, _ := Campaign(t.Context(), Chains, 11806, 1); s.Faults > 0 {
+		t.Errorf("%s\n%s", strings.Join(s.Transcript, "\n"), s.Failure)
+	}
+}
