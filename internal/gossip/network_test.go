@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/libp2p/go-libp2p"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -195,19 +196,19 @@ func awaitLines(t *testing.T, members ...*node) {
 func awaitPaths(t *testing.T, nodes ...*node) {
 	t.Helper()
 	for _, from := range nodes {
-		for _, to := range nodes {
-			if from.member < 0 || from == to {
-				continue
-			}
-			var last []byte
-			testkit.Eventually(t, "an envelope arrives before the next is sent", func() bool {
-				if to.deliveries(last) > 0 {
-					return true
-				}
-				last = from.say(0)
-				return false
-			})
+		if from.member < 0 {
+			continue
 		}
+		var said [][]byte
+		var saidAt time.Time
+		testkit.Eventually(t, "every node hears the member", func() bool {
+			if time.Since(saidAt) > surveyInterval { // what is sent before there is a mesh may be lost
+				said, saidAt = append(said, from.say(0)), time.Now()
+			}
+			return !slices.ContainsFunc(nodes, func(to *node) bool {
+				return to != from && !slices.ContainsFunc(said, func(sealed []byte) bool { return to.deliveries(sealed) > 0 })
+			})
+		})
 	}
 }
 
