@@ -192,10 +192,13 @@ func (config *ChainConfig) call(ctx context.Context, job engine.Job, result *eng
 		}
 	case engine.Committee:
 	}
-	if job.Govern {
-		result.Members, err = config.Committee(ctx)
+	if !job.Govern {
+		return err
 	}
-	return err
+	return shield("the application's Committee", func() (err error) {
+		result.Members, err = config.Committee(ctx)
+		return err
+	})
 }
 
 // fetch decodes the answer too, to keep that from the core's lock.
