@@ -130,6 +130,22 @@ func TestRefusalsArePacedAndLeaveTheTimerAndTheRecordSmall(t *testing.T) {
 	})
 }
 
+func TestASilentProposerCostsNoTimerButAnIdleOneKeepsItsTurn(t *testing.T) {
+	inBubble(t, 4, func(t *testing.T, c *cluster) {
+		c.start(0, 1, 2)
+		time.Sleep(time.Minute)
+		began := time.Now()
+		c.propose(wire.OpBlock, 4, func(member, _ int) protocol.Value { return protocol.Value(fmt.Sprint("of ", member)) }, 0, 1, 2)
+		chosen := map[protocol.Value]bool{}
+		for _, outcome := range c.agreed(wire.OpBlock, 4, 0, 1, 2) {
+			chosen[outcome.Value] = true
+		}
+		if took := time.Since(began); took >= time.Second || len(chosen) != 3 {
+			t.Errorf("a turn of each member took %v, and chose blocks of %d", took, len(chosen))
+		}
+	})
+}
+
 func TestLaterCandidateReplacesARefusedOne(t *testing.T) {
 	for name, pause := range map[string]time.Duration{"before the refusal": 0, "after it": time.Minute} {
 		t.Run(name, func(t *testing.T) {
