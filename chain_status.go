@@ -27,7 +27,7 @@ type ChainStatus struct {
 
 func chainStatusOf(s *instance.ChainStatus) *ChainStatus {
 	return &ChainStatus{
-		Epoch: s.Epoch, Height: s.Height, Applied: s.Applied, Certified: s.Certified, Floor: s.Floor,
+		Epoch: s.Epoch, Height: s.Final, Applied: s.Applied, Certified: s.Certified, Floor: s.Floor,
 		Slot: s.Slots, Proposer: s.Committee.Members[s.Proposer].Name, Benched: s.Benched, Silent: s.Silent,
 		Timer: s.Timer, Passed: s.Counters.Passed, Missed: s.Counters.Missed, Stuck: s.Stuck,
 	}

@@ -14,10 +14,11 @@ type Counters struct{ Passed, Missed uint64 }
 // Status is a running chain at one moment.
 type Status struct {
 	*chain.Position
-	Applied, Certified, Floor uint64 // heights
-	Timer                     time.Duration
-	Benched, Silent           []string
-	Counters                  Counters
+	// These are heights. The position counts our own votes before they are on disk, and Final does not.
+	Final, Applied, Certified, Floor uint64
+	Timer                            time.Duration
+	Benched, Silent                  []string
+	Counters                         Counters
 	// Stuck says what the chain has been waiting for, if that has taken too long.
 	Stuck    string
 	Warnings []string
@@ -33,7 +34,7 @@ func (g *Engine) Status(now time.Duration, h Host, explain func(epoch, slot uint
 	}
 	l, v := g.ledger, &r.voter
 	s := Status{
-		Position: l.Head, Applied: r.app.applied, Certified: l.Saved.Certified.Height, Floor: l.Floor,
+		Position: l.Head, Final: l.Saved.Height, Applied: r.app.applied, Certified: l.Saved.Certified.Height, Floor: l.Floor,
 		Timer: v.timer.Length(), Counters: r.counters, Held: r.notary.gatherer.Len(), Queued: r.syncer.Queued(),
 	}
 	e := h.Slots(l.Head.Epoch)

@@ -141,7 +141,7 @@ func (r *auditor) toldPruned(a *chainApp) {
 
 // inspect checks that a node is in the same state as any other at its slot, and within its limits.
 func (r *auditor) inspect(a *chainApp) {
-	if !a.n.honest || a.n.core == nil {
+	if !a.n.honest || a.n.core == nil || a.n.flushing { // a head that is not on disk may rest on a vote that a crash takes back
 		return
 	}
 	s, running := a.n.view().Chain()

@@ -41,7 +41,6 @@ func (c *courier) carry(request syncer.Request) {
 		if !answered && a.runs == runs && a.n.run == run {
 			answered = true
 			a.n.step(core.Answered{Peer: request.Peer, Answer: answer})
-			w.auditor.inspect(a)
 		}
 	}
 	w.after(requestTimeout, func() { answer(nil) })
