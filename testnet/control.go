@@ -99,6 +99,7 @@ type slotNote struct {
 type peerStatus struct {
 	Addrs      []string
 	TopicPeers int
+	Reached    int // by an attacker, directly
 	Counters   ccpeer.Counters
 	// Lost counts the messages that loss and partitions took.
 	Lost          uint64

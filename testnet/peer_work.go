@@ -139,7 +139,7 @@ func (p *peerProcess) takeBulletin() (b bulletin) {
 		b.Status.Waiting = fmt.Sprintf("epoch %d at height %d: %s", c.Epoch, c.Height, c.Stuck)
 	}
 	if p.adversary != nil {
-		b.Status.Deeds = p.adversary.Deeds()
+		b.Status.Deeds, b.Status.Reached = p.adversary.Deeds(), p.adversary.Reached()
 	} else if status.Counters.Equivocations > 0 {
 		b.Evidence = p.newEvidence()
 	}

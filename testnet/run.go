@@ -112,13 +112,13 @@ func (s *supervisor) awaitLaunches(ctx context.Context) error {
 }
 
 func (s *supervisor) wellConnected() bool {
-	const plenty = 16
+	const plenty, plentyToLieTo = 16, 6
 	for i, p := range s.peers {
 		reachable := len(s.roles) - 1
 		if s.RelaysOnly && !s.roles[i].relay {
 			reachable = s.Relays
 		}
-		if p.status.TopicPeers < min(reachable, plenty) {
+		if p.status.TopicPeers < min(reachable, plenty) || s.roles[i].malicious() && p.status.Reached < min(reachable, plentyToLieTo) {
 			return false
 		}
 	}

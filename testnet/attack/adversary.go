@@ -84,9 +84,10 @@ func New(c Config) (*Adversary, error) {
 	c.Timeout = cmp.Or(c.Timeout, time.Second)
 	a := &Adversary{
 		config: c, behaviour: behaviour, settings: settings,
-		topic:  p2p.TopicName(c.Home.Network.ID()),
-		deeds:  map[string]uint64{},
-		roster: slices.Clone(c.Roster),
+		topic:   p2p.TopicName(c.Home.Network.ID()),
+		deeds:   map[string]uint64{},
+		roster:  slices.Clone(c.Roster),
+		forgery: forgery{reached: map[int]bool{}},
 	}
 	if !a.Enter(c.Home.Network) {
 		return nil, errors.New("the adversary's key is not in the committee")

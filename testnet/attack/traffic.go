@@ -29,6 +29,7 @@ type forgery struct {
 	mu        sync.Mutex
 	made      map[forgeryKey][][]byte
 	proposals proposals
+	reached   map[int]bool // by rank
 }
 
 type forgeryKey struct {
@@ -50,9 +51,11 @@ func (a *Adversary) outgoing(to peer.ID, sealed []byte) [][]byte {
 		return [][]byte{sealed}
 	}
 	f := &a.forgery
-	key := forgeryKey{string(sealed), f.audience(a.rank(to))}
+	rank := a.rank(to)
+	key := forgeryKey{string(sealed), f.audience(rank)}
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	f.reached[rank] = true
 	if made, ok := f.made[key]; ok {
 		return made
 	}
@@ -62,6 +65,15 @@ func (a *Adversary) outgoing(to peer.ID, sealed []byte) [][]byte {
 	}
 	f.made[key] = a.forge(from, key.group, sealed)
 	return f.made[key]
+}
+
+// Reached counts the peers to whom the node has addressed an envelope of its own.
+// A node that has just connected speaks to few, and leaves the rest to hear it
+// through them, so an attack cannot tell those apart yet.
+func (a *Adversary) Reached() int {
+	a.forgery.mu.Lock()
+	defer a.forgery.mu.Unlock()
+	return len(a.forgery.reached)
 }
 
 func (a *Adversary) forge(from *seat, group int, sealed []byte) [][]byte {
