@@ -51,7 +51,13 @@ func (e *embedder) poseAsFirstRelease(t *testing.T, other *embedder) {
 	isBadge := func(id protocol.ID) bool { return strings.Contains(string(id), "/style/") }
 	own := e.host.Mux().Protocols()
 	e.host.RemoveStreamHandler(own[slices.IndexFunc(own, isBadge)])
-	other.host.RemoveStreamHandler(protocol.ID(gossip.TopicName(other.Status().Network) + "/ask"))
+	topic := gossip.TopicName(other.Status().Network)
+	other.host.RemoveStreamHandler(protocol.ID(topic + "/ask"))
+	for _, h := range []*embedder{e, other} { // the first release neither opens nor takes a direct stream
+		direct := protocol.ID(topic + "/direct/1")
+		testkit.Eventually(t, "direct streams are offered", func() bool { return slices.Contains(h.host.Mux().Protocols(), direct) })
+		h.host.RemoveStreamHandler(direct)
+	}
 }
 
 func TestPeerThatFellOffTheTopicIsBroughtBack(t *testing.T) {
