@@ -52,7 +52,10 @@ func (r *auditor) spoke(node int, v *wire.Verified) {
 			r.w.fail("consistency", &key, fmt.Sprintf("v%d contradicted itself with %s", node, describe(vote.Ballot)))
 		}
 		r.votes[at] = wire.Merge(r.votes[at], vote.Ballot)
-		for uint64(len(r.begunAt)) <= vote.Ref.Seq {
+		for uint64(len(r.begunAt)) < vote.Ref.Seq { // its votes never left, so it may have begun at any time
+			r.begunAt = append(r.begunAt, 0)
+		}
+		if uint64(len(r.begunAt)) == vote.Ref.Seq {
 			r.begunAt, *r.focus() = append(r.begunAt, r.w.now), key
 		}
 	}
