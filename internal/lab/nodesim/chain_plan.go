@@ -51,8 +51,8 @@ func drawChainPlan(d dice) *plan {
 		c.padding = make([]byte, wire.PartSize)
 	}
 	p.limits.Retention, p.limits.MaxOpen = pick(d, uint64(0), 0, 0, 2, 8), pick(d, 0, 0, 4)
-	if p.theme == sprint { // nobody can catch up on blocks that are kept for less than a round trip
-		p.limits.Retention *= 25
+	if p.theme == sprint { // nobody can catch up on blocks that are gone before a stalling peer is given up
+		p.limits.Retention *= 500
 	}
 	validators := p.drawSuccession(d)
 	p.faulty = make([]bool, validators)
