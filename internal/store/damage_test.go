@@ -31,8 +31,8 @@ func writeFile(t *testing.T, disk vfs.FS, name string, data []byte) {
 	check(t, errors.Join(err, file.Close()))
 }
 
-// files returns the names in the store's directory that match pattern, oldest first.
-func files(t *testing.T, disk vfs.FS, pattern string) []string {
+// filesNamed returns the names in the store's directory that match pattern, oldest first.
+func filesNamed(t *testing.T, disk vfs.FS, pattern string) []string {
 	t.Helper()
 	names, err := disk.List(testDir)
 	check(t, err)
@@ -42,7 +42,7 @@ func files(t *testing.T, disk vfs.FS, pattern string) []string {
 
 func newest(t *testing.T, disk vfs.FS, pattern string) string {
 	t.Helper()
-	names := files(t, disk, pattern)
+	names := filesNamed(t, disk, pattern)
 	return names[len(names)-1]
 }
 
@@ -110,7 +110,7 @@ func TestDamageIsAnErrorEveryTime(t *testing.T) {
 			t.Run(ending+"/"+c.name, func(t *testing.T) {
 				disk := killed(ended)
 				// Pebble keeps the flushed log for reuse, and would recover from it.
-				check(t, disk.Remove(path.Join(testDir, files(t, disk, "*.log")[0])))
+				check(t, disk.Remove(path.Join(testDir, filesNamed(t, disk, "*.log")[0])))
 				if name := newest(t, disk, c.pattern); c.edit == nil {
 					check(t, disk.Remove(path.Join(testDir, name)))
 				} else {
@@ -129,7 +129,7 @@ func TestNoFlippedBitLosesAWriteSilently(t *testing.T) {
 	random := rand.New(rand.NewPCG(testkit.Seed(t), 0))
 	s, sound := history(t)
 	check(t, s.Close())
-	for _, name := range files(t, sound, "*") {
+	for _, name := range filesNamed(t, sound, "*") {
 		data := readFile(t, sound, name)
 		for range min(len(data), 20) {
 			disk, at := killed(sound), random.IntN(len(data))

@@ -15,8 +15,8 @@ import (
 	"github.com/ccpeer/ccpeer/internal/testkit"
 )
 
-// Batches of these sizes fill several logs and tables; the largest bypasses the memtable.
-var lifeSizes = []int{10, 50_000, 10, 90_000, 3000, 10, 10, 3000, 10, 1_100_000, 10}
+// Batches of these sizes fill several logs and tables, and the largest go to files.
+var lifeSizes = []int{10, 50_000, largeSize, 90_000, 3000, 10, 10, 3000, largeSize, largeSize - 1, 10}
 
 // live runs a store from creation to Close, reopening it halfway, and counts the commits that succeed.
 func live(t *testing.T, disk vfs.FS, committed *atomic.Int64) error {
@@ -125,7 +125,7 @@ func TestUnreadableTablesStopTheEngine(t *testing.T) {
 		}
 		return nil
 	})))
-	testkit.Eventually(t, "background work to fail", func() bool { return s.Commit(numberedBatch(0, 1<<19)) != nil })
+	testkit.Eventually(t, "background work to fail", func() bool { return s.Commit(numberedBatch(0, largeSize-1)) != nil })
 	testkit.Eventually(t, "the engine to stop retrying", func() bool {
 		s.admission.Lock()
 		defer s.admission.Unlock()

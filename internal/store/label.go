@@ -22,21 +22,28 @@ type Identity struct {
 // network (32), key, CRC-32. It fits in one sector, so a disk overwrites all of
 // it or none.
 const (
-	labelName     = "CCPEER"
-	labelMagic    = "ccpeer store"
-	formatVersion = 1
-	maxKeySize    = 256
-	sectorSize    = 512
+	labelName  = "CCPEER"
+	labelMagic = "ccpeer store"
+	// A directory has the first version until a value is kept in a file, which the first release would miss.
+	firstVersion, formatVersion = 1, 2
+
+	maxKeySize = 256
+	sectorSize = 512
 )
 
 type label struct {
 	Identity
-	commits uint64 // at least this many batches were synced
+	commits  uint64 // at least this many batches were synced
+	hasFiles bool
 }
 
 func (l label) encode(buf []byte) []byte {
 	buf = append(buf[:0], labelMagic...)
-	buf = binary.BigEndian.AppendUint16(buf, formatVersion)
+	version := uint16(firstVersion)
+	if l.hasFiles {
+		version = formatVersion
+	}
+	buf = binary.BigEndian.AppendUint16(buf, version)
 	buf = binary.BigEndian.AppendUint64(buf, l.commits)
 	buf = append(append(buf, l.Network[:]...), l.Key...)
 	return binary.BigEndian.AppendUint32(buf, crc32.ChecksumIEEE(buf))
@@ -52,13 +59,14 @@ func decodeLabel(data []byte) (*label, error) {
 	if !ok || len(body) < 2 {
 		return nil, errGarbled
 	}
-	if version := binary.BigEndian.Uint16(body); version != formatVersion {
-		return nil, fmt.Errorf("%w: it has version %d and this program reads version %d; run the release that wrote it", ErrVersion, version, formatVersion)
+	version := binary.BigEndian.Uint16(body)
+	if version < firstVersion || version > formatVersion {
+		return nil, fmt.Errorf("%w: it has version %d and this program reads up to version %d; run the release that wrote it", ErrVersion, version, formatVersion)
 	}
 	if body = body[2:]; len(body) < 8+32 {
 		return nil, errGarbled
 	}
-	return &label{Identity{[32]byte(body[8:]), body[8+32:]}, binary.BigEndian.Uint64(body)}, nil
+	return &label{Identity{[32]byte(body[8:]), body[8+32:]}, binary.BigEndian.Uint64(body), version > firstVersion}, nil
 }
 
 // admit checks that the labelled directory is id's.
@@ -138,6 +146,11 @@ func (f *labelFile) record(commits uint64) error {
 	f.buf = f.label.encode(f.buf)
 	_, err := f.file.WriteAt(f.buf, 0)
 	return err
+}
+
+func (f *labelFile) allowFiles() error {
+	f.label.hasFiles = true
+	return errors.Join(f.record(f.label.commits), f.file.Sync())
 }
 
 func (f *labelFile) close() error { return errors.Join(f.file.Sync(), f.file.Close()) }

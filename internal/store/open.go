@@ -67,13 +67,16 @@ func (s *Store) load(disk vfs.FS, dir string, id Identity) error {
 			return err
 		}
 	}
-	if s.commits, err = s.audit(disk, dir, found); err != nil {
+	s.large.files = files{disk: disk, dir: disk.PathJoin(dir, filesDir)}
+	unused, err := s.audit(disk, dir, found)
+	if err != nil {
 		return s.fuse.blow(err)
 	}
 	if s.db, err = pebble.Open(dir, s.engineOptions(disk)); err != nil {
 		return s.fuse.blow(err)
 	}
-	s.label, err = writeLabel(disk, dir, label{id, s.commits})
+	s.large.db = s.db
+	s.label, err = writeLabel(disk, dir, label{id, s.commits, found != nil && found.hasFiles})
 	if failure := s.fuse.blow(err); failure != nil {
 		if s.label != nil {
 			_ = s.label.close()
@@ -81,35 +84,38 @@ func (s *Store) load(disk vfs.FS, dir string, id Identity) error {
 		_ = s.db.Close()
 		return failure
 	}
+	s.removeLater(unused)
 	return nil
 }
 
-// audit checks that no commit is missing, and returns how many there are. It
-// only reads: opened for writing, Pebble deletes what it could not make out.
-func (s *Store) audit(disk vfs.FS, dir string, found *label) (uint64, error) {
+// audit counts the commits, checks that nothing of them is missing, and returns the unused
+// files. It only reads: opened for writing, Pebble deletes what it could not make out.
+func (s *Store) audit(disk vfs.FS, dir string, found *label) (unused []uint64, err error) {
 	options := s.engineOptions(disk)
 	options.ReadOnly = true
 	db, err := pebble.Open(dir, options)
 	if errors.Is(err, pebble.ErrDBDoesNotExist) && found == nil {
-		return 0, nil
+		return nil, nil
 	}
 	if err != nil {
-		return 0, damageUnlessIO(err)
+		return nil, damageUnlessIO(err)
 	}
 	defer db.Close()
 	present, last, err := readCommitCounts(db)
 	switch {
 	case err != nil:
-		return 0, err
+		return nil, err
 	case found == nil && last > 0:
-		return 0, damage("the file %s is missing", labelName)
+		return nil, damage("the file %s is missing", labelName)
 	case found != nil:
 		last = max(last, found.commits)
 	}
 	if present != last {
-		return 0, damage("%d batches were synced, but %d can be read", last, present)
+		return nil, damage("%d batches were synced, but %d can be read", last, present)
 	}
-	return last, s.fuse.err()
+	s.commits = last
+	unused, err = s.large.audit(db)
+	return unused, s.fuse.blow(err)
 }
 
 func lockDir(disk vfs.FS, dir string) (*pebble.Lock, error) {

@@ -69,7 +69,7 @@ func TestOtherFormatVersionIsRefused(t *testing.T) {
 }
 
 func FuzzDecodeLabel(f *testing.F) {
-	whole := label{alice, 7}.encode(nil)
+	whole := label{alice, 7, true}.encode(nil)
 	for _, end := range []int{0, len(labelMagic), len(labelMagic) + 9, len(whole) - crc32.Size} {
 		f.Add(whole[:end])
 	}

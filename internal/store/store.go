@@ -4,13 +4,14 @@
 // Pebble does the storing. This package adds what a validator needs beyond it:
 // a label that ties a directory to one network and key, a count of commits that
 // exposes damage which Pebble would take for a torn tail, and a fuse that turns
-// a failing disk into an error instead of a panic.
+// a failing disk into an error instead of a panic. It keeps large values in files.
 package store
 
 import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -38,6 +39,7 @@ type Store struct {
 	fuse  *fuse
 	label *labelFile
 	lock  *pebble.Lock
+	large largeValues
 
 	committing sync.Mutex
 	commits    uint64
@@ -60,18 +62,24 @@ func (s *Store) Get(key []byte) (value []byte, err error) {
 	if !isUserKey(key) {
 		return nil, nil
 	}
-	stored, release, err := s.db.Get(key)
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil, s.fuse.err()
-	}
-	if err == nil {
-		value = append([]byte{}, stored...)
-		err = release.Close()
+	if value, err = getCopy(s.db, key); value != nil && len(value) == 0 {
+		value, err = s.large.get(key)
 	}
 	if err := s.fuse.blow(err); err != nil {
 		return nil, err
 	}
 	return value, nil
+}
+
+func getCopy(from pebble.Reader, key []byte) ([]byte, error) {
+	stored, release, err := from.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return append([]byte{}, stored...), release.Close()
 }
 
 // Scan visits the keys that start with prefix in order, until visit returns an
@@ -94,7 +102,10 @@ func (s *Store) Scan(prefix []byte, visit func(key, value []byte) error) error {
 	}
 	for ok := iter.First(); ok && err == nil; ok = iter.Next() {
 		value, readErr := iter.ValueAndErr()
-		if err = s.fuse.blow(readErr); err == nil {
+		if readErr == nil && len(value) == 0 {
+			value, readErr = s.large.get(iter.Key())
+		}
+		if err = s.fuse.blow(readErr); err == nil && value != nil {
 			err = visit(iter.Key(), value)
 		}
 	}
@@ -125,19 +136,42 @@ func (s *Store) Commit(writes []wire.Write) error {
 	s.committing.Lock()
 	defer s.committing.Unlock()
 	s.commits++
-	if err := countCommit(batch, s.commits); err != nil {
-		return s.fuse.blow(err)
+	unused, err := s.stageFiles(batch, writes)
+	if err := s.fuse.blow(errors.Join(err, countCommit(batch, s.commits))); err != nil {
+		return err
 	}
 	if err := s.fuse.blow(batch.Commit(pebble.Sync)); err != nil {
 		return err
 	}
+	s.removeLater(unused)
 	return s.fuse.blow(s.label.record(s.commits))
+}
+
+func (s *Store) stageFiles(batch *pebble.Batch, writes []wire.Write) (unused []uint64, err error) {
+	if !s.label.label.hasFiles {
+		if !slices.ContainsFunc(writes, isLarge) {
+			return nil, nil
+		}
+		if err := s.label.allowFiles(); err != nil {
+			return nil, err
+		}
+	}
+	return s.large.stage(batch, writes)
+}
+
+// removeLater keeps the pruning of many files from holding up a vote.
+func (s *Store) removeLater(unused []uint64) {
+	if len(unused) > 0 {
+		s.calls.Go(func() { _ = s.fuse.blow(s.large.remove(unused, s.isOpen)) })
+	}
 }
 
 func stage(batch *pebble.Batch, write wire.Write) error {
 	switch {
 	case !isUserKey(write.Key):
 		return fmt.Errorf("cannot write key %q: it is empty or starts with byte 0", write.Key)
+	case isLarge(write):
+		return batch.Set(write.Key, nil, nil)
 	case write.End == nil:
 		return batch.Set(write.Key, write.Value, nil)
 	case len(write.End) == len(write.Key)+1 && write.End[len(write.Key)] == 0 && bytes.HasPrefix(write.End, write.Key):
@@ -168,6 +202,12 @@ func (s *Store) enter() error {
 	}
 	s.calls.Add(1)
 	return nil
+}
+
+func (s *Store) isOpen() bool {
+	s.admission.Lock()
+	defer s.admission.Unlock()
+	return !s.closed
 }
 
 func (s *Store) closeEngine() error {
