@@ -1,9 +1,12 @@
 package instance
 
 import (
+	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/ccpeer/ccpeer/internal/core/archive"
+	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
@@ -13,6 +16,8 @@ import (
 type Archive struct {
 	mu     sync.RWMutex
 	stored *archive.Archive // nil once the manager has closed
+	// newest is the latest block that Commit has been given. The store may have it only with our vote, and not yet by height.
+	newest atomic.Pointer[chain.Block]
 }
 
 func newArchive(store Store) *Archive { return &Archive{stored: &archive.Archive{Source: store}} }
@@ -34,11 +39,21 @@ func readArchive[T any](a *Archive, read func(*archive.Archive) (T, error)) (fou
 
 // Block returns the block at a height.
 func (a *Archive) Block(height uint64) (*chain.Block, error) {
-	return readArchive(a, func(stored *archive.Archive) (*chain.Block, error) { return stored.Block(height) })
+	newest := a.newest.Load()
+	b, err := readArchive(a, func(stored *archive.Archive) (*chain.Block, error) { return stored.Block(height) })
+	if errors.Is(err, errs.ErrUndecided) && newest != nil && newest.Height == height {
+		return newest, nil
+	}
+	return b, err
 }
 
 func (a *Archive) proof(height, trustedEpoch uint64) ([]wire.Stretch, error) {
-	return readArchive(a, func(stored *archive.Archive) ([]wire.Stretch, error) { return stored.Proof(height, trustedEpoch) })
+	newest := a.newest.Load()
+	proof, err := readArchive(a, func(stored *archive.Archive) ([]wire.Stretch, error) { return stored.Proof(height, trustedEpoch) })
+	if errors.Is(err, errs.ErrUndecided) && newest != nil && newest.Height == height {
+		return nil, archive.ErrUncertified
+	}
+	return proof, err
 }
 
 // Serve answers a peer that is catching up.

@@ -163,6 +163,9 @@ func (c *Chain) apply(effects *engine.Effects) {
 func (c *Chain) start(job engine.Job) {
 	ctx, cancel := context.WithCancel(c.running)
 	c.cancels[job.ID] = cancel
+	if job.Call == engine.Commit {
+		c.manager.archive.newest.Store(job.Block)
+	}
 	result := engine.Result{ID: job.ID}
 	c.manager.jobs.launch("the application's "+job.Call.String(), func() error {
 		defer c.returned(job.ID)

@@ -46,11 +46,15 @@ func (t *offerTallies) countOffer(from int, v Value) bool {
 	if tally.offers >= t.quorum() {
 		t.confirmable.setOnce(r)
 	}
-	if tally.offers > 3*t.f+(t.n-3*t.f)/2 { // (n+3f)/2, without overflow
+	if Overwhelms(tally.offers, t.n, t.f) {
 		t.overwhelming.setOnce(r)
 	}
 	return true
 }
+
+// Overwhelms reports whether equal Offers of a weight decide by themselves in
+// [Byz3Express]: whether it is above (n+3f)/2.
+func Overwhelms(weight, n, f uint64) bool { return weight > 3*f+(n-3*f)/2 }
 
 func (t *offerTallies) countConfirm(from int, v Value) bool {
 	if !t.counted[from].add(Confirm) {

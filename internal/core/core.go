@@ -3,6 +3,7 @@ package core
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core/admission"
@@ -69,7 +70,9 @@ func (c *Core) Ready(now time.Duration) Ready {
 		for _, e := range c.epochs.installed {
 			e.fill(&ready, c.stopping)
 		}
-		ready.Writes = append(ready.Writes, c.chain.Writes()...)
+		if !slices.ContainsFunc(c.epochs.installed, (*epoch).holdsOutcome) {
+			ready.Writes = append(ready.Writes, c.chain.Writes()...)
+		}
 		ready.Envelopes = c.epochs.retired.appendNotices(ready.Envelopes, now)
 	}
 	if c.stopping {
@@ -119,7 +122,7 @@ func (c *Core) finish() *Effects {
 	if c.halted != nil {
 		c.chain.Stop(c.host)
 	}
-	due := len(c.writes)+len(c.unwritten) > 0 || c.identity.Changed() || c.chain.Changed() && c.halted == nil
+	due := len(c.writes)+len(c.unwritten) > 0 || c.identity.Changed() || c.chain.Pressing() && c.halted == nil
 	for _, e := range c.epochs.installed {
 		due = due || e.outbox.Due() && c.halted == nil
 	}

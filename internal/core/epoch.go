@@ -225,7 +225,7 @@ func (e *epoch) fill(ready *Ready, stopping bool) {
 		e.batch = e.outbox.TakeMuted(e.now)
 		e.withheld = e.withheld || len(e.batch.Journals) > 0
 	} else {
-		e.batch = e.outbox.Take(e.now, e.house.undecided)
+		e.batch = e.outbox.Take(e.now, e.house.undecided, e.chain.Pressing())
 	}
 	ready.Writes = append(append(ready.Writes, e.shelf.Writes()...), e.batch.Writes...)
 	ready.Hold = max(ready.Hold, e.batch.Hold)
@@ -233,6 +233,8 @@ func (e *epoch) fill(ready *Ready, stopping bool) {
 		ready.Envelopes = append(ready.Envelopes, Outgoing{&e.committee.Committee, envelope})
 	}
 }
+
+func (e *epoch) holdsOutcome() bool { return e.outbox.HoldsOutcome() }
 
 // synced reports the outcomes that the batch has written, and lets go of the
 // instances that were waiting for it.

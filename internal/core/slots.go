@@ -52,6 +52,11 @@ func (s *slots) Input(slot uint64, member int) (protocol.Value, bool) {
 	return s.env.InputOf(wire.Slot(slot), in, member)
 }
 
+func (s *slots) InputSaved(slot uint64) bool {
+	_, in := s.lanes.Find(wire.Slot(slot))
+	return in != nil && in.InputSaved()
+}
+
 func (s *slots) Confirmed(slot uint64) bool {
 	_, in := s.lanes.Find(wire.Slot(slot))
 	confirms := func(b wire.Ballot) bool { return b.Kinds.Has(protocol.Confirm) }

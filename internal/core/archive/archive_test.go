@@ -44,7 +44,7 @@ func TestALedgerIsTheSameAfterARestart(t *testing.T) {
 
 func TestOnlyWhatIsSavedCanBeRead(t *testing.T) {
 	n := ledgers.New(t)
-	if loaded, err := archive.Load(n.Archive.Source); loaded != nil || err != nil || n.Changed() {
+	if loaded, err := archive.Load(n.Archive.Source); loaded != nil || err != nil || n.Pressing() {
 		t.Fatalf("a chain that has had no slot is stored: %v, %v", loaded, err)
 	}
 	n.Fill(2, 8).Add([]byte("lost"))

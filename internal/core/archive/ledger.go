@@ -30,6 +30,7 @@ type Ledger struct {
 	writes           []wire.Write
 	unsaved, writing int // bytes of payloads
 	stored, changed  bool
+	relaxed          bool // nothing waits for the changes
 }
 
 // Mark is how much of a ledger is on disk.
@@ -163,7 +164,7 @@ func (l *Ledger) Prune(floor uint64) {
 }
 
 func (l *Ledger) put(key, value []byte) {
-	l.writes, l.changed = append(l.writes, wire.Write{Key: key, Value: value}), true
+	l.writes, l.changed, l.relaxed = append(l.writes, wire.Write{Key: key, Value: value}), true, false
 }
 
 func (l *Ledger) mark() Mark { return Mark{l.Head.Height, l.Certified} }
@@ -171,8 +172,14 @@ func (l *Ledger) mark() Mark { return Mark{l.Head.Height, l.Certified} }
 // Unsaved is how many bytes of payloads are on their way to the disk.
 func (l *Ledger) Unsaved() int { return l.unsaved + l.writing }
 
-// Changed reports whether Writes has any.
-func (l *Ledger) Changed() bool { return l.changed }
+// Pressing reports whether Writes has any that should not wait for company.
+func (l *Ledger) Pressing() bool { return l.changed && !l.relaxed }
+
+// Relax lets the changes so far wait for another commit, until Press.
+func (l *Ledger) Relax() { l.relaxed = true }
+
+// Press undoes Relax.
+func (l *Ledger) Press() { l.relaxed = false }
 
 // Writes returns the changes for the next commit.
 func (l *Ledger) Writes() (writes []wire.Write) {
@@ -183,7 +190,7 @@ func (l *Ledger) Writes() (writes []wire.Write) {
 		}
 		l.put(stateKey, state.Encode())
 	}
-	writes, l.writes, l.changed = l.writes, nil, false
+	writes, l.writes, l.changed, l.relaxed = l.writes, nil, false, false
 	l.saving, l.writing, l.unsaved = l.mark(), l.unsaved, 0
 	return writes
 }

@@ -138,6 +138,9 @@ func (g *Engine) Advance(now time.Duration, h Host) (effects Effects) {
 
 // Tick looks at the timers. It must follow an Advance, as must all below.
 func (g *Engine) Tick(now time.Duration, h Host) {
+	if g.ledger != nil {
+		g.ledger.Press()
+	}
 	if r := g.run; r != nil {
 		r.notary.tick(now, h)
 		g.keeper.prune(h, g.ledger, r.app.applied, g.retention)
@@ -192,8 +195,8 @@ func (g *Engine) Answered(now time.Duration, h Host, peer string, answer *wire.S
 	}
 }
 
-// Changed reports whether Writes has any.
-func (g *Engine) Changed() bool { return g.ledger != nil && g.ledger.Changed() }
+// Pressing reports whether Writes has any that should not wait for the next vote.
+func (g *Engine) Pressing() bool { return g.ledger != nil && g.ledger.Pressing() }
 
 // Writes returns the changes for the next commit. They rest on our own votes,
 // which must be in the same commit or an earlier one.

@@ -40,6 +40,8 @@ type Slots interface {
 	Vote(slot uint64, input protocol.Value, block []byte)
 	// Input returns a member's input to a slot, if it is known.
 	Input(slot uint64, member int) (protocol.Value, bool)
+	// InputSaved reports whether our own is on disk, with its block.
+	InputSaved(slot uint64) bool
 	// Confirmed reports whether we have seen n−f inputs.
 	Confirmed(slot uint64) bool
 	Outcome(slot uint64) (protocol.Value, bool)

@@ -28,6 +28,8 @@ type run struct {
 	watch  watch
 
 	recent   *chain.Block // the latest that was added, to spare reading it back
+	final    uint64       // the height that no crash can take back
+	offered  *offered
 	change   *change
 	counters Counters
 }
@@ -36,6 +38,14 @@ type run struct {
 type change struct {
 	height, epoch uint64
 	next          []chain.Member
+}
+
+// offered is a block that Offers alone have decided, ours among them. The others'
+// are on their disks, and ours is stored with the block. So once it is, no crash can
+// undo the outcome, and writing that can share the sync of our next vote.
+type offered struct {
+	*chain.Block
+	slot uint64
 }
 
 var errBroken = errors.New("the committee has agreed on a block that does not continue the chain, so more than f weight is faulty, or has another network file")
@@ -56,6 +66,7 @@ func (r *run) advance(now time.Duration, h Host) error {
 		}
 		moved = ended || r.voter.advance(now, e, r.standing(now, h))
 	}
+	r.finalize(h)
 	r.work(now)
 	return nil
 }
@@ -120,8 +131,12 @@ func (r *run) addBlock(e Slots, chosen *proposal) (added bool, err error) {
 	if c := r.change; c != nil && c.height == s.Height && !chain.SameMembers(c.next, chosen.block.Next) {
 		r.watch.dissent(r.out, chosen.block.Height)
 	}
+	mayWait := !r.ledger.Pressing() && !chosen.block.Closes() && s.decidedByOffers(e, chosen.digest.Value())
 	r.voter.conclude(e, chosen.digest.Value(), chosen)
-	r.ledger.Step(s.Added(&chosen.block.Header), chosen.block)
+	if r.ledger.Step(s.Added(&chosen.block.Header), chosen.block); mayWait && r.app.applied == s.Height {
+		r.offered = &offered{chosen.block, s.Slots}
+		r.ledger.Relax()
+	}
 	r.recent = chosen.block
 	return true, nil
 }
@@ -150,7 +165,18 @@ func (r *run) standing(now time.Duration, h Host) standing {
 	return level
 }
 
-// work gives the application its next calls. A block is committed only once it is on disk.
+// finalize notes how far the disk has come.
+func (r *run) finalize(h Host) {
+	saved := r.ledger.Saved.Height
+	r.final = max(r.final, saved)
+	if o := r.offered; o != nil && o.Height == saved+1 {
+		if e := h.Slots(o.Epoch); e != nil && e.InputSaved(o.slot) {
+			r.final = o.Height
+		}
+	}
+}
+
+// work gives the application its next calls.
 func (r *run) work(now time.Duration) {
 	a, main, build := &r.app, r.voter.slot.check(), r.voter.draft.build()
 	switch {
@@ -158,7 +184,7 @@ func (r *run) work(now time.Duration) {
 		main = a.main.task
 	case a.unasked:
 		main = task{call: Committee}
-	case a.applied < r.ledger.Saved.Height && a.main.job == 0:
+	case a.applied < r.final && a.main.job == 0:
 		main = r.commitTask(a.applied + 1)
 	case main == task{} && !r.Pipelined:
 		main = build
@@ -170,7 +196,9 @@ func (r *run) work(now time.Duration) {
 
 func (r *run) commitTask(height uint64) task {
 	block := r.recent
-	if block == nil || block.Height != height {
+	if height > r.ledger.Saved.Height {
+		block = r.offered.Block
+	} else if block == nil || block.Height != height {
 		block = r.ledger.Block(r.disk, height)
 	}
 	if block == nil { // the node halts

@@ -82,6 +82,16 @@ func (s *slot) support(e Slots, value protocol.Value) uint64 {
 	return s.Committee.Weigh(func(member int) bool { input, ok := e.Input(s.Slots, member); return ok && input == value })
 }
 
+// decidedByOffers reports whether the inputs for a value, with ours among them, are enough to decide it.
+func (s *slot) decidedByOffers(e Slots, value protocol.Value) bool {
+	c := s.Committee
+	if e.Self() < 0 || c.Algorithm != protocol.Byz3Express {
+		return false
+	}
+	own, _ := e.Input(s.Slots, e.Self())
+	return own == value && protocol.Overwhelms(s.support(e, value), c.Total(), c.MaxFaulty)
+}
+
 // vouched returns the block that more than f weight has voted for, if there is one.
 func (s *slot) vouched(e Slots) (digest wire.Digest, ok bool) {
 	weights := map[protocol.Value]uint64{}

@@ -34,7 +34,7 @@ func (g *Engine) Status(now time.Duration, h Host, explain func(epoch, slot uint
 	}
 	l, v := g.ledger, &r.voter
 	s := Status{
-		Position: l.Head, Final: l.Saved.Height, Applied: r.app.applied, Certified: l.Saved.Certified.Height, Floor: l.Floor,
+		Position: l.Head, Final: r.final, Applied: r.app.applied, Certified: l.Saved.Certified.Height, Floor: l.Floor,
 		Timer: v.timer.Length(), Counters: r.counters, Held: r.notary.gatherer.Len(), Queued: r.syncer.Queued(),
 	}
 	e := h.Slots(l.Head.Epoch)

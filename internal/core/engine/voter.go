@@ -123,7 +123,7 @@ func (v *voter) conclude(e Slots, outcome protocol.Value, chosen *proposal) {
 	var block []byte
 	if chosen != nil {
 		c := s.Committee
-		block, v.oneDelay = chosen.encoded, c.Total()-s.support(e, outcome) < (c.Total()-3*c.MaxFaulty+1)/2
+		block, v.oneDelay = chosen.encoded, protocol.Overwhelms(s.support(e, outcome), c.Total(), c.MaxFaulty)
 	} else if outcome != chain.Pass {
 		outcome = chain.Skip
 	}

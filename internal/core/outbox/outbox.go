@@ -151,17 +151,27 @@ func (o *Outbox) Tick() { o.due = o.due || len(o.journals)+len(o.writes) > 0 }
 // Due reports whether something has come since the last batch that should not wait.
 func (o *Outbox) Due() bool { return o.due }
 
-// Take returns what is ready, given how many instances are undecided.
-func (o *Outbox) Take(now time.Duration, undecided int) Batch {
+// HoldsOutcome reports whether an outcome was left out of the latest batch.
+func (o *Outbox) HoldsOutcome() bool { return len(o.outcomes) > 0 }
+
+// Take returns what is ready, given how many instances are undecided. The outcomes
+// of slots wait with their envelope, unless the chain needs them on disk.
+func (o *Outbox) Take(now time.Duration, undecided int, chainWaits bool) Batch {
 	if len(o.journals) == 0 && !o.beat && o.extra.Empty() {
 		return o.batch(nil)
 	}
-	if hold := o.holdFor(now, undecided); hold > 0 {
-		b := o.batch(o.outcomes)
-		b.Hold = hold
-		return b
+	hold := o.holdFor(now, undecided)
+	if hold == 0 {
+		return o.drain(now, true)
 	}
-	return o.drain(now, true)
+	hasCaller := func(j *Journal) bool { return j.Ref.Lane.Op != wire.OpChain }
+	if !chainWaits && len(o.writes) == 0 && !slices.ContainsFunc(o.outcomes, hasCaller) {
+		o.due = false
+		return Batch{Hold: hold}
+	}
+	b := o.batch(o.outcomes)
+	b.Hold = hold
+	return b
 }
 
 // TakeMuted writes all that is ready, but lets out nothing that speaks for our

@@ -25,7 +25,7 @@ func ballot(kind protocol.Kind) wire.Ballot {
 func TestVoteLeavesOnlyWithTheRecordThatHoldsIt(t *testing.T) {
 	o, j := newOutbox()
 	o.Cast(j, ballot(protocol.Input))
-	b := o.Take(0, 1)
+	b := o.Take(0, 1, false)
 	o.Cast(j, ballot(protocol.Echo2)) // while that batch is being written
 	record, _ := wire.DecodeRecord(b.Writes[0].Value)
 	if votes := b.Envelopes[0].Votes; len(votes) != 1 || votes[0].Ballot != ballot(protocol.Input) || !wire.Covers(record.Ballots, votes[0].Ballot) {
@@ -44,10 +44,10 @@ func TestQueueingHoldsEnvelopesButNotOutcomes(t *testing.T) {
 		}
 	}
 	o.Cast(j, ballot(wire.Done))
-	if b := o.Take(time.Second, 0); len(b.Writes) != 1 || len(b.Envelopes) > 0 || b.Hold == 0 {
+	if b := o.Take(time.Second, 0, false); len(b.Writes) != 1 || len(b.Envelopes) > 0 || b.Hold == 0 {
 		t.Errorf("the batch is %+v", b)
 	}
-	if b := o.Take(time.Minute, 0); len(b.Writes) > 0 || len(b.Envelopes) != 1 {
+	if b := o.Take(time.Minute, 0, false); len(b.Writes) > 0 || len(b.Envelopes) != 1 {
 		t.Errorf("later the batch is %+v", b)
 	}
 }
@@ -60,7 +60,7 @@ func TestMutedOrDiscardedVotesDoNotLeave(t *testing.T) {
 	}
 	o.Cast(j, ballot(protocol.Echo2))
 	o.Discard(j)
-	if b := o.Take(0, 0); len(b.Writes)+len(b.Envelopes) > 0 {
+	if b := o.Take(0, 0, false); len(b.Writes)+len(b.Envelopes) > 0 {
 		t.Errorf("discarded, the batch is %+v", b)
 	}
 }

@@ -28,6 +28,7 @@ type Instance struct {
 	openedAt time.Duration
 	movedAt  time.Duration
 	step     int32          // op.progress() when early votes were last tried
+	inputAt  outbox.Version // of the record that has our input
 	answerAt outbox.Version // of the record that a caller's answer rests on
 	life     Life
 }
@@ -101,6 +102,9 @@ func (in *Instance) Life() Life { return in.life }
 // HasInput reports whether we vote in the instance.
 func (in *Instance) HasInput() bool { return in.op != nil }
 
+// InputSaved reports whether our input is on disk.
+func (in *Instance) InputSaved() bool { return in.op != nil && in.Holds(in.inputAt) }
+
 // Answerable reports whether the outcome is on disk, with all that it rests on.
 func (in *Instance) Answerable() bool { return in.life != Running && in.Holds(in.answerAt) }
 
@@ -128,6 +132,7 @@ func (in *Instance) Input(env *Env, value protocol.Value) {
 	}
 	if in.op != nil {
 		in.op.input(turn{env, in}, value)
+		in.inputAt = in.Version()
 	}
 	if isAnswer {
 		in.answerAt = in.Version()

@@ -23,6 +23,7 @@ type chainApp struct {
 	jobs     []engine.Job  // under way
 	verified []chain.Hash  // the last few that it accepted
 	runs     int           // counts the starts of its chain
+	outrun   int           // counts how often, in the calm, its next block was gone
 	courier  courier
 }
 
@@ -151,10 +152,28 @@ func (a *chainApp) committed(b *chain.Block) {
 // another's state if the blocks are gone.
 func (a *chainApp) stopped(err error) {
 	a.runs++
+	if errors.Is(err, errs.ErrPruned) && a.w.calm() && a.n.honest {
+		if a.outrun++; a.outrun == outrunsBorne {
+			lengthenRetention(a.w)
+		}
+	}
 	a.later(a.inStorm(1, time.Second), func() {
 		if errors.Is(err, errs.ErrPruned) {
 			a.applied = max(a.applied, a.w.auditor.height())
 		}
 		a.startChain()
 	})
+}
+
+const outrunsBorne = 3
+
+// lengthenRetention follows the error's advice. Two blocks of a quick chain can be
+// gone within one round trip, and then no copy of a state is ever new enough.
+func lengthenRetention(w *world) {
+	for _, n := range w.nodes {
+		if n.limits.Retention != 0 {
+			n.limits.Retention *= 500
+			w.after(0, func() { n.stop(); n.start() })
+		}
+	}
 }

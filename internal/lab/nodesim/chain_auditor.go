@@ -8,9 +8,11 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/disk"
 	"github.com/ccpeer/ccpeer/internal/core/engine"
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/protocol"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
@@ -104,7 +106,29 @@ func (r *auditor) committed(a *chainApp, b *chain.Block) {
 		r.fail("validity", a, "commits the invalid block %q", b.Payload)
 	case b.Epoch >= uint64(len(c.committees)) || !chain.SameMembers(b.Next, c.committees[b.Epoch].Change(c.wantedAt(b.Height-1))):
 		r.fail("validity", a, "commits a committee at height %d that no application named", b.Height)
+	case storedLedger(a.n).Head.Height < b.Height && !r.decidedOnDisks(a, b):
+		r.fail("durability", a, "commits block %d, which a crash could take back", b.Height)
 	}
+}
+
+// decidedOnDisks reports whether a node has stored a block for the slot at its stored
+// head, and Offers that are stored, or that the faulty can make, are enough to decide it.
+func (r *auditor) decidedOnDisks(a *chainApp, b *chain.Block) bool {
+	head, digest := storedLedger(a.n).Head, wire.Digest(sha256.Sum256(wire.EncodeBlock(b)))
+	key, c := wire.Key{Epoch: head.Epoch, Ref: wire.Slot(head.Slots)}, head.Committee
+	offers := func(ballot wire.Ballot) bool {
+		return ballot.Kinds.Has(protocol.Offer) && ballot.Stage == wire.Stage{} && ballot.Value == digest.Value()
+	}
+	stored := disk.Reader{Source: a.n.disk}
+	own, _ := stored.Record(key)
+	weight := c.Weigh(func(member int) bool {
+		node := r.w.epochs[head.Epoch].nodes[member]
+		if node == a.n.id {
+			return slices.ContainsFunc(own.Ballots, offers)
+		}
+		return r.w.faulty[node] || slices.ContainsFunc(r.votes[voter{node, head.Slots}], offers)
+	})
+	return 2*weight > c.Total()+3*c.MaxFaulty && stored.Block(key, digest) != nil
 }
 
 func (r *auditor) saw(a *chainApp, effects *core.Effects) {

@@ -100,6 +100,12 @@ var plantedChainFaults = map[string][]edit{
 	"a restart forgets a hand-over that lacks its certificate": {
 		{"archive/ledger.go", "if l.Closing != nil {", "if false {"},
 	},
+	"a block is committed before our vote for it is on disk": {
+		{"engine/run.go", "e != nil && e.InputSaved(o.slot)", "e != nil"},
+	},
+	"a block that took Confirms is committed before its outcome is on disk": {
+		{"engine/slot.go", " && protocol.Overwhelms(s.support(e, value), c.Total(), c.MaxFaulty)", ""},
+	},
 	"the timer never grows": {
 		{"../../protocol/chain/timer.go", "min(2*t.length, MaxTimerGrowth*t.setting)", "t.length"},
 	},
