@@ -3,6 +3,7 @@ package store
 import (
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -104,7 +105,7 @@ func TestFailureOfAnyWriteIsStickyAndLosesNothing(t *testing.T) {
 }
 
 func mustWork(op errorfs.Op) bool {
-	return op.Kind.ReadOrWrite() == errorfs.OpIsWrite && op.Kind != errorfs.OpFilePreallocate && op.Kind != errorfs.OpFileClose
+	return op.Kind.ReadOrWrite() == errorfs.OpIsWrite && !slices.Contains([]errorfs.OpKind{errorfs.OpFilePreallocate, errorfs.OpFileClose, errorfs.OpLink}, op.Kind)
 }
 
 func TestFullDiskSaysSo(t *testing.T) {

@@ -1,16 +1,21 @@
 package store
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
 	"io/fs"
+	"slices"
 	"strconv"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-const filesDir = "values"
+const (
+	filesDir  = "values"
+	maxRecent = 4
+)
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
@@ -35,9 +40,10 @@ func decodePointer(encoded []byte) (p pointer, err error) {
 
 // files is a directory of numbered files, which never change once they are written.
 type files struct {
-	disk vfs.FS
-	dir  string
-	last uint64 // the highest number in use
+	disk   vfs.FS
+	dir    string
+	last   uint64    // the highest number in use
+	recent []pointer // the last few that were written whole
 }
 
 func (f *files) path(number uint64) string {
@@ -59,10 +65,18 @@ func (f *files) list() (map[uint64]bool, error) {
 	return found, err
 }
 
-// write syncs the file, but not its name: see sync.
+// write syncs the file, but not its name: see sync. A block is stored with the vote
+// for it and then its payload by height, so it links to a recent file if it can.
 func (f *files) write(value []byte) (pointer, error) {
 	f.last++
 	p := pointer{File: f.last, Size: uint32(len(value)), Checksum: crc32.Checksum(value, castagnoli)}
+	for _, earlier := range f.recent {
+		if f.endsWith(earlier, value) && f.disk.Link(f.path(earlier.File), f.path(p.File)) == nil {
+			p.Offset = earlier.Size - p.Size
+			return p, nil
+		}
+	}
+	f.recent = append(f.recent[max(0, len(f.recent)+1-maxRecent):], p)
 	if err := makeDir(f.disk, f.dir); err != nil {
 		return p, err
 	}
@@ -72,6 +86,27 @@ func (f *files) write(value []byte) (pointer, error) {
 	}
 	_, err = file.Write(value)
 	return p, errors.Join(err, file.Sync(), file.Close())
+}
+
+// endsWith reports whether a file is a value after a short beginning. One that cannot be read is not.
+func (f *files) endsWith(whole pointer, value []byte) bool {
+	offset := int64(whole.Size) - int64(len(value))
+	if offset < 0 || offset > largeSize/2 {
+		return false
+	}
+	file, err := f.disk.Open(f.path(whole.File))
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	stored := make([]byte, 32<<10)
+	for chunk := range slices.Chunk(value, len(stored)) {
+		n, _ := file.ReadAt(stored[:len(chunk)], offset)
+		if offset += int64(n); !bytes.Equal(stored[:n], chunk) {
+			return false
+		}
+	}
+	return true
 }
 
 func (f *files) sync() error { return syncDir(f.disk, f.dir) }

@@ -61,6 +61,14 @@ func (d fusedFS) Rename(oldName, newName string) error {
 	return nil
 }
 
+// Link does not blow the fuse, as some file systems have no links.
+func (d fusedFS) Link(oldName, newName string) error {
+	if err := d.fuse.err(); err != nil {
+		return err
+	}
+	return d.FS.Link(oldName, newName)
+}
+
 func (d fusedFS) Remove(name string) error {
 	d.fuse.attempt(func() error {
 		if err := d.FS.Remove(name); !errors.Is(err, fs.ErrNotExist) {

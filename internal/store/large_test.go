@@ -7,10 +7,14 @@ import (
 	"math/rand/v2"
 	"path"
 	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -70,6 +74,28 @@ func TestValuesOfAnySizeActLikeAMapAndLeaveNoFile(t *testing.T) {
 	}
 	check(t, s.Commit([]wire.Write{{Key: []byte("a"), End: []byte("z")}}))
 	testkit.Eventually(t, "the files to be removed", func() bool { return len(valueFiles(disk)) == 0 })
+}
+
+func TestTheEndOfARecentValueIsNotWrittenAgainIfLinksWork(t *testing.T) {
+	payload := bytes.Repeat([]byte("payload"), largeSize)
+	other := append(slices.Clone(payload[:len(payload)-1]), '!')
+	for linkErr, want := range map[error]int64{nil: 2, syscall.EPERM: 3} {
+		var created atomic.Int64
+		s := mustOpen(t, errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
+			if op.Kind == errorfs.OpLink {
+				return linkErr
+			}
+			if op.Kind == errorfs.OpCreate && strings.Contains(op.Path, filesDir) {
+				created.Add(1)
+			}
+			return nil
+		})))
+		check(t, s.Commit([]wire.Write{set("a", "header"+string(payload))}))
+		check(t, s.Commit([]wire.Write{set("b", string(payload)), set("c", string(other)), {Key: []byte("a"), End: []byte("b")}}))
+		if got := contents(t, s, ""); created.Load() != want || !slices.Equal(got, []string{"b=" + string(payload), "c=" + string(other)}) {
+			t.Errorf("with links failing by %v: %d files for %d values, not %d, or a wrong value", linkErr, created.Load(), len(got), want)
+		}
+	}
 }
 
 func TestDamageToALargeValueIsAnError(t *testing.T) {
