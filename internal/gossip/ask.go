@@ -147,7 +147,7 @@ func (a *asker) readAnswer(s network.Stream) error {
 		if err != nil {
 			return err
 		}
-		if envelope, result := a.gate.open(from, sealed); result == pubsub.ValidationAccept {
+		if envelope, result := a.gate.open(from, wire.Hash(sealed)); result == pubsub.ValidationAccept {
 			a.gate.deliver(from, envelope)
 		} else if result == pubsub.ValidationReject {
 			return wire.ErrSignature

@@ -3,7 +3,6 @@ package gossip
 import (
 	"bufio"
 	"crypto/ed25519"
-	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -42,8 +41,8 @@ type (
 	keyID      [idSize]byte
 )
 
-func idOfEnvelope(sealed []byte) envelopeID {
-	sum := sha256.Sum256(sealed)
+func idOfEnvelope(h wire.Hashed) envelopeID {
+	sum := h.ID()
 	return envelopeID(sum[:])
 }
 

@@ -52,16 +52,17 @@ func (g *gate) validate(_ context.Context, from peer.ID, msg *pubsub.Message) pu
 		own.message = msg
 		return pubsub.ValidationAccept
 	}
-	_, result := g.enter(from, idOfEnvelope(msg.GetData()), msg.GetData())
+	_, result := g.enter(from, wire.Hash(msg.GetData()))
 	return result
 }
 
 // fromLine takes in an envelope and does for it what gossipsub would have. It
 // returns the envelope if it was opened, and whether we had never seen it.
 func (g *gate) fromLine(from peer.ID, sealed []byte) (e opened, first bool, err error) {
-	id := idOfEnvelope(sealed)
+	hashed := wire.Hash(sealed)
+	id := idOfEnvelope(hashed)
 	first = !g.seen.has(id)
-	e, result := g.enter(from, id, sealed)
+	e, result := g.enter(from, hashed)
 	switch {
 	case result == pubsub.ValidationReject:
 		return e, first, wire.ErrSignature
@@ -78,14 +79,15 @@ func (g *gate) fromLine(from peer.ID, sealed []byte) (e opened, first bool, err 
 
 // enter accepts a published envelope if it is news, and returns it if it was
 // opened. A copy of one that was news is ignored unopened.
-func (g *gate) enter(from peer.ID, id envelopeID, sealed []byte) (opened, pubsub.ValidationResult) {
+func (g *gate) enter(from peer.ID, h wire.Hashed) (opened, pubsub.ValidationResult) {
+	id := idOfEnvelope(h)
 	turn := &g.turns[id[0]]
 	turn.Lock()
 	defer turn.Unlock()
 	if g.seen.taken(id) {
 		return opened{}, pubsub.ValidationIgnore
 	}
-	envelope, result := g.open(from, sealed)
+	envelope, result := g.open(from, h)
 	switch {
 	case result != pubsub.ValidationAccept:
 		return opened{}, result
@@ -101,8 +103,8 @@ func (g *gate) enter(from peer.ID, id envelopeID, sealed []byte) (opened, pubsub
 // open checks an envelope, or says what to do with one that does not open.
 // Rejecting punishes whoever forwarded it, so we reject only what every honest
 // peer would, and ignore what may be our own ignorance or a wrong file.
-func (g *gate) open(from peer.ID, sealed []byte) (opened, pubsub.ValidationResult) {
-	epoch, _, err := wire.Header(sealed)
+func (g *gate) open(from peer.ID, h wire.Hashed) (opened, pubsub.ValidationResult) {
+	epoch, _, err := wire.Header(h.Sealed)
 	if errors.Is(err, wire.ErrVersion) {
 		g.doubts.raise(from, doubt{kind: newerVersion}, time.Now())
 		return opened{}, pubsub.ValidationIgnore
@@ -117,7 +119,7 @@ func (g *gate) open(from peer.ID, sealed []byte) (opened, pubsub.ValidationResul
 		}
 		return opened{}, pubsub.ValidationIgnore
 	}
-	verified, err := committee.Open(sealed)
+	verified, err := committee.OpenHashed(h)
 	// The network's ID vouches for the committee of epoch 0, and for no later one.
 	if errors.Is(err, wire.ErrSignature) && epoch > 0 {
 		g.rejected.Add(1)

@@ -336,7 +336,7 @@ func TestAFloodTakesOnlyItsShareOfMemory(t *testing.T) {
 	kept.turn(2)
 	data := make([]byte, 8<<10)
 	for i := range 3 * seenGeneration {
-		id := idOfEnvelope(strconv.AppendInt(nil, int64(i), 10))
+		id := idOfEnvelope(wire.Hash(strconv.AppendInt(nil, int64(i), 10)))
 		remembered.add(id, true)
 		kept.add(keyID{1}, id, data[:i%len(data)])
 	}

@@ -159,7 +159,7 @@ func (t *Topic) Publish(ctx context.Context, sealed []byte) error {
 	var signer keyID
 	if from, committee := t.seatOf(sealed); committee != nil {
 		signer = idOfKey(committee.Keys[from.member])
-		t.gate.seen.add(idOfEnvelope(sealed), true)
+		t.gate.seen.add(idOfEnvelope(wire.Hash(sealed)), true)
 		t.lines.broadcast(sealed, from, committee)
 	}
 	return t.publisher.publish(ctx, sealed, signer)

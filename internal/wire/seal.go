@@ -55,7 +55,7 @@ func (c *Committee) Seal(e *Envelope, signer Signer) ([]byte, error) {
 	binary.BigEndian.PutUint64(sealed[1:], e.Epoch)
 	binary.BigEndian.PutUint16(sealed[9:], uint16(e.Sender))
 	sealed = appendBody(sealed, e)
-	signature, err := sign(signer, c.envelopeStatement(sealed))
+	signature, err := sign(signer, c.envelopeStatement(Hash(sealed)))
 	copy(sealed[headerSize:bodyStart], signature)
 	return sealed, err
 }
@@ -71,13 +71,34 @@ func Header(sealed []byte) (epoch uint64, sender int, err error) {
 	return binary.BigEndian.Uint64(sealed[1:]), int(binary.BigEndian.Uint16(sealed[9:])), nil
 }
 
+// Hashed is what may be an envelope. Its body is hashed once, to both name and check it.
+type Hashed struct {
+	Sealed []byte
+	body   [sha256.Size]byte
+}
+
+// Hash takes any bytes.
+func Hash(sealed []byte) Hashed {
+	return Hashed{sealed, sha256.Sum256(sealed[min(bodyStart, len(sealed)):])}
+}
+
+// ID differs for any two that differ in a byte.
+func (h Hashed) ID() [sha256.Size]byte {
+	b := append(make([]byte, 0, bodyStart+sha256.Size), h.Sealed[:min(bodyStart, len(h.Sealed))]...)
+	return sha256.Sum256(append(b, h.body[:]...))
+}
+
 // Open checks and decodes an envelope.
-func (c *Committee) Open(sealed []byte) (*Verified, error) {
+func (c *Committee) Open(sealed []byte) (*Verified, error) { return c.OpenHashed(Hash(sealed)) }
+
+// OpenHashed is Open for an envelope that has been hashed already.
+func (c *Committee) OpenHashed(h Hashed) (*Verified, error) {
+	sealed := h.Sealed
 	epoch, sender, err := Header(sealed)
 	if err != nil {
 		return nil, err
 	}
-	if epoch != c.Epoch || !c.signedBy(sender, c.envelopeStatement(sealed), sealed[headerSize:bodyStart]) {
+	if epoch != c.Epoch || !c.signedBy(sender, c.envelopeStatement(h), sealed[headerSize:bodyStart]) {
 		return nil, ErrSignature
 	}
 	v := &Verified{Sealed: sealed, Under: c.Hash}
@@ -110,9 +131,8 @@ func (c *Committee) signedBy(member int, statement, signature []byte) bool {
 	return member >= 0 && member < len(c.Keys) && verify(c.Keys[member], statement, signature)
 }
 
-func (c *Committee) envelopeStatement(sealed []byte) []byte {
-	body := sha256.Sum256(sealed[bodyStart:])
-	return slices.Concat([]byte("ccpeer/envelope/1\x00"), c.Network[:], c.Hash[:], sealed[:headerSize], body[:])
+func (c *Committee) envelopeStatement(h Hashed) []byte {
+	return slices.Concat([]byte("ccpeer/envelope/1\x00"), c.Network[:], c.Hash[:], h.Sealed[:headerSize], h.body[:])
 }
 
 func (c *Committee) outcomeStatement(a *Attestation) []byte {
