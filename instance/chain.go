@@ -52,8 +52,10 @@ type Chain struct {
 
 var errChainClosed = errors.New("the chain has been closed")
 
-// neighbourInterval is how often the core is told whom it can ask.
-const neighbourInterval = 100 * time.Millisecond
+// neighbourInterval is how often the core is told whom it can ask. One more matters little among many.
+func neighbourInterval(known int) time.Duration {
+	return min(100*time.Millisecond*time.Duration(1+known/4), time.Second)
+}
 
 // StartChain runs the manager's one chain.
 func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
@@ -217,9 +219,10 @@ func (c *Chain) fetch(request syncer.Request) {
 
 func (c *Chain) listNeighbours() {
 	for {
-		c.report(core.Neighbours{Peers: c.config.Peers.List()})
+		peers := c.config.Peers.List()
+		c.report(core.Neighbours{Peers: peers})
 		select {
-		case <-c.manager.config.Clock.After(neighbourInterval):
+		case <-c.manager.config.Clock.After(neighbourInterval(len(peers))):
 		case <-c.running.Done():
 			return
 		}

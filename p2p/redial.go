@@ -5,16 +5,18 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// checkInterval is how often the address book is compared with the connections.
-const checkInterval = 200 * time.Millisecond
+// nextCheck says when to look over the connections again. Each costs a few
+// lookups, so that is rarer when there are many.
+func nextCheck(h host.Host) <-chan time.Time {
+	return time.After(min(200*time.Millisecond*time.Duration(1+len(h.Network().Peers())/12), time.Second))
+}
 
 func (d *Discovery) keepDialling(ctx context.Context) {
-	ticker := time.NewTicker(checkInterval)
-	defer ticker.Stop()
 	for {
 		now := time.Now()
 		if d.search != nil {
@@ -28,7 +30,7 @@ func (d *Discovery) keepDialling(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		case <-nextCheck(d.host):
 		}
 	}
 }

@@ -3,7 +3,6 @@ package p2p
 import (
 	"context"
 	"slices"
-	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
@@ -35,7 +34,7 @@ func serveAsSentry(ctx context.Context, h host.Host, router *pubsub.PubSub, isCa
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(checkInterval):
+		case <-nextCheck(h):
 			serve(slices.DeleteFunc(h.Network().Peers(), func(id peer.ID) bool { return !isCarrier(id) || !tellsNoAddress(h, id) }))
 		}
 	}
