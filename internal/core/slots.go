@@ -118,10 +118,13 @@ func (s *slots) Fetching(slot uint64, digest wire.Digest) bool {
 
 func (s *slots) StopFetch(slot uint64) { s.desk.StopFetch(wire.Slot(slot)) }
 
-func (s *slots) Attest(a wire.Attestation, atOnce bool) {
+func (s *slots) Attest(a wire.Attestation) {
 	next := s.outbox.Pending()
-	if atOnce {
-		next = s.outbox.Say()
-	}
 	next.Attestations = append(next.Attestations, a)
+}
+
+func (s *slots) SendAttestations() {
+	if len(s.outbox.Pending().Attestations) > 0 {
+		s.outbox.Say()
+	}
 }

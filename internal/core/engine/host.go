@@ -61,8 +61,9 @@ type Slots interface {
 	Fetching(slot uint64, digest wire.Digest) bool
 	StopFetch(slot uint64)
 
-	// Attest publishes our signature, at once or with the next vote.
-	Attest(a wire.Attestation, atOnce bool)
+	// Attest publishes our signature with the next vote, or at SendAttestations if that comes first.
+	Attest(wire.Attestation)
+	SendAttestations()
 }
 
 // Config is what a chain is started with.

@@ -15,6 +15,7 @@ type notary struct {
 	attester func(*chain.Committee) wire.Attester
 	gatherer *checkpoints.Gatherer
 	schedule checkpoints.Schedule
+	riding   bool // the head has been signed, to leave with a vote
 
 	// closed is the last checkpoint of the epoch before. We sign it again now and
 	// then, until that epoch is retired.
@@ -34,9 +35,7 @@ func (n *notary) reached(now time.Duration, h Host) {
 	if l.Certified.Before(&l.Head.Checkpoint) {
 		n.gatherer.Reach(&wire.Stretch{Certificate: wire.Certificate{Checkpoint: l.Head.Checkpoint}})
 	}
-	if n.schedule.Reached(now, l.Head.Slots) {
-		n.signHead(now, h, false)
-	}
+	n.riding = n.schedule.Reached(now, l.Head.Slots) && n.signHead(h)
 	n.certify(l.Head.Slots)
 }
 
@@ -44,8 +43,11 @@ func (n *notary) tick(now time.Duration, h Host) {
 	if n.closed != nil && now >= n.closedAt {
 		n.signClosed(now, h)
 	}
-	if n.ledger.Head.Slots > 0 && n.schedule.Rested(now) {
-		n.signHead(now, h, true)
+	if head := n.ledger.Head; head.Slots > 0 && n.schedule.Rested(now) && (n.riding || n.signHead(h)) {
+		e := h.Slots(head.Epoch)
+		e.SendAttestations()
+		n.riding = false
+		n.schedule.Signed(now + e.Repeat())
 	}
 }
 
@@ -53,20 +55,21 @@ func (n *notary) signClosed(now time.Duration, h Host) {
 	if e := h.Slots(n.closed.Epoch); e == nil || e.Self() < 0 {
 		n.closedAt = now + time.Hour
 	} else if e.Speaks() {
-		e.Attest(wire.CheckpointAttestation(n.closed.Summary()), true)
+		e.Attest(wire.CheckpointAttestation(n.closed.Summary()))
+		e.SendAttestations()
 		n.closedAt = now + e.Repeat()
 	}
 }
 
 // signHead waits for the hand-over's certificate. So an epoch's first certificate
 // tells the old members that the new ones can prove their right without them.
-func (n *notary) signHead(now time.Duration, h Host, atOnce bool) {
+func (n *notary) signHead(h Host) (signed bool) {
 	head := n.ledger.Head
-	if e := h.Slots(head.Epoch); e.Self() >= 0 && e.Speaks() && n.ledger.Closing == nil {
-		if e.Attest(wire.CheckpointAttestation(head.Summary()), atOnce); atOnce {
-			n.schedule.Signed(now + e.Repeat())
-		}
+	e := h.Slots(head.Epoch)
+	if signed = e.Self() >= 0 && e.Speaks() && n.ledger.Closing == nil; signed {
+		e.Attest(wire.CheckpointAttestation(head.Summary()))
 	}
+	return signed
 }
 
 // hear takes a member's attestation, our own included.
