@@ -52,9 +52,9 @@ func (s *slots) Input(slot uint64, member int) (protocol.Value, bool) {
 	return s.env.InputOf(wire.Slot(slot), in, member)
 }
 
-func (s *slots) InputSaved(slot uint64) bool {
+func (s *slots) Grounds(slot uint64) (taken, synced bool) {
 	_, in := s.lanes.Find(wire.Slot(slot))
-	return in != nil && in.InputSaved()
+	return in != nil && in.Taken(in.Grounds()), in != nil && in.Holds(in.Grounds())
 }
 
 func (s *slots) Confirmed(slot uint64) bool {

@@ -40,11 +40,11 @@ type Slots interface {
 	Vote(slot uint64, input protocol.Value, block []byte)
 	// Input returns a member's input to a slot, if it is known.
 	Input(slot uint64, member int) (protocol.Value, bool)
-	// InputSaved reports whether our own is on disk, with its block.
-	InputSaved(slot uint64) bool
 	// Confirmed reports whether we have seen n−f inputs.
 	Confirmed(slot uint64) bool
 	Outcome(slot uint64) (protocol.Value, bool)
+	// Grounds says how far our input, and our votes that the outcome rests on, have come on their way to the disk.
+	Grounds(slot uint64) (taken, synced bool)
 	// Lead is the number of slots up to the latest whose outcome is stored.
 	Lead() uint64
 	// Prune forgets the slots below a number, which can then never be voted in.

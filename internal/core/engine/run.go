@@ -40,9 +40,9 @@ type change struct {
 	next          []chain.Member
 }
 
-// offered is a block that Offers alone have decided, ours among them. The others'
-// are on their disks, and ours is stored with the block. So once it is, no crash can
-// undo the outcome, and writing that can share the sync of our next vote.
+// offered is a chosen block that was stored with our input. The others' votes that chose
+// it are on their disks. Once ours are too, no crash can undo the outcome, and writing
+// that can share the sync of our next vote.
 type offered struct {
 	*chain.Block
 	slot uint64
@@ -131,7 +131,8 @@ func (r *run) addBlock(e Slots, chosen *proposal) (added bool, err error) {
 	if c := r.change; c != nil && c.height == s.Height && !chain.SameMembers(c.next, chosen.block.Next) {
 		r.watch.dissent(r.out, chosen.block.Height)
 	}
-	mayWait := !r.ledger.Pressing() && !chosen.block.Closes() && s.decidedByOffers(e, chosen.digest.Value())
+	taken, _ := e.Grounds(s.Slots)
+	mayWait := taken && !r.ledger.Pressing() && !chosen.block.Closes() && s.votedFor(e, chosen.digest.Value())
 	r.voter.conclude(e, chosen.digest.Value(), chosen)
 	if r.ledger.Step(s.Added(&chosen.block.Header), chosen.block); mayWait && r.app.applied == s.Height {
 		r.offered = &offered{chosen.block, s.Slots}
@@ -169,8 +170,8 @@ func (r *run) standing(now time.Duration, h Host) standing {
 func (r *run) finalize(h Host) {
 	saved := r.ledger.Saved.Height
 	r.final = max(r.final, saved)
-	if o := r.offered; o != nil && o.Height == saved+1 {
-		if e := h.Slots(o.Epoch); e != nil && e.InputSaved(o.slot) {
+	if o := r.offered; o != nil && o.Height == saved+1 && h.Slots(o.Epoch) != nil {
+		if _, synced := h.Slots(o.Epoch).Grounds(o.slot); synced {
 			r.final = o.Height
 		}
 	}

@@ -82,14 +82,13 @@ func (s *slot) support(e Slots, value protocol.Value) uint64 {
 	return s.Committee.Weigh(func(member int) bool { input, ok := e.Input(s.Slots, member); return ok && input == value })
 }
 
-// decidedByOffers reports whether the inputs for a value, with ours among them, are enough to decide it.
-func (s *slot) decidedByOffers(e Slots, value protocol.Value) bool {
-	c := s.Committee
-	if e.Self() < 0 || c.Algorithm != protocol.Byz3Express {
+// votedFor reports whether our own input is a given value.
+func (s *slot) votedFor(e Slots, value protocol.Value) bool {
+	if e.Self() < 0 {
 		return false
 	}
 	own, _ := e.Input(s.Slots, e.Self())
-	return own == value && protocol.Overwhelms(s.support(e, value), c.Total(), c.MaxFaulty)
+	return own == value
 }
 
 // vouched returns the block that more than f weight has voted for, if there is one.

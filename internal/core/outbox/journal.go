@@ -44,6 +44,9 @@ func (j *Journal) Version() Version { return j.edits }
 // Holds reports whether the disk has the record as of a version.
 func (j *Journal) Holds(version Version) bool { return j.synced >= version }
 
+// Taken reports whether a batch has taken the record as of a version.
+func (j *Journal) Taken(version Version) bool { return j.taken >= version }
+
 // AtRest reports whether all is on disk and has been sent.
 func (j *Journal) AtRest() bool { return j.urgency == idle && j.synced == j.edits }
 

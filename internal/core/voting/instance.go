@@ -29,6 +29,7 @@ type Instance struct {
 	movedAt  time.Duration
 	step     int32          // op.progress() when early votes were last tried
 	inputAt  outbox.Version // of the record that has our input
+	votedAt  outbox.Version // of the record that has our votes towards the outcome
 	answerAt outbox.Version // of the record that a caller's answer rests on
 	life     Life
 }
@@ -102,8 +103,8 @@ func (in *Instance) Life() Life { return in.life }
 // HasInput reports whether we vote in the instance.
 func (in *Instance) HasInput() bool { return in.op != nil }
 
-// InputSaved reports whether our input is on disk.
-func (in *Instance) InputSaved() bool { return in.op != nil && in.Holds(in.inputAt) }
+// Grounds is the version of the record that has our input, and all our votes that the outcome rests on.
+func (in *Instance) Grounds() outbox.Version { return max(in.inputAt, in.votedAt) }
 
 // Answerable reports whether the outcome is on disk, with all that it rests on.
 func (in *Instance) Answerable() bool { return in.life != Running && in.Holds(in.answerAt) }

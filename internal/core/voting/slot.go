@@ -27,3 +27,13 @@ func paceSlot(t turn, b wire.Ballot, alone bool) {
 		t.Outbox.Hurry()
 	}
 }
+
+// offersDecideSlot reports whether a slot's outcome needs no vote but Offers.
+func offersDecideSlot(t turn, value protocol.Value) bool {
+	offers := func(member int) bool {
+		offer, _ := t.in.ledger.vote(member, wire.Stage{}, protocol.Offer)
+		return offer == value
+	}
+	c := t.Committee
+	return t.in.Ref.Lane.Op == wire.OpChain && value != protocol.Bottom && protocol.Overwhelms(c.Weigh(offers), c.Total, c.MaxFaulty)
+}

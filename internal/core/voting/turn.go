@@ -139,6 +139,9 @@ func (t turn) decide(value protocol.Value, grade uint8) {
 	if in.op != nil {
 		t.Roster.Decided(in.openedAt, t.Now)
 	}
+	if !offersDecideSlot(t, value) {
+		in.votedAt = in.Version()
+	}
 	t.castBallot(wire.Ballot{Kinds: doneOnly, Grade: grade, Value: value})
 	dropCandidates(t, 0)
 	in.answerAt = in.Version()

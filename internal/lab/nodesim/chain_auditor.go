@@ -111,24 +111,25 @@ func (r *auditor) committed(a *chainApp, b *chain.Block) {
 	}
 }
 
-// decidedOnDisks reports whether a node has stored a block for the slot at its stored
-// head, and Offers that are stored, or that the faulty can make, are enough to decide it.
+// decidedOnDisks reports whether a node has stored a block for the slot at its stored head,
+// and votes of one kind that are stored, or that the faulty can make, are enough to decide it.
 func (r *auditor) decidedOnDisks(a *chainApp, b *chain.Block) bool {
 	head, digest := storedLedger(a.n).Head, wire.Digest(sha256.Sum256(wire.EncodeBlock(b)))
-	key, c := wire.Key{Epoch: head.Epoch, Ref: wire.Slot(head.Slots)}, head.Committee
-	offers := func(ballot wire.Ballot) bool {
-		return ballot.Kinds.Has(protocol.Offer) && ballot.Stage == wire.Stage{} && ballot.Value == digest.Value()
-	}
-	stored := disk.Reader{Source: a.n.disk}
+	key, c, stored := wire.Key{Epoch: head.Epoch, Ref: wire.Slot(head.Slots)}, head.Committee, disk.Reader{Source: a.n.disk}
 	own, _ := stored.Record(key)
-	weight := c.Weigh(func(member int) bool {
-		node := r.w.epochs[head.Epoch].nodes[member]
-		if node == a.n.id {
-			return slices.ContainsFunc(own.Ballots, offers)
-		}
-		return r.w.faulty[node] || slices.ContainsFunc(r.votes[voter{node, head.Slots}], offers)
-	})
-	return 2*weight > c.Total()+3*c.MaxFaulty && stored.Block(key, digest) != nil
+	weigh := func(kind protocol.Kind) uint64 {
+		return c.Weigh(func(member int) bool {
+			node := r.w.epochs[head.Epoch].nodes[member]
+			votes := r.votes[voter{node, head.Slots}]
+			if node == a.n.id {
+				votes = own.Ballots
+			}
+			return r.w.faulty[node] || slices.ContainsFunc(votes, func(v wire.Ballot) bool { return v.Kinds.Has(kind) && v.Value == digest.Value() })
+		})
+	}
+	decided := 2*max(weigh(protocol.Offer), weigh(protocol.Input)) > c.Total()+3*c.MaxFaulty ||
+		max(weigh(protocol.Confirm), weigh(protocol.Echo5)) >= c.Quorum() || weigh(wire.Done) > c.MaxFaulty
+	return decided && stored.Block(key, digest) != nil
 }
 
 func (r *auditor) saw(a *chainApp, effects *core.Effects) {

@@ -101,10 +101,10 @@ var plantedChainFaults = map[string][]edit{
 		{"archive/ledger.go", "if l.Closing != nil {", "if false {"},
 	},
 	"a block is committed before our vote for it is on disk": {
-		{"engine/run.go", "e != nil && e.InputSaved(o.slot)", "e != nil"},
+		{"engine/run.go", "Grounds(o.slot); synced {", "Grounds(o.slot); synced || true {"},
 	},
-	"a block that took Confirms is committed before its outcome is on disk": {
-		{"engine/slot.go", " && protocol.Overwhelms(s.support(e, value), c.Total(), c.MaxFaulty)", ""},
+	"a block is committed before our Confirm of it is on disk": {
+		{"voting/turn.go", "if !offersDecideSlot(t, value) {", "if false {"},
 	},
 	"the timer never grows": {
 		{"../../protocol/chain/timer.go", "min(2*t.length, MaxTimerGrowth*t.setting)", "t.length"},
