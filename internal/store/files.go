@@ -8,13 +8,15 @@ import (
 	"io/fs"
 	"slices"
 	"strconv"
+	"sync"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
 const (
-	filesDir  = "values"
-	maxRecent = 4
+	filesDir    = "values"
+	maxRecent   = 4
+	scratchSize = 256 << 10
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -40,10 +42,15 @@ func decodePointer(encoded []byte) (p pointer, err error) {
 
 // files is a directory of numbered files, which never change once they are written.
 type files struct {
-	disk   vfs.FS
-	dir    string
-	last   uint64    // the highest number in use
-	recent []pointer // the last few that were written whole
+	disk    vfs.FS
+	dir     string
+	last    uint64    // the highest number in use
+	recent  []pointer // the last few that were written whole
+	scratch []byte
+
+	// reading is held from looking up a file's number until it has been read, and keeps it
+	// from being removed, which Windows refuses meanwhile. So readers need one descriptor.
+	reading sync.Mutex
 }
 
 func (f *files) path(number uint64) string {
@@ -68,45 +75,67 @@ func (f *files) list() (map[uint64]bool, error) {
 // write syncs the file, but not its name: see sync. A block is stored with the vote
 // for it and then its payload by height, so it links to a recent file if it can.
 func (f *files) write(value []byte) (pointer, error) {
-	f.last++
+	if f.last++; f.scratch == nil {
+		f.scratch = make([]byte, scratchSize)
+	}
 	p := pointer{File: f.last, Size: uint32(len(value)), Checksum: crc32.Checksum(value, castagnoli)}
 	for _, earlier := range f.recent {
-		if f.endsWith(earlier, value) && f.disk.Link(f.path(earlier.File), f.path(p.File)) == nil {
+		if f.link(earlier, p.File, value) {
 			p.Offset = earlier.Size - p.Size
 			return p, nil
 		}
 	}
 	f.recent = append(f.recent[max(0, len(f.recent)+1-maxRecent):], p)
-	if err := makeDir(f.disk, f.dir); err != nil {
-		return p, err
-	}
-	file, err := f.disk.Create(f.path(p.File), vfs.WriteCategoryUnspecified)
-	if err != nil {
-		return p, err
-	}
-	_, err = file.Write(value)
-	return p, errors.Join(err, file.Sync(), file.Close())
+	return p, f.create(p.File, value)
 }
 
-// endsWith reports whether a file is a value after a short beginning. One that cannot be read is not.
-func (f *files) endsWith(whole pointer, value []byte) bool {
-	offset := int64(whole.Size) - int64(len(value))
+func (f *files) create(number uint64, value []byte) error {
+	if err := makeDir(f.disk, f.dir); err != nil {
+		return err
+	}
+	file, err := f.disk.Create(f.path(number), vfs.WriteCategoryUnspecified)
+	if err != nil {
+		return err
+	}
+	for len(value) > 0 && err == nil {
+		n := copy(f.scratch, value) // a vfs.File may change what it is given
+		_, err = file.Write(f.scratch[:n])
+		value = value[n:]
+	}
+	return errors.Join(err, file.Sync(), file.Close())
+}
+
+// link gives an earlier file a second number, if it is a value after a short beginning.
+func (f *files) link(earlier pointer, number uint64, value []byte) bool {
+	offset := int64(earlier.Size) - int64(len(value))
 	if offset < 0 || offset > largeSize/2 {
 		return false
 	}
-	file, err := f.disk.Open(f.path(whole.File))
+	f.reading.Lock()
+	defer f.reading.Unlock()
+	return f.holds(earlier.File, offset, value) && f.disk.Link(f.path(earlier.File), f.path(number)) == nil
+}
+
+// holds is false for a file that cannot be read, as it may have been removed.
+func (f *files) holds(number uint64, offset int64, value []byte) bool {
+	file, err := f.disk.Open(f.path(number))
 	if err != nil {
 		return false
 	}
 	defer file.Close()
-	stored := make([]byte, 32<<10)
-	for chunk := range slices.Chunk(value, len(stored)) {
-		n, _ := file.ReadAt(stored[:len(chunk)], offset)
-		if offset += int64(n); !bytes.Equal(stored[:n], chunk) {
+	for chunk := range slices.Chunk(value, len(f.scratch)) {
+		n, _ := file.ReadAt(f.scratch[:len(chunk)], offset)
+		if offset += int64(n); !bytes.Equal(f.scratch[:n], chunk) {
 			return false
 		}
 	}
 	return true
+}
+
+func (f *files) remove(number uint64) error {
+	f.reading.Lock()
+	defer f.reading.Unlock()
+	return f.disk.Remove(f.path(number))
 }
 
 func (f *files) sync() error { return syncDir(f.disk, f.dir) }

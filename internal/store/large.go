@@ -5,7 +5,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -29,9 +28,6 @@ func pointerKey(key []byte) []byte { return slices.Concat(pointerPrefix, key) }
 type largeValues struct {
 	db    *pebble.DB
 	files files
-	// reading is held from looking up a pointer until its file has been read.
-	// That also keeps readers to one descriptor.
-	reading sync.Mutex
 }
 
 // visitPointers goes through the pointers of the keys in a range, which has no end if that is nil.
@@ -71,8 +67,8 @@ func (v *largeValues) audit(db pebble.Reader) (unused []uint64, err error) {
 
 // get reads a key that was seen to hold an empty value, and may have changed since.
 func (v *largeValues) get(key []byte) ([]byte, error) {
-	v.reading.Lock()
-	defer v.reading.Unlock()
+	v.files.reading.Lock()
+	defer v.files.reading.Unlock()
 	now := v.db.NewSnapshot()
 	defer now.Close()
 	value, err := getCopy(now, key)
@@ -129,13 +125,11 @@ func (v *largeValues) put(pointers *pebble.Batch, write wire.Write) error {
 
 // remove deletes files for as long as it may go on. The next audit finds the rest.
 func (v *largeValues) remove(unused []uint64, mayGoOn func() bool) error {
-	v.reading.Lock()
-	v.reading.Unlock() //nolint:staticcheck // Whoever reads from now on finds no pointer to these.
 	for _, number := range unused {
 		if !mayGoOn() {
 			break
 		}
-		if err := v.files.disk.Remove(v.files.path(number)); err != nil {
+		if err := v.files.remove(number); err != nil {
 			return err
 		}
 	}

@@ -98,6 +98,15 @@ func TestTheEndOfARecentValueIsNotWrittenAgainIfLinksWork(t *testing.T) {
 	}
 }
 
+// Under the race detector, Pebble's memory files spoil what they are given.
+func TestCommitLeavesALargeValueAsItWas(t *testing.T) {
+	writes := numberedBatch(0, largeSize)
+	check(t, mustOpen(t, vfs.NewMem()).Commit(writes))
+	if !bytes.Equal(writes[0].Value, numberedBatch(0, largeSize)[0].Value) {
+		t.Error("the caller's value has changed")
+	}
+}
+
 func TestDamageToALargeValueIsAnError(t *testing.T) {
 	for name, edit := range map[string]func([]byte) []byte{
 		"a flipped bit": func(data []byte) []byte { data[len(data)/2] ^= 1; return data },
@@ -121,14 +130,16 @@ func TestDamageToALargeValueIsAnError(t *testing.T) {
 }
 
 func TestReadingALargeValueWhileItIsReplacedIsNoDamage(t *testing.T) {
-	s, key := mustOpen(t, vfs.NewMem()), []byte("k")
+	disk := vfs.NewMem()
+	disk.UseWindowsSemantics(true) // an open file cannot be removed
+	s, key := mustOpen(t, disk), []byte("k")
 	var writer sync.WaitGroup
 	defer writer.Wait()
 	done := make(chan error, 1)
 	writer.Go(func() {
 		var err error
 		for i := 0; i < 300 && err == nil; i++ {
-			err = s.Commit([]wire.Write{{Key: key, Value: bytes.Repeat(fmt.Append(nil, i%10), largeSize)}})
+			err = s.Commit([]wire.Write{{Key: key, Value: bytes.Repeat(fmt.Append(nil, i%3), largeSize)}})
 			if i%2 == 0 && err == nil {
 				err = s.Commit([]wire.Write{{Key: key, End: []byte("l")}})
 			}
