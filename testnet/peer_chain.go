@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/ccpeer/ccpeer"
@@ -20,16 +21,18 @@ type chainApp struct {
 	peer     *peerProcess
 	epochs   []*config.Network
 	tip      payload
-	nextSlot uint64        // the first whose outcome is still to be reported
-	finished chan struct{} // closed once the workload's last block is committed
+	finished chan uint64 // gets the epoch of the workload's last block, once that is committed
+
+	tracing  sync.Mutex
+	nextSlot uint64 // the first whose outcome is still to be reported
 }
 
 // runChain takes part in the chain for as long as that runs.
 func (p *peerProcess) runChain(ctx context.Context) {
 	w, applied := p.Workload, p.briefing.Tip.Height
-	app := &chainApp{p, p.epochs(p.daemon.Network, p.briefing.Keys), p.briefing.Tip.Payload, 0, make(chan struct{})}
+	app := &chainApp{peer: p, epochs: p.epochs(p.daemon.Network, p.briefing.Keys), tip: p.briefing.Tip.Payload, finished: make(chan uint64, 1)}
 	if applied >= uint64(w.Instances) {
-		close(app.finished)
+		app.finished <- p.briefing.Tip.Epoch
 	}
 	running, err := p.daemon.Node.StartChain(app, ccpeer.ChainConfig{Applied: applied, Pipelined: w.Pipelined, Timeout: w.BlockTimeout})
 	if err != nil {
@@ -37,15 +40,17 @@ func (p *peerProcess) runChain(ctx context.Context) {
 		return
 	}
 	select {
-	case <-app.finished:
-		p.noteProof(ctx, running)
+	case epoch := <-app.finished:
+		app.noteProof(ctx, running, epoch)
 	case <-running.Done():
 	}
 	<-running.Done()
 	p.fail(fmt.Errorf("the chain has stopped: %w", running.Err()))
 }
 
-func (p *peerProcess) noteProof(ctx context.Context, running *ccpeer.Chain) {
+// noteProof reports the last slots too: a block's outcome may be stored only after its Commit.
+func (a *chainApp) noteProof(ctx context.Context, running *ccpeer.Chain, epoch uint64) {
+	p := a.peer
 	proof, err := running.Proof(ctx, uint64(p.Workload.Instances), p.daemon.Network.Epoch)
 	var encoded []byte
 	if err == nil {
@@ -55,7 +60,8 @@ func (p *peerProcess) noteProof(ctx context.Context, running *ccpeer.Chain) {
 		p.fail(fmt.Errorf("proving the last block: %w", err))
 		return
 	}
-	p.note(func(b *bulletin) { b.Proof = encoded })
+	slots := a.endedSlots(epoch)
+	p.note(func(b *bulletin) { b.Proof, b.Slots = encoded, append(b.Slots, slots...) })
 }
 
 // Build reads nothing that Commit writes, since on a pipelined chain the two overlap.
@@ -113,7 +119,7 @@ func (a *chainApp) Commit(_ context.Context, b ccpeer.Block) error {
 	slots := a.endedSlots(b.Epoch)
 	p.note(func(b *bulletin) { b.Blocks, b.Slots = append(b.Blocks, noted), append(b.Slots, slots...) })
 	if b.Height == uint64(p.Workload.Instances) {
-		close(a.finished)
+		a.finished <- b.Epoch
 	}
 	return nil
 }
@@ -122,6 +128,8 @@ func (a *chainApp) Commit(_ context.Context, b ccpeer.Block) error {
 // certificates lacks some, which other peers then report.
 func (a *chainApp) endedSlots(epoch uint64) (ended []slotNote) {
 	const lookBack = 256
+	a.tracing.Lock()
+	defer a.tracing.Unlock()
 	node := a.peer.daemon.Node
 	status := node.Status().Chain
 	if status == nil || a.peer.role.relay {
