@@ -80,6 +80,7 @@ func (n *Node) StartChain(app App, c ChainConfig) (*Chain, error) {
 
 // Block returns the block at a height, from disk. The error wraps [ErrUndecided]
 // if the chain has not come so far here, and [ErrPruned] if the block is no longer kept.
+// After a crash, the last block that was committed may be undecided until peers are heard.
 func (c *Chain) Block(_ context.Context, height uint64) (Block, error) {
 	b, err := c.archive.Block(height)
 	return blockOf(b), err

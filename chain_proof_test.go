@@ -1,7 +1,9 @@
 package ccpeer_test
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -128,4 +130,27 @@ func alterations(random *rand.Rand, value any) []any {
 		}
 	}
 	return all
+}
+
+// The store has such a block only with the vote for it, and not yet by height.
+func TestABlockCanBeReadAndProvedFromWithinItsCommit(t *testing.T) {
+	t.Parallel()
+	c := newTestChain(t, chaintest.Config{Pipelined: true})
+	started := make(chan struct{})
+	c.apps[0].commit = func(ctx context.Context, b ccpeer.Block) error {
+		<-started
+		chain := c.Nodes[0].Chain
+		read, err := chain.Block(ctx, b.Height)
+		c.expect(err == nil && read.Hash() == b.Hash(), "reading block %d: %v", b.Height, err)
+		_, err = chain.Proof(ctx, b.Height, 1)
+		c.expect(errors.Is(err, ccpeer.ErrUnknownEpoch), "proving block %d from a later epoch: %v", b.Height, err)
+		if b.Height == 20 {
+			_, err = chain.Proof(ctx, b.Height, 0)
+			c.expect(err == nil, "proving the last block: %v", err)
+		}
+		return nil
+	}
+	c.start()
+	close(started)
+	c.grow(20)
 }

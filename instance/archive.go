@@ -2,6 +2,7 @@ package instance
 
 import (
 	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 
@@ -50,10 +51,13 @@ func (a *Archive) Block(height uint64) (*chain.Block, error) {
 func (a *Archive) proof(height, trustedEpoch uint64) ([]wire.Stretch, error) {
 	newest := a.newest.Load()
 	proof, err := readArchive(a, func(stored *archive.Archive) ([]wire.Stretch, error) { return stored.Proof(height, trustedEpoch) })
-	if errors.Is(err, errs.ErrUndecided) && newest != nil && newest.Height == height {
-		return nil, archive.ErrUncertified
+	switch {
+	case !errors.Is(err, errs.ErrUndecided) || newest == nil || newest.Height != height:
+		return proof, err
+	case trustedEpoch > newest.Epoch:
+		return nil, fmt.Errorf("%w %d: the chain is in epoch %d; trust that or an earlier one", errs.ErrUnknownEpoch, trustedEpoch, newest.Epoch)
 	}
-	return proof, err
+	return nil, archive.ErrUncertified
 }
 
 // Serve answers a peer that is catching up.

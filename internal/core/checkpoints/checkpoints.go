@@ -120,16 +120,17 @@ const (
 	longestStride = 32
 	// A stride of slots is signed if it took this long.
 	strideTime = 200 * time.Millisecond
-	// So is any checkpoint at which the chain rests this long.
-	restTime = 300 * time.Millisecond
 )
+
+// RestTime is how long the chain rests at a checkpoint before that is signed, round or not.
+const RestTime = 300 * time.Millisecond
 
 // Reached notes that the head has moved, and reports whether to sign it now.
 func (s *Schedule) Reached(now time.Duration, slots uint64) bool {
 	const size = uint64(len(s.reachedAt))
 	stride := min(slots&-slots, longestStride)
 	picked := stride == longestStride || now-s.reachedAt[(slots-stride)%size] >= strideTime
-	s.reachedAt[slots%size], s.dueAt = now, now+restTime
+	s.reachedAt[slots%size], s.dueAt = now, now+RestTime
 	return picked
 }
 

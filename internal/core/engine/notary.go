@@ -46,8 +46,11 @@ func (n *notary) tick(now time.Duration, h Host) {
 	if head := n.ledger.Head; head.Slots > 0 && n.schedule.Rested(now) && (n.riding || n.signHead(h)) {
 		e := h.Slots(head.Epoch)
 		e.SendAttestations()
-		n.riding = false
-		n.schedule.Signed(now + e.Repeat())
+		again := e.Repeat()
+		if n.riding { // it may have left long ago, and been lost
+			n.riding, again = false, checkpoints.RestTime
+		}
+		n.schedule.Signed(now + again)
 	}
 }
 

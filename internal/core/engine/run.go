@@ -170,7 +170,9 @@ func (r *run) standing(now time.Duration, h Host) standing {
 func (r *run) finalize(h Host) {
 	saved := r.ledger.Saved.Height
 	r.final = max(r.final, saved)
-	if o := r.offered; o != nil && o.Height == saved+1 && h.Slots(o.Epoch) != nil {
+	// Until it is saved, only the call to Commit lets the shell read it.
+	callable := r.app.main.job == 0 && !r.app.unasked
+	if o := r.offered; o != nil && o.Height == saved+1 && callable && h.Slots(o.Epoch) != nil {
 		if _, synced := h.Slots(o.Epoch).Grounds(o.slot); synced {
 			r.final = o.Height
 		}

@@ -77,7 +77,7 @@ func stuckSlot(r *run, e Slots, explain func(epoch, slot uint64) string) string 
 	switch {
 	case r.syncer.Queued() > 0:
 		return fmt.Sprintf("catching up: %d proved blocks wait for their payloads, from %d peers", r.syncer.Queued(), r.syncer.Peers())
-	case r.app.applied > l.Head.Height:
+	case r.app.applied > l.Head.Height+1: // a crash can leave it one ahead
 		return fmt.Sprintf("the application is at height %d, and the chain only at %d; connect to a peer that has the blocks, or correct Applied", r.app.applied, l.Head.Height)
 	case l.Head.Slots-l.Certified.Slots >= wire.MaxUncertified || decided && l.Closing != nil:
 		return fmt.Sprintf("no checkpoint of epoch %d has been signed by n-f weight since height %d", l.Trusted.Epoch, l.Certified.Height)
