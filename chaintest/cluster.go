@@ -15,6 +15,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/protocol"
 )
 
 // Config describes a cluster. The zero value is four validators.
@@ -55,7 +56,7 @@ func New(t testing.TB, c Config) *Cluster {
 		t.Fatal("chaintest: Validators, Spares and Followers cannot be negative")
 	}
 	c.Validators, c.Timeout, c.Patience = cmp.Or(c.Validators, 4), cmp.Or(c.Timeout, 200*time.Millisecond), cmp.Or(c.Patience, time.Minute)
-	cluster := &Cluster{Network: &config.Network{Name: "chaintest"}, t: t, config: c, linked: always}
+	cluster := &Cluster{Network: &config.Network{Name: "chaintest", Algorithm: protocol.Byz3Express}, t: t, config: c, linked: always}
 	for i := range c.Validators + c.Spares + c.Followers {
 		n := &Node{Index: i, Member: config.Member{Name: fmt.Sprint("node", i)}, Dir: t.TempDir(), cluster: cluster}
 		if i < c.Validators+c.Spares {
