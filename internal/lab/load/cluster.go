@@ -13,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/lab/link"
@@ -102,11 +103,22 @@ func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home, advers
 		c.correct = append(c.correct, started)
 	}
 	for _, earlier := range c.all[:validator] {
-		if err := started.Host.Connect(ctx, *host.InfoFromHost(earlier.Host)); err != nil {
+		if err := connect(ctx, started.Host, earlier.Host); err != nil {
 			return nil, err
 		}
 	}
 	return started, nil
+}
+
+// connect keeps trying, as dials time out while a large cluster has every core busy.
+func connect(ctx context.Context, from, to host.Host) (last error) {
+	ctx, cancel := context.WithTimeout(network.WithForceDirectDial(ctx, "an earlier failure must not count"), patience)
+	defer cancel()
+	_ = await(ctx, func() bool {
+		last = from.Connect(ctx, *host.InfoFromHost(to))
+		return last == nil
+	})
+	return last
 }
 
 // awaitTopic waits until the correct peers see each other on the topic.
