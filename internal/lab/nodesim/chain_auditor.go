@@ -117,6 +117,8 @@ func (r *auditor) decidedOnDisks(a *chainApp, b *chain.Block) bool {
 	head, digest := storedLedger(a.n).Head, wire.Digest(sha256.Sum256(wire.EncodeBlock(b)))
 	key, c, stored := wire.Key{Epoch: head.Epoch, Ref: wire.Slot(head.Slots)}, head.Committee, disk.Reader{Source: a.n.disk}
 	own, _ := stored.Record(key)
+	// After round 0 the vote is on a bit, which says whether to keep the value.
+	favours := func(v wire.Ballot) bool { return v.Value == digest.Value() || v.Stage.Round > 0 && v.Value == "\x01" }
 	weigh := func(kind protocol.Kind) uint64 {
 		return c.Weigh(func(member int) bool {
 			node := r.w.epochs[head.Epoch].nodes[member]
@@ -124,7 +126,7 @@ func (r *auditor) decidedOnDisks(a *chainApp, b *chain.Block) bool {
 			if node == a.n.id {
 				votes = own.Ballots
 			}
-			return r.w.faulty[node] || slices.ContainsFunc(votes, func(v wire.Ballot) bool { return v.Kinds.Has(kind) && v.Value == digest.Value() })
+			return r.w.faulty[node] || slices.ContainsFunc(votes, func(v wire.Ballot) bool { return v.Kinds.Has(kind) && favours(v) })
 		})
 	}
 	decided := 2*max(weigh(protocol.Offer), weigh(protocol.Input)) > c.Total()+3*c.MaxFaulty ||
