@@ -99,6 +99,10 @@ func (r *referee) mustPause(key wire.Key, attempt int) bool {
 	}
 	rotation := committee.New(roll.Spec, nil)
 	proposer := func(attempt int) int { return roll.nodes[rotation.Proposer(key.Seq, uint32(attempt))] }
+	proposes := func(b wire.Ballot) bool { return b.Kinds.Has(wire.Propose) && int(b.Stage.Attempt) == attempt }
+	if !slices.ContainsFunc(r.instances[key].votes[proposer(attempt)], proposes) {
+		return false // it may be silent, and is then not waited for
+	}
 	failed := map[int]bool{}
 	for earlier := max(0, attempt-limits.MaxAttempts+1); earlier < attempt; earlier++ {
 		failed[proposer(earlier)] = true
