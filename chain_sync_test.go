@@ -17,7 +17,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/chaintest"
-	"github.com/ccpeer/ccpeer/internal/exchange"
+	"github.com/ccpeer/ccpeer/internal/net/exchange"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/p2p"

@@ -18,7 +18,7 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/gossip"
+	"github.com/ccpeer/ccpeer/internal/net/votes"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 )
 
@@ -51,7 +51,7 @@ func (e *embedder) poseAsFirstRelease(t *testing.T, other *embedder) {
 	isBadge := func(id protocol.ID) bool { return strings.Contains(string(id), "/style/") }
 	own := e.host.Mux().Protocols()
 	e.host.RemoveStreamHandler(own[slices.IndexFunc(own, isBadge)])
-	topic := gossip.TopicName(other.Status().Network)
+	topic := votes.TopicName(other.Status().Network)
 	other.host.RemoveStreamHandler(protocol.ID(topic + "/ask"))
 	for _, h := range []*embedder{e, other} { // the first release neither opens nor takes a direct stream
 		direct := protocol.ID(topic + "/direct/1")
@@ -166,7 +166,7 @@ func TestMembersAreListedAndProtectedOnceHeard(t *testing.T) {
 	first, stranger := validators[0], newEmbedder(t, 0)
 	stranger.relay(t, committee)
 	protects := func(e *embedder) bool {
-		return first.host.ConnManager().IsProtected(e.host.ID(), gossip.CarrierTag(committee.ID()))
+		return first.host.ConnManager().IsProtected(e.host.ID(), votes.CarrierTag(committee.ID()))
 	}
 	connectAll(t, first, stranger)
 	connectAll(t, first, validators[1])

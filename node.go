@@ -13,8 +13,8 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/instance"
-	"github.com/ccpeer/ccpeer/internal/exchange"
-	"github.com/ccpeer/ccpeer/internal/gossip"
+	"github.com/ccpeer/ccpeer/internal/net/exchange"
+	"github.com/ccpeer/ccpeer/internal/net/votes"
 )
 
 var log = logging.Logger("ccpeer")
@@ -23,7 +23,7 @@ var log = logging.Logger("ccpeer")
 type Node struct {
 	id      config.NetworkID
 	options options
-	topic   *gossip.Topic
+	topic   *votes.Topic
 	manager *instance.Manager
 
 	firstEpoch uint64
@@ -64,7 +64,7 @@ func (n *Node) start(h host.Host, router *pubsub.PubSub, network *config.Network
 	}
 	n.cleanups = append(n.cleanups, closeDisk)
 
-	if n.topic, err = gossip.Join(h, router, n.id); err != nil {
+	if n.topic, err = votes.Join(h, router, n.id); err != nil {
 		return err
 	}
 	n.cleanups = append(n.cleanups, n.topic.Close)
@@ -78,7 +78,7 @@ func (n *Node) start(h host.Host, router *pubsub.PubSub, network *config.Network
 		return err
 	}
 	n.cleanups = append(n.cleanups, func() error { n.manager.Close(); return nil })
-	n.exchange = exchange.New(h, gossip.TopicName(n.id), n.manager.Archive().Serve)
+	n.exchange = exchange.New(h, votes.TopicName(n.id), n.manager.Archive().Serve)
 	n.cleanups = append(n.cleanups, n.exchange.Close)
 	if err := n.InstallEpoch(network, n.options.coinShare); err != nil {
 		return err

@@ -12,7 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/gossip"
+	"github.com/ccpeer/ccpeer/internal/net/votes"
 )
 
 // DiscoveryConfig says how a host finds the other peers of its network.
@@ -55,7 +55,7 @@ func Discover(h host.Host, id config.NetworkID, bootstrap []peer.AddrInfo) (*Dis
 // StartDiscovery starts discovery and returns at once.
 func StartDiscovery(h host.Host, cfg DiscoveryConfig) (*Discovery, error) {
 	d := &Discovery{
-		host: h, network: cfg.Network, carrierTag: gossip.CarrierTag(cfg.Network),
+		host: h, network: cfg.Network, carrierTag: votes.CarrierTag(cfg.Network),
 		protocol: protocol.ID("/ccpeer/" + cfg.Network.String() + "/kad/1.0.0"),
 		book:     newAddressBook(h.ID(), cfg.Bootstrap, time.Now()),
 	}

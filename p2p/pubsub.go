@@ -12,7 +12,7 @@ import (
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/host"
 
-	"github.com/ccpeer/ccpeer/internal/gossip"
+	"github.com/ccpeer/ccpeer/internal/net/votes"
 )
 
 const (
@@ -62,7 +62,7 @@ func NewPubSub(ctx context.Context, h host.Host, cfg PubSubConfig) (*pubsub.PubS
 		pubsub.WithValidateQueueSize(queueLength),
 		pubsub.WithValidateThrottle(queueLength),
 		pubsub.WithSeenMessagesTTL(seenTTL),
-		gossip.Screen(h),
+		votes.Screen(h),
 	}
 	if cfg.Signed {
 		options = append(options, pubsub.WithMessageSignaturePolicy(pubsub.StrictSign))

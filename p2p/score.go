@@ -4,7 +4,7 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ccpeer/ccpeer/internal/gossip"
+	"github.com/ccpeer/ccpeer/internal/net/votes"
 )
 
 const (
@@ -17,7 +17,7 @@ const (
 // penalty is for forwarding what every honest peer would have rejected: k such
 // messages cost 10k², fading over ten minutes. Nothing is expected of a peer,
 // so a quiet topic or a restart is free.
-func TopicScoreParams() *pubsub.TopicScoreParams { return gossip.ScoreParams() }
+func TopicScoreParams() *pubsub.TopicScoreParams { return votes.ScoreParams() }
 
 func peerScoring() pubsub.Option {
 	return pubsub.WithPeerScore(peerScoreParams(), &pubsub.PeerScoreThresholds{
@@ -36,7 +36,7 @@ func peerScoreParams() *pubsub.PeerScoreParams {
 		AppSpecificScore: func(peer.ID) float64 { return 0 },
 		DecayInterval:    pubsub.DefaultDecayInterval,
 		DecayToZero:      pubsub.DefaultDecayToZero,
-		RetainScore:      gossip.PenaltyLife,
+		RetainScore:      votes.PenaltyLife,
 		SeenMsgTTL:       seenTTL,
 	}
 }

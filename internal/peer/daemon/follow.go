@@ -9,8 +9,8 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/core/syncer"
-	"github.com/ccpeer/ccpeer/internal/exchange"
-	"github.com/ccpeer/ccpeer/internal/gossip"
+	"github.com/ccpeer/ccpeer/internal/net/exchange"
+	"github.com/ccpeer/ccpeer/internal/net/votes"
 )
 
 // chainScanInterval is how often an observer looks for a neighbour that has a chain.
@@ -62,7 +62,7 @@ func (d *Daemon) followChain(_ context.Context, o Options) error {
 	if resumed {
 		f.start(after)
 	}
-	neighbours := exchange.New(d.Host, gossip.TopicName(d.Network.ID()), nil)
+	neighbours := exchange.New(d.Host, votes.TopicName(d.Network.ID()), nil)
 	d.background(func(ctx context.Context) {
 		if !resumed && waitFor(ctx, func() bool { return len(neighbours.List()) > 0 }) {
 			f.start(after)

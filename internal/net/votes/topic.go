@@ -1,4 +1,4 @@
-package gossip
+package votes
 
 import (
 	"context"
