@@ -22,8 +22,8 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/daemon"
 	"github.com/ccpeer/ccpeer/internal/lab/link"
-	"github.com/ccpeer/ccpeer/internal/peer/daemon"
 	"github.com/ccpeer/ccpeer/testnet/attack"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/peer/daemon"
+	"github.com/ccpeer/ccpeer/daemon"
 	"github.com/ccpeer/ccpeer/internal/peer/setup"
 )
 

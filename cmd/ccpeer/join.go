@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/daemon"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
-	"github.com/ccpeer/ccpeer/internal/peer/daemon"
 )
 
 type joinCommand struct {

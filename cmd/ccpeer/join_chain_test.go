@@ -17,8 +17,8 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/daemon"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
-	"github.com/ccpeer/ccpeer/internal/peer/daemon"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/p2p"

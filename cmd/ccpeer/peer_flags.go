@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/ccpeer/ccpeer/daemon"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
-	"github.com/ccpeer/ccpeer/internal/peer/daemon"
 )
 
 // peerFlags are those of the commands that talk to a running peer.

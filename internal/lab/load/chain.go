@@ -7,7 +7,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/peer/daemon"
+	"github.com/ccpeer/ccpeer/daemon"
 )
 
 // Chains is a cluster whose validators run a chain, for loads of the caller's own.

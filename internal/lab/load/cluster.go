@@ -16,8 +16,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/daemon"
 	"github.com/ccpeer/ccpeer/internal/lab/link"
-	"github.com/ccpeer/ccpeer/internal/peer/daemon"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/testnet/attack"
 )

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/peer/daemon"
+	"github.com/ccpeer/ccpeer/daemon"
 )
 
 // BytesPerOpenInstance measures the heap that one validator needs for an
