@@ -48,6 +48,14 @@ type ChainConfig struct {
 	// Timeout is how long a proposer has; 0 means one second. It grows by itself
 	// while it is too short, to 64 times this.
 	Timeout time.Duration
+	// Interval is the least time between blocks. Waiting for it costs nobody a turn.
+	Interval time.Duration
+	// HaltAfter, unless it is 0, is the last height at which this node adds a block.
+	// The node goes on certifying and serving the blocks up to there.
+	HaltAfter uint64
+	// StateSync makes a [Snapshotter] that has nothing start from a peer's snapshot,
+	// and wait until it has found a good one.
+	StateSync bool
 }
 
 // Chain is a node's running chain. It is safe for concurrent use.
@@ -55,6 +63,9 @@ type Chain struct {
 	network config.NetworkID
 	run     *instance.Chain
 	archive *instance.Archive
+	node    *Node
+	first   *config.Network
+	applied *appliedHeight
 }
 
 // StartChain runs a chain for an application, until it or the node is closed. A
@@ -68,14 +79,16 @@ func (n *Node) StartChain(app App, c ChainConfig) (*Chain, error) {
 		return nil, fmt.Errorf("%w: a chain needs an application, and a Timeout from 0 to an hour", ErrInvalidInput)
 	}
 	settings := callsOf(app, n.options.signer != nil)
-	settings.Epoch, settings.Peers = n.firstEpoch, n.exchange
+	settings.Epoch, settings.Peers = n.first.Epoch, n.exchange
 	settings.Applied, settings.Pipelined, settings.Timeout = c.Applied, c.Pipelined, c.Timeout
+	applied := &appliedHeight{height: c.Applied}
+	settings.Commit = applied.after(settings.Commit)
 	run, err := n.manager.StartChain(settings)
 	if err != nil {
 		return nil, err
 	}
 	n.exchange.Serve()
-	return &Chain{n.id, run, n.manager.Archive()}, nil
+	return &Chain{network: n.id, run: run, archive: n.manager.Archive(), node: n, first: n.first, applied: applied}, nil
 }
 
 // Block returns the block at a height, from disk. The error wraps [ErrUndecided]

@@ -74,7 +74,7 @@ func (n *Node) committee(network *config.Network, share *config.CoinShare) (inst
 }
 
 func signersOf(network *config.Network) wire.Committee {
-	c := wire.Committee{Network: network.ID(), Epoch: network.Epoch, Hash: network.CommitteeHash()}
+	c := wire.Committee{Network: network.ID(), Epoch: network.Epoch, Hash: network.CommitteeHash(), ChainRules: network.ChainRules()}
 	for _, member := range network.Members {
 		c.Keys = append(c.Keys, slices.Clone(member.Key))
 	}

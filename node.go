@@ -26,8 +26,8 @@ type Node struct {
 	topic   *votes.Topic
 	manager *instance.Manager
 
-	firstEpoch uint64
-	exchange   *exchange.Exchange
+	first    *config.Network // the network that the node was made with
+	exchange *exchange.Exchange
 
 	closed   chan struct{}
 	cleanups []func() error
@@ -43,7 +43,7 @@ func New(h host.Host, router *pubsub.PubSub, network *config.Network, opts ...Op
 	if err := network.Validate(); err != nil {
 		return nil, err
 	}
-	n := &Node{id: network.ID(), firstEpoch: network.Epoch, closed: make(chan struct{})}
+	n := &Node{id: network.ID(), first: network.Clone(), closed: make(chan struct{})}
 	n.close = sync.OnceValue(n.cleanUp)
 	for _, apply := range opts {
 		apply(&n.options)

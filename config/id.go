@@ -46,16 +46,22 @@ func (n *Network) ID() NetworkID {
 	return sha256.Sum256(append(meaning, committee[:]...))
 }
 
-// CommitteeHash covers the epoch, the algorithm, the fault bound and the members.
+// CommitteeHash covers the epoch, the algorithm, the fault bound, the members and
+// the rules of the chain.
 func (n *Network) CommitteeHash() [32]byte { return n.Committee().Hash() }
 
 // Committee returns the epoch as the rules of a chain see it.
 func (n *Network) Committee() *chain.Committee {
-	c := &chain.Committee{Epoch: n.Epoch, Algorithm: n.algorithm(), MaxFaulty: n.FaultBound()}
+	c := &chain.Committee{Epoch: n.Epoch, Algorithm: n.algorithm(), MaxFaulty: n.FaultBound(), Rules: n.ChainRules()}
 	for _, member := range n.Members {
 		c.Members = append(c.Members, chain.Member(member))
 	}
 	return c
+}
+
+// ChainRules returns what the network fixes for all epochs of its chain.
+func (n *Network) ChainRules() chain.Rules {
+	return chain.Rules{Version: n.ChainVersion, Base: max(n.FirstHeight, 1) - 1, LateWeights: n.LateWeights}
 }
 
 func appendSized(to []byte, field string) []byte {

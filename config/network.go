@@ -37,6 +37,16 @@ type Network struct {
 	// SignedGossip makes the peers that the ccpeer command runs use pubsub's
 	// StrictSign policy, to mix with embedders who do.
 	SignedGossip bool
+
+	// ChainVersion is 0 for a chain of version 1. Version 2 adds block time, presence,
+	// evidence and certified state, and allows the two fields below.
+	ChainVersion int
+	// FirstHeight is the height of the chain's first block; 0 means 1. An application
+	// that has had no block of this chain gives FirstHeight-1 as its Applied.
+	FirstHeight uint64
+	// LateWeights lets small changes of weight take effect late, so that stake which
+	// moves in every block does not end an epoch in every block.
+	LateWeights bool
 }
 
 func (n *Network) algorithm() protocol.Algorithm { return cmp.Or(n.Algorithm, protocol.Byz3) }
@@ -76,10 +86,42 @@ func (n *Network) IndexOf(key ed25519.PublicKey) (int, bool) {
 // Next returns the following epoch, with the given committee and no threshold
 // coin, so it can be installed at once. An explicit MaxFaulty carries over.
 func (n *Network) Next(members []Member) *Network {
-	next := *n
-	next.Epoch, next.Origin, next.Members, next.Coin = n.Epoch+1, n.ID(), slices.Clone(members), nil
-	if n.MaxFaulty != nil {
-		next.MaxFaulty = new(*n.MaxFaulty)
+	next := n.Clone()
+	next.Epoch = n.Epoch + 1
+	next.Origin = n.ID()
+	next.Members = slices.Clone(members)
+	next.Coin = nil
+	return next
+}
+
+// Later returns a later epoch as a chain makes it: with the given committee, the
+// largest fault bound that a chain bears, and no threshold coin.
+func (n *Network) Later(epoch uint64, members []Member) *Network {
+	later := n.Next(members)
+	later.Epoch = epoch
+	later.MaxFaulty = nil
+	committee := later.Committee()
+	if bound := committee.Next(committee.Members).MaxFaulty; bound != committee.MaxFaulty {
+		later.MaxFaulty = &bound
 	}
-	return &next
+	return later
+}
+
+// Clone returns a copy that shares no memory with the network.
+func (n *Network) Clone() *Network {
+	clone := *n
+	clone.Members = slices.Clone(n.Members)
+	for i, member := range n.Members {
+		clone.Members[i].Key = slices.Clone(member.Key)
+	}
+	if n.MaxFaulty != nil {
+		clone.MaxFaulty = new(*n.MaxFaulty)
+	}
+	if n.Coin != nil {
+		clone.Coin = &Coin{Shares: slices.Clone(n.Coin.Shares)}
+		for _, commitment := range n.Coin.Commitments {
+			clone.Coin.Commitments = append(clone.Coin.Commitments, slices.Clone(commitment))
+		}
+	}
+	return &clone
 }

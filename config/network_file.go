@@ -3,6 +3,7 @@ package config
 import (
 	"crypto/ed25519"
 	"fmt"
+	"math"
 
 	"github.com/ccpeer/ccpeer/internal/coin"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
@@ -17,6 +18,9 @@ type networkFile struct {
 	Algorithm    string          `toml:"algorithm"`
 	MaxFaulty    tomlfile.Uint64 `toml:"max_faulty"`
 	SignedGossip bool            `toml:"signed_gossip"`
+	ChainVersion tomlfile.Uint64 `toml:"chain_version"`
+	FirstHeight  tomlfile.Uint64 `toml:"first_height"`
+	LateWeights  bool            `toml:"late_weights"`
 	Members      []memberTable   `toml:"member"`
 	Coin         *coinTable      `toml:"coin"`
 }
@@ -53,6 +57,9 @@ func (f networkFile) network() (*Network, error) {
 		Origin:       f.Origin,
 		Algorithm:    protocol.Algorithm(tomlfile.Word(f.Algorithm)),
 		SignedGossip: f.SignedGossip,
+		ChainVersion: int(min(f.ChainVersion.Value, math.MaxInt32)),
+		FirstHeight:  f.FirstHeight.Value,
+		LateWeights:  f.LateWeights,
 	}
 	n.Algorithm = n.algorithm()
 	if f.MaxFaulty.Set {
@@ -121,6 +128,7 @@ func (n *Network) Marshal() ([]byte, error) {
 	if n.SignedGossip {
 		w.Line("signed_gossip = true")
 	}
+	n.writeChainRules(w)
 	for _, member := range n.Members {
 		w.Line("\n[[member]]")
 		w.String("name", member.Name)
@@ -133,6 +141,18 @@ func (n *Network) Marshal() ([]byte, error) {
 		w.HexList("commitments", n.Coin.Commitments)
 	}
 	return w.Bytes(), nil
+}
+
+func (n *Network) writeChainRules(w *tomlfile.Writer) {
+	if n.ChainVersion != 0 {
+		w.Uint64("chain_version", uint64(n.ChainVersion))
+	}
+	if n.FirstHeight != 0 {
+		w.Uint64("first_height", n.FirstHeight)
+	}
+	if n.LateWeights {
+		w.Line("late_weights = true")
+	}
 }
 
 // Save writes the network file, replacing any that is there.

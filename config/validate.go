@@ -17,11 +17,14 @@ import (
 	"github.com/ccpeer/ccpeer/internal/coin"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
 	"github.com/ccpeer/ccpeer/protocol"
+	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 const (
 	maxMembers  = 1024
 	maxNameSize = 64
+	// maxFirstHeight leaves room for every height to fit a signed 64-bit number.
+	maxFirstHeight = 1 << 62
 )
 
 // fieldError is a problem with one field, which a parser can trace to its line.
@@ -54,6 +57,9 @@ func (n *Network) Validate() error {
 	if err := checkAlgorithm(n.algorithm()); err != nil {
 		return err
 	}
+	if err := n.checkChainRules(); err != nil {
+		return err
+	}
 	if err := checkMembers(n.Members); err != nil {
 		return err
 	}
@@ -65,6 +71,22 @@ func (n *Network) Validate() error {
 	}
 	if err := coin.Public(*n.Coin).Layout().Check(n.Weights(), n.FaultBound()); err != nil {
 		return fieldErrorf("coin", "%w; a changed committee cannot keep its threshold coin: remove [coin], and run 'ccpeer dkg' if you want one", err)
+	}
+	return nil
+}
+
+func (n *Network) checkChainRules() error {
+	switch {
+	case n.ChainVersion > chain.Version2:
+		return fieldErrorf("chain_version", "chain version %d is newer than this release knows: upgrade ccpeer, or set it to 2", n.ChainVersion)
+	case n.ChainVersion != 0 && n.ChainVersion != chain.Version2:
+		return fieldErrorf("chain_version", "chain_version cannot be %d: set it to 2, or leave it out for a chain of version 1", n.ChainVersion)
+	case n.ChainVersion == 0 && n.FirstHeight > 1:
+		return fieldErrorf("first_height", "first_height needs chain version 2: add chain_version = 2")
+	case n.ChainVersion == 0 && n.LateWeights:
+		return fieldErrorf("late_weights", "late_weights needs chain version 2: add chain_version = 2")
+	case n.FirstHeight > maxFirstHeight:
+		return fieldErrorf("first_height", "first_height %d leaves too little room for later blocks: keep it to 2^62 or less", n.FirstHeight)
 	}
 	return nil
 }

@@ -29,7 +29,7 @@ func Slot(number uint64) Ref { return Ref{Lane{OpChain, "slot"}, number} }
 
 // SignersOf returns what a committee's signatures are bound to and checked against.
 func SignersOf(network chain.Hash, c *chain.Committee) Committee {
-	signers := Committee{Network: network, Epoch: c.Epoch, Hash: c.Hash()}
+	signers := Committee{Network: network, Epoch: c.Epoch, Hash: c.Hash(), ChainRules: c.Rules}
 	for _, member := range c.Members {
 		signers.Keys = append(signers.Keys, member.Key)
 	}

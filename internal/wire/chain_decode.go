@@ -121,6 +121,12 @@ func readCommittee(r reader) *chain.Committee {
 			c.MaxFaulty = r.number
 		case delimited | 4:
 			c.Members = add(&r, c.Members, readMember(r.nested()), MaxMembers, "too many members")
+		case varint | 5:
+			c.Rules.Version = int(r.uint32())
+		case varint | 6:
+			c.Rules.Base = r.number
+		case varint | 7:
+			c.Rules.LateWeights = r.number != 0
 		}
 	}
 	c.Algorithm = protocol.Algorithm(r.name(algorithm))

@@ -20,7 +20,10 @@ func EncodeHeader(h *chain.Header) []byte { return appendHeader([]byte{Version},
 // EncodeCommittee encodes a committee for the store.
 func EncodeCommittee(c *chain.Committee) []byte {
 	b := putBytes(putNumber([]byte{Version}, 1, c.Epoch), 2, c.Algorithm)
-	return appendMembers(putNumber(b, 3, c.MaxFaulty), 4, c.Members)
+	b = appendMembers(putNumber(b, 3, c.MaxFaulty), 4, c.Members)
+	b = putNumber(b, 5, uint64(c.Rules.Version))
+	b = putNumber(b, 6, c.Rules.Base)
+	return putFlag(b, 7, c.Rules.LateWeights)
 }
 
 // Encode encodes the stretch for the store.

@@ -47,6 +47,7 @@ var chainExamples = []example{
 		`stretches { `+stretchText+` }  more: true  payloads: ["a", "", "b"]  floor: 4`),
 	committeeFormat.example(&chain.Committee{Epoch: 2, Algorithm: protocol.Byz3, MaxFaulty: 99, Members: sampleHeader.Next},
 		`epoch: 2  algorithm: "byz3"  max_faulty: 99  members `+memberText+`  members `+memberText),
+	committeeFormat.example(&chain.Committee{Rules: chain.Rules{Version: 2, Base: 500, LateWeights: true}}, `chain_version: 2  base: 500  late_weights: true`),
 	chainStateFormat.example(ChainState{Network: chain.Hash{9}, First: 1, Floor: 4, Head: sampleCheckpoint, Closing: &sampleCheckpoint},
 		`network: `+hashText+`  first: 1  floor: 4  head `+checkpointText+`  closing `+checkpointText),
 	chainStateFormat.example(ChainState{Network: chain.Hash{9}, Head: sampleCheckpoint}, `network: `+hashText+`  head `+checkpointText),

@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 // Version is the first byte of every sealed envelope and direct request.
@@ -38,6 +40,8 @@ type Committee struct {
 	Epoch   uint64
 	Hash    [32]byte // of the members, their weights and the algorithm
 	Keys    []ed25519.PublicKey
+	// ChainRules are covered by Hash.
+	ChainRules chain.Rules
 }
 
 // Verified is an envelope that [Committee.Open] has checked. Its values and

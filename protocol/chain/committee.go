@@ -22,11 +22,12 @@ type Committee struct {
 	Algorithm protocol.Algorithm
 	MaxFaulty uint64
 	Members   []Member
+	Rules     Rules // the same in every epoch
 }
 
 // Hash is what every signature in the epoch is bound to.
 func (c *Committee) Hash() Hash {
-	b := appendNumbers(appendSized(nil, "ccpeer/committee/1"), c.Epoch)
+	b := appendNumbers(c.Rules.appendPurpose(nil), c.Epoch)
 	b = appendNumbers(appendSized(b, c.Algorithm), c.MaxFaulty)
 	return sha256.Sum256(appendMembers(b, c.Members))
 }
@@ -49,7 +50,7 @@ func (c *Committee) Quorum() uint64 { return c.Total() - c.MaxFaulty }
 
 // Next returns the following epoch's committee, with the largest f that it bears.
 func (c *Committee) Next(members []Member) *Committee {
-	next := &Committee{Epoch: c.Epoch + 1, Algorithm: c.Algorithm, Members: members}
+	next := &Committee{Epoch: c.Epoch + 1, Algorithm: c.Algorithm, Members: members, Rules: c.Rules}
 	next.MaxFaulty = min(c.Algorithm.MaxFaulty(next.Total()), protocol.Byz3.MaxFaulty(next.Total()))
 	return next
 }

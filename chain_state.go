@@ -1,0 +1,40 @@
+package ccpeer
+
+import (
+	"context"
+	"iter"
+
+	"github.com/ccpeer/ccpeer/internal/core/chain/state"
+)
+
+// ErrDiverged means that this node's state is not the one that the validators have
+// certified. Mend the application, roll it back, and start the chain again.
+var ErrDiverged = state.ErrDiverged
+
+// Stateful is an [App] whose state the validators certify, on a chain of version 2.
+// Without it, the certified root is empty.
+type Stateful interface {
+	// StateRoot returns a hash of the committed state, of up to 64 bytes. It is asked
+	// at the start and after each Commit. An error stops the chain.
+	StateRoot(ctx context.Context) ([]byte, error)
+}
+
+// Snapshot names a copy of the application's state after the block at Height.
+type Snapshot struct {
+	Height uint64
+	Chunks int
+	Meta   []byte // the application's own
+	Root   []byte // the certified root at Height, which the engine sets for Restore
+}
+
+// Snapshotter is a [Stateful] application that gives snapshots to new nodes, and
+// can start from one: see [ChainConfig.StateSync].
+type Snapshotter interface {
+	// Snapshots lists those that the application can serve.
+	Snapshots(ctx context.Context) ([]Snapshot, error)
+	// Chunk returns one piece of a snapshot. Indexes begin at 0.
+	Chunk(ctx context.Context, s Snapshot, index int) ([]byte, error)
+	// Restore replaces the whole state. If StateRoot then differs from s.Root,
+	// Restore is called again with another snapshot.
+	Restore(ctx context.Context, s Snapshot, chunks iter.Seq2[[]byte, error]) error
+}
