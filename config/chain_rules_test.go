@@ -20,6 +20,7 @@ func TestEachChainRuleGivesAnotherIDAndSurvivesTheFile(t *testing.T) {
 	ids := map[config.NetworkID]bool{}
 	for _, edit := range []func(*config.Network){
 		func(*config.Network) {},
+		func(n *config.Network) { n.Application = "log" },
 		func(n *config.Network) { n.ChainVersion = 2 },
 		func(n *config.Network) { n.ChainVersion, n.FirstHeight = 2, 500 },
 		func(n *config.Network) { n.ChainVersion, n.LateWeights = 2, true },

@@ -34,8 +34,8 @@ func (id *NetworkID) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// ID is the hash of the network's name and its first committee. It leaves out
-// the coin, so it is the same before and after the key ceremony.
+// ID is the hash of the network's name, application and first committee. It
+// leaves out the coin, so it is the same before and after the key ceremony.
 func (n *Network) ID() NetworkID {
 	if n.Epoch > 0 {
 		return n.Origin
@@ -43,7 +43,11 @@ func (n *Network) ID() NetworkID {
 	committee := n.CommitteeHash()
 	meaning := appendSized(nil, "ccpeer/network/1")
 	meaning = appendSized(meaning, n.Name)
-	return sha256.Sum256(append(meaning, committee[:]...))
+	meaning = append(meaning, committee[:]...)
+	if n.Application != "" {
+		meaning = appendSized(meaning, n.Application)
+	}
+	return sha256.Sum256(meaning)
 }
 
 // CommitteeHash covers the epoch, the algorithm, the fault bound, the members and

@@ -24,7 +24,8 @@ type Network struct {
 	// Origin is the network's ID. It is set only after epoch 0, so that a later
 	// epoch's file stands alone.
 	Origin NetworkID
-	// Algorithm is byz3 if it is empty, as in a file that omits it.
+	// Algorithm, if it is empty or a file omits it, is byz3-express with a
+	// ChainVersion of 2, and otherwise byz3.
 	Algorithm protocol.Algorithm
 	// MaxFaulty is f, the most weight that may be faulty. Nil is the most that
 	// the algorithm bears.
@@ -38,6 +39,9 @@ type Network struct {
 	// StrictSign policy, to mix with embedders who do.
 	SignedGossip bool
 
+	// Application names what runs on the chain, so that a peer with another
+	// application can refuse to join. It may be empty.
+	Application string
 	// ChainVersion is 0 for a chain of version 1. Version 2 adds block time, presence,
 	// evidence and certified state, and allows the two fields below.
 	ChainVersion int
@@ -49,7 +53,12 @@ type Network struct {
 	LateWeights bool
 }
 
-func (n *Network) algorithm() protocol.Algorithm { return cmp.Or(n.Algorithm, protocol.Byz3) }
+func (n *Network) algorithm() protocol.Algorithm {
+	if n.ChainRules().V2() {
+		return cmp.Or(n.Algorithm, protocol.Byz3Express)
+	}
+	return cmp.Or(n.Algorithm, protocol.Byz3)
+}
 
 // FaultBound returns f: MaxFaulty, or the most that the algorithm bears.
 func (n *Network) FaultBound() uint64 {

@@ -18,6 +18,7 @@ type networkFile struct {
 	Algorithm    string          `toml:"algorithm"`
 	MaxFaulty    tomlfile.Uint64 `toml:"max_faulty"`
 	SignedGossip bool            `toml:"signed_gossip"`
+	Application  string          `toml:"application"`
 	ChainVersion tomlfile.Uint64 `toml:"chain_version"`
 	FirstHeight  tomlfile.Uint64 `toml:"first_height"`
 	LateWeights  bool            `toml:"late_weights"`
@@ -57,6 +58,7 @@ func (f networkFile) network() (*Network, error) {
 		Origin:       f.Origin,
 		Algorithm:    protocol.Algorithm(tomlfile.Word(f.Algorithm)),
 		SignedGossip: f.SignedGossip,
+		Application:  tidyName(f.Application),
 		ChainVersion: int(min(f.ChainVersion.Value, math.MaxInt32)),
 		FirstHeight:  f.FirstHeight.Value,
 		LateWeights:  f.LateWeights,
@@ -144,6 +146,9 @@ func (n *Network) Marshal() ([]byte, error) {
 }
 
 func (n *Network) writeChainRules(w *tomlfile.Writer) {
+	if n.Application != "" {
+		w.String("application", n.Application)
+	}
 	if n.ChainVersion != 0 {
 		w.Uint64("chain_version", uint64(n.ChainVersion))
 	}

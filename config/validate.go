@@ -76,6 +76,9 @@ func (n *Network) Validate() error {
 }
 
 func (n *Network) checkChainRules() error {
+	if err := checkName(n.Application); n.Application != "" && err != nil {
+		return fieldErrorf("application", "the application's name %w", err)
+	}
 	switch {
 	case n.ChainVersion > chain.Version2:
 		return fieldErrorf("chain_version", "chain version %d is newer than this release knows: upgrade ccpeer, or set it to 2", n.ChainVersion)
