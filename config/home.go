@@ -23,9 +23,13 @@ type Home struct {
 	CoinShare *CoinShare         // coin.key; nil without a coin
 	Identity  ed25519.PrivateKey // identity.key, for libp2p; nil for a new one at each start
 	Token     string             // api.token; empty if there is none
+	ReadToken string             // read.token, with which the API can only be read; empty if there is none
 }
 
-// NewHome returns a home with a new key, identity and token, and no network yet.
+// ErrNotMember is what [Home.Check] wraps for a key that the network file does not list.
+var ErrNotMember = errors.New("is not the key of a member")
+
+// NewHome returns a home with a new key, identity and tokens, and no network yet.
 func NewHome(dir string) (*Home, error) {
 	key, err := GenerateKey()
 	if err != nil {
@@ -35,7 +39,7 @@ func NewHome(dir string) (*Home, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Home{Dir: dir, Key: key, Identity: identity, Token: rand.Text()}, nil
+	return &Home{Dir: dir, Key: key, Identity: identity, Token: rand.Text(), ReadToken: rand.Text()}, nil
 }
 
 // LoadHome reads and checks a home. Only its network file must exist.
@@ -50,7 +54,8 @@ func LoadHome(dir string) (*Home, error) {
 	return h, nil
 }
 
-// ReadHome is [LoadHome] without [Home.Check], for a caller who supplies the Key.
+// ReadHome is [LoadHome] without [Home.Check], for a caller who supplies the Key,
+// or whose key a chain has yet to make a member.
 func ReadHome(dir string) (*Home, error) {
 	h := &Home{Dir: dir}
 	var err error
@@ -65,6 +70,7 @@ func ReadHome(dir string) (*Home, error) {
 		loadOptional(&h.CoinShare, h.path(homefile.CoinShare), LoadCoinShare),
 		loadOptional(&h.Identity, h.path(homefile.Identity), loadIdentity),
 		loadOptional(&h.Token, h.path(homefile.Token), loadToken),
+		loadOptional(&h.ReadToken, h.path(homefile.ReadToken), loadToken),
 	)
 	if err != nil {
 		return nil, err
@@ -102,8 +108,8 @@ func (h *Home) Check() error {
 	key, network, share := h.path(homefile.Key), h.path(homefile.Network), h.path(homefile.CoinShare)
 	if h.Key != nil {
 		if _, member := h.Network.IndexOf(h.Key.PublicKey()); !member {
-			return fmt.Errorf("%s is not the key of a member of %s (its public key is %x): use the right network file, or move the key away for an observer",
-				key, network, h.Key.PublicKey())
+			return fmt.Errorf("%s %w of %s (its public key is %x): use the right network file, or move the key away for an observer",
+				key, ErrNotMember, network, h.Key.PublicKey())
 		}
 	}
 	switch {
@@ -134,6 +140,9 @@ func (h *Home) Save() error {
 	}
 	if err == nil && h.Token != "" {
 		err = createSecret(h.path(homefile.Token), []byte(h.Token+"\n"))
+	}
+	if err == nil && h.ReadToken != "" {
+		err = createSecret(h.path(homefile.ReadToken), []byte(h.ReadToken+"\n"))
 	}
 	if err == nil && h.Network != nil {
 		err = h.Network.Save(h.path(homefile.Network))

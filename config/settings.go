@@ -21,7 +21,8 @@ type Settings struct {
 	API       string   // host:port of the HTTP API
 	DataDir   string
 	LogLevel  string
-	// Retention is how many finished instances each lane keeps.
+	// Retention is how many finished instances each lane keeps, and how many
+	// blocks a chain keeps. It may be [Unlimited].
 	Retention uint64
 	// MaxOpen is how many instances may be open before callers wait.
 	MaxOpen int
@@ -33,6 +34,16 @@ type Settings struct {
 	Announce []string
 	// Private makes the peer talk only to its bootstrap peers, and listen nowhere.
 	Private bool
+	// RetainBytes is how much of a chain's blocks is kept, in place of a number of them.
+	RetainBytes uint64
+	// PublicAPI is the host:port at which anyone may send transactions and read the chain.
+	PublicAPI string
+	// PublicRate is how many requests a second each client of PublicAPI may make.
+	PublicRate uint64
+	// StateSync starts an application that has no state from a peer's snapshot.
+	StateSync bool
+	// HaltAfter is the height above which the chain adds no block.
+	HaltAfter uint64
 }
 
 // SignerKind is a place for a validator's key.
@@ -65,11 +76,18 @@ func (s Settings) Overlay(over Settings) Settings {
 	if len(over.Announce) > 0 {
 		s.Announce = over.Announce
 	}
+	if over.Retention > 0 || over.RetainBytes > 0 {
+		s.Retention = over.Retention
+		s.RetainBytes = over.RetainBytes
+	}
 	s.Private = s.Private || over.Private
+	s.StateSync = s.StateSync || over.StateSync
 	s.API = cmp.Or(over.API, s.API)
 	s.DataDir = cmp.Or(over.DataDir, s.DataDir)
 	s.LogLevel = cmp.Or(over.LogLevel, s.LogLevel)
-	s.Retention = cmp.Or(over.Retention, s.Retention)
+	s.PublicAPI = cmp.Or(over.PublicAPI, s.PublicAPI)
+	s.PublicRate = cmp.Or(over.PublicRate, s.PublicRate)
+	s.HaltAfter = cmp.Or(over.HaltAfter, s.HaltAfter)
 	s.MaxOpen = cmp.Or(over.MaxOpen, s.MaxOpen)
 	s.BlockTimeout = cmp.Or(over.BlockTimeout, s.BlockTimeout)
 	s.Signer = cmp.Or(over.Signer, s.Signer)
@@ -89,12 +107,18 @@ func SettingsFromEnv(getenv func(string) string) (Settings, error) {
 		LogLevel:  get("log_level"),
 		Signer:    get("signer"),
 		Announce:  strings.Split(get("announce"), ","),
+		PublicAPI: get("public_api"),
 	}
-	var err error
-	if file.Private, err = strconv.ParseBool(cmp.Or(get("private"), "false")); err != nil {
-		return Settings{}, fmt.Errorf("%s is %.64q: use true or false", variable("private"), get("private"))
+	for key, truth := range map[string]*bool{"private": &file.Private, "state_sync": &file.StateSync} {
+		var err error
+		if *truth, err = strconv.ParseBool(cmp.Or(get(key), "false")); err != nil {
+			return Settings{}, fmt.Errorf("%s is %.64q: use true or false", variable(key), get(key))
+		}
 	}
-	numbers := map[string]encoding.TextUnmarshaler{"retention": &file.Retention, "max_open": &file.MaxOpen, "block_timeout": &file.BlockTimeout}
+	numbers := map[string]encoding.TextUnmarshaler{
+		"retention": &file.Retention, "max_open": &file.MaxOpen, "block_timeout": &file.BlockTimeout,
+		"public_rate": &file.PublicRate, "halt_after": &file.HaltAfter,
+	}
 	for key, number := range numbers {
 		if err := number.UnmarshalText([]byte(cmp.Or(get(key), "0"))); err != nil {
 			return Settings{}, fmt.Errorf("%s: %w", variable(key), err)
@@ -114,12 +138,16 @@ type settingsFile struct {
 	API          string            `toml:"api"`
 	DataDir      string            `toml:"data_dir"`
 	LogLevel     string            `toml:"log_level"`
-	Retention    tomlfile.Uint64   `toml:"retention"`
+	Retention    retentionText     `toml:"retention"`
 	MaxOpen      tomlfile.Uint64   `toml:"max_open"`
 	BlockTimeout tomlfile.Duration `toml:"block_timeout"`
 	Signer       string            `toml:"signer"`
 	Announce     []string          `toml:"announce"`
 	Private      bool              `toml:"private"`
+	PublicAPI    string            `toml:"public_api"`
+	PublicRate   tomlfile.Uint64   `toml:"public_rate"`
+	StateSync    bool              `toml:"state_sync"`
+	HaltAfter    tomlfile.Uint64   `toml:"halt_after"`
 }
 
 var logLevels = []string{"debug", "info", "warn", "error"}
@@ -145,12 +173,17 @@ func (f settingsFile) settings() (Settings, error) {
 		API:          strings.TrimSpace(f.API),
 		DataDir:      strings.TrimSpace(f.DataDir),
 		LogLevel:     level,
-		Retention:    f.Retention.Value,
+		Retention:    f.Retention.Retention,
+		RetainBytes:  f.Retention.RetainBytes,
 		MaxOpen:      int(f.MaxOpen.Value),
 		BlockTimeout: time.Duration(f.BlockTimeout),
 		Signer:       signer,
 		Announce:     tidyList(f.Announce),
 		Private:      f.Private,
+		PublicAPI:    strings.TrimSpace(f.PublicAPI),
+		PublicRate:   f.PublicRate.Value,
+		StateSync:    f.StateSync,
+		HaltAfter:    f.HaltAfter.Value,
 	}, nil
 }
 
@@ -176,9 +209,7 @@ func (s Settings) marshal() []byte {
 	if s.LogLevel != "" {
 		w.String("log_level", s.LogLevel)
 	}
-	if s.Retention > 0 {
-		w.Uint64("retention", s.Retention)
-	}
+	s.writeRetention(w)
 	if s.MaxOpen > 0 {
 		w.Uint64("max_open", uint64(s.MaxOpen))
 	}
@@ -193,6 +224,18 @@ func (s Settings) marshal() []byte {
 	}
 	if s.Private {
 		w.Line("private = true")
+	}
+	if s.PublicAPI != "" {
+		w.String("public_api", s.PublicAPI)
+	}
+	if s.PublicRate > 0 {
+		w.Uint64("public_rate", s.PublicRate)
+	}
+	if s.StateSync {
+		w.Line("state_sync = true")
+	}
+	if s.HaltAfter > 0 {
+		w.Uint64("halt_after", s.HaltAfter)
 	}
 	return w.Bytes()
 }

@@ -10,5 +10,6 @@ const (
 	Key       = "validator.key"
 	Identity  = "identity.key"
 	Token     = "api.token"
+	ReadToken = "read.token"
 	Data      = "data"
 )

@@ -1,9 +1,11 @@
 package homefile
 
 import (
+	"fmt"
 	"os"
 	"os/user"
 	"path/filepath"
+	"regexp"
 	"strings"
 )
 
@@ -30,6 +32,30 @@ func Resolve(base, path string) string {
 		return filepath.Join(home, rest)
 	}
 	return literal
+}
+
+var variable = regexp.MustCompile(`\$[A-Za-z_]\w*|\$\{\w+\}|%[A-Za-z_]\w*%`)
+
+// Expand is [Resolve] for a setting, which no shell has read. It also replaces
+// $NAME, ${NAME} and %NAME%, and refuses a variable that is not set.
+func Expand(base, path string, getenv func(string) string) (string, error) {
+	literal := Resolve(base, path)
+	if _, err := os.Lstat(literal); err == nil {
+		return literal, nil
+	}
+	var err error
+	expanded := variable.ReplaceAllStringFunc(path, func(mention string) string {
+		name := strings.Trim(mention, "${}%")
+		value := getenv(name)
+		if value == "" && name == "HOME" {
+			value = homeOf("")
+		}
+		if value == "" {
+			err = fmt.Errorf("the path %q names the variable %s, which is not set: set it, or write the path out", path, name)
+		}
+		return value
+	})
+	return Resolve(base, expanded), err
 }
 
 func homeOf(name string) string {

@@ -34,3 +34,23 @@ func TestResolve(t *testing.T) {
 		}
 	}
 }
+
+func TestASettingsVariablesAreExpandedOrRefused(t *testing.T) {
+	t.Setenv("HOME", "/home/ann")
+	base := t.TempDir()
+	if err := os.MkdirAll(filepath.Join(base, "$DISK", "votes"), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	getenv := func(name string) string { return map[string]string{"DISK": "/mnt"}[name] }
+	for path, want := range map[string]string{
+		"": "", "$HOME/x": "/home/ann/x", "${DISK}/x": "/mnt/x", "%DISK%/x": "/mnt/x", "~/x": "/home/ann/x",
+		"100%/a$": base + "/100%/a$", "$DISK/votes": base + "/$DISK/votes",
+	} {
+		if got, err := Expand(base, path, getenv); err != nil || got != want {
+			t.Errorf("%q is %q, %v; want %q", path, got, err, want)
+		}
+	}
+	if got, err := Expand(base, "$DSIK/x", getenv); err == nil {
+		t.Errorf("a variable that is not set gave %q", got)
+	}
+}

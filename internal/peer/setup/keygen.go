@@ -36,7 +36,7 @@ func KeygenInAgent(dir, name string, listen []string, choice string) (*config.Ho
 
 // keygen makes a signing key if it is given none.
 func keygen(dir, name string, settings config.Settings, key *config.Key) (*config.Home, error) {
-	for _, file := range []string{homefile.Key, homefile.Identity, homefile.Token, homefile.Settings, homefile.Member} {
+	for _, file := range []string{homefile.Key, homefile.Identity, homefile.Token, homefile.ReadToken, homefile.Settings, homefile.Member} {
 		if err := absent(filepath.Join(dir, file)); err != nil {
 			return nil, err
 		}

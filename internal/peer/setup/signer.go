@@ -19,6 +19,15 @@ import (
 // OpenHome loads a home whose Key is ready to sign, wherever it is kept. The
 // signer, if not empty, replaces the one in the home's settings.
 func OpenHome(dir string, signer config.SignerKind) (*config.Home, error) {
+	home, err := ReadHome(dir, signer)
+	if err != nil {
+		return nil, err
+	}
+	return home, home.Check()
+}
+
+// ReadHome is [OpenHome] without [config.Home.Check], so the key need not be a member's yet.
+func ReadHome(dir string, signer config.SignerKind) (*config.Home, error) {
 	home, err := config.ReadHome(dir)
 	if err != nil {
 		return nil, err
@@ -28,7 +37,7 @@ func OpenHome(dir string, signer config.SignerKind) (*config.Home, error) {
 			return nil, err
 		}
 	}
-	return home, home.Check()
+	return home, nil
 }
 
 // memberInAgent finds the agent's key that is in the committee. Where one agent
@@ -42,8 +51,9 @@ func memberInAgent(home *config.Home) (*config.Key, error) {
 	if home.Key != nil {
 		own.Key = home.Key.PublicKey()
 	}
+	holdsOwn := slices.ContainsFunc(keys, func(key sshagent.Key) bool { return key.Public.Equal(own.Key) })
 	if _, member := home.Network.IndexOf(own.Key); member {
-		if !slices.ContainsFunc(keys, func(key sshagent.Key) bool { return key.Public.Equal(own.Key) }) {
+		if !holdsOwn {
 			return nil, fmt.Errorf("ssh-agent does not hold the key of %s, %x: add it with ssh-add", home.Dir, own.Key)
 		}
 		return config.RemoteKey(sshagent.New("", own.Key)), nil
@@ -52,10 +62,12 @@ func memberInAgent(home *config.Home) (*config.Key, error) {
 		_, member := home.Network.IndexOf(key.Public)
 		return !member
 	})
-	switch len(keys) {
-	case 0:
+	switch {
+	case len(keys) == 0 && holdsOwn: // a chain may make it a member later
+		return config.RemoteKey(sshagent.New("", own.Key)), nil
+	case len(keys) == 0:
 		return nil, fmt.Errorf("ssh-agent holds no key of a member of %s: add the validator's with ssh-add", filepath.Join(home.Dir, homefile.Network))
-	case 1:
+	case len(keys) == 1:
 		return config.RemoteKey(sshagent.New("", keys[0].Public)), nil
 	}
 	return nil, fmt.Errorf("ssh-agent holds the keys of %d members: put this validator's %s in %s to say which it is", len(keys), homefile.Member, home.Dir)
