@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 
+	golog "github.com/ipfs/go-log/v2"
 	"github.com/libp2p/go-libp2p"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
@@ -19,6 +20,8 @@ import (
 	"github.com/ccpeer/ccpeer/internal/peer/api"
 	"github.com/ccpeer/ccpeer/p2p"
 )
+
+var log = golog.Logger("ccpeer/daemon")
 
 // Options describe a peer.
 type Options struct {

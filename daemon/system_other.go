@@ -9,6 +9,4 @@ import (
 
 func descriptorLimit() int { return math.MaxInt32 }
 
-func ignoreTerminal() {}
-
 func lockReadOnly(string) (io.Closer, error) { return io.NopCloser(nil), nil }

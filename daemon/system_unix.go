@@ -7,7 +7,6 @@ import (
 	"io"
 	"math"
 	"os"
-	"os/signal"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -21,10 +20,6 @@ func descriptorLimit() int {
 	}
 	return int(min(limit.Cur, math.MaxInt32))
 }
-
-// ignoreTerminal keeps the process running when its terminal hangs up, a pipe
-// loses its reader, or it writes from the background.
-func ignoreTerminal() { signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE, syscall.SIGTTOU) }
 
 // lockReadOnly locks a directory without writing to it. It fails only if
 // another process has the lock, as some file systems have no such locks.

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/daemon"
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 	"github.com/ccpeer/ccpeer/internal/peer/setup"
 )
 
@@ -37,7 +37,7 @@ and names who was missing or at fault.`,
 				return err
 			}
 			// Warnings tell of a bootstrap peer that is down or on another network.
-			if err := daemon.SetLogLevel(cmp.Or(environment.LogLevel, "warn")); err != nil {
+			if err := console.SetLogLevel(cmp.Or(environment.LogLevel, "warn")); err != nil {
 				return err
 			}
 			ceremony, err := setup.OpenCeremony(dir, networkPath, environment.Overlay(given))
@@ -55,9 +55,9 @@ and names who was missing or at fault.`,
 	flags.StringVar(&networkPath, "network", "", "a later epoch's network file (default the home's own)")
 	flags.StringSliceVar(&given.Listen, "listen", nil, "a multiaddr to listen on; repeatable")
 	flags.StringSliceVar(&given.Bootstrap, "bootstrap", nil, "the multiaddr of another member's ceremony; repeatable")
-	durationVar(flags, &timeout, "timeout", 10*time.Minute, "how long to wait for the others")
-	addSignerFlag(cmd, &given.Signer)
-	markPaths(cmd, "home", "network")
+	console.DurationVar(flags, &timeout, "timeout", 10*time.Minute, "how long to wait for the others")
+	console.AddSignerFlag(cmd, &given.Signer)
+	console.MarkPaths(cmd, "home", "network")
 	cobra.CheckErr(cmd.MarkFlagRequired("home"))
 	return cmd
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/peer/setup"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
@@ -56,7 +57,7 @@ machines, see 'ccpeer keygen'.`,
 	flags.IntVar(&basePort, "base-port", 7400, "validator k listens on this port + 2k, and serves its API on the next")
 	rules.register(cmd)
 	addCoinFlag(cmd, &options.Coin)
-	markPaths(cmd, "dir")
+	console.MarkPaths(cmd, "dir")
 	cobra.CheckErr(cmd.MarkFlagRequired("dir"))
 	return cmd
 }

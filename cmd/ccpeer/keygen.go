@@ -11,6 +11,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/homefile"
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 	"github.com/ccpeer/ccpeer/internal/peer/setup"
 )
 
@@ -38,9 +39,9 @@ member runs 'ccpeer join'. No secret ever leaves its machine.`,
 	flags.StringVar(&c.dir, "home", "", "the directory to make (or CCPEER_HOME)")
 	flags.StringVar(&c.name, "name", "", "the validator's name in the committee")
 	flags.StringSliceVar(&c.listen, "listen", nil, "a multiaddr to listen on, for node.toml; repeatable")
-	addSignerFlag(cmd, &c.signer)
+	console.AddSignerFlag(cmd, &c.signer)
 	flags.StringVar(&c.agentKey, "key", "", "which of ssh-agent's keys: its fingerprint, comment or .pub file (default: its only Ed25519 key)")
-	markPaths(cmd, "home", "key")
+	console.MarkPaths(cmd, "home", "key")
 	cobra.CheckErr(cmd.MarkFlagRequired("home"))
 	cobra.CheckErr(cmd.MarkFlagRequired("name"))
 	return cmd

@@ -2,37 +2,18 @@
 package main
 
 import (
-	"context"
-	"fmt"
-	"os"
-	"os/signal"
-	"syscall"
-
 	"github.com/spf13/cobra"
+
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 )
 
-func main() {
-	if err := run(); err != nil {
-		inBackground(func() { fmt.Fprintln(os.Stderr, "ccpeer:", err) })()
-		os.Exit(1)
-	}
-}
-
-func run() error {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	// The first signal asks for a clean end; a second one gets its usual effect.
-	context.AfterFunc(ctx, stop)
-	return execute(ctx, newRootCommand())
-}
+func main() { console.Main(newRootCommand()) }
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "ccpeer",
-		Short:         "Byzantine agreement over libp2p gossip",
-		Version:       versionText(),
-		SilenceUsage:  true,
-		SilenceErrors: true,
+		Use:     "ccpeer",
+		Short:   "Byzantine agreement over libp2p gossip",
+		Version: versionText(),
 	}
 	root.SetVersionTemplate("ccpeer {{.Version}}\n")
 	root.AddCommand(

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/coin"
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 	"github.com/ccpeer/ccpeer/internal/peer/setup"
 )
 
@@ -30,7 +31,7 @@ a network moves to another algorithm.`,
 		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, memberFiles []string) error {
 			for _, file := range memberFiles {
-				assembly.MemberFiles = append(assembly.MemberFiles, userPath(file))
+				assembly.MemberFiles = append(assembly.MemberFiles, console.UserPath(file))
 			}
 			assembly.Algorithm, assembly.MaxFaulty = rules.algorithm, rules.maxFaulty()
 			assembly.SignedGossip = ifGiven(cmd, "signed-gossip", rules.signedGossip)
@@ -50,7 +51,7 @@ a network moves to another algorithm.`,
 	flags.StringVar(&assembly.After, "after", "", "the network file of the epoch that this one follows")
 	flags.StringArrayVar(&assembly.Weights, "weight", nil, "a member's weight, as NAME=WEIGHT; repeatable (default 1)")
 	flags.StringVar(&path, "out", "network.toml", "the file to write")
-	markPaths(cmd, "after", "out")
+	console.MarkPaths(cmd, "after", "out")
 	rules.register(cmd)
 	cmd.AddCommand(newNetworkShowCommand())
 	return cmd
@@ -74,7 +75,7 @@ func newNetworkShowCommand() *cobra.Command {
 		Short: "Check a network file, and print its ID and members",
 		Args:  cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			network, err := config.LoadNetwork(userPath(args[0]))
+			network, err := config.LoadNetwork(console.UserPath(args[0]))
 			if err != nil {
 				return err
 			}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/daemon"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 )
 
 // peerFlags are those of the commands that talk to a running peer.
@@ -15,16 +16,11 @@ type peerFlags struct {
 }
 
 func (p *peerFlags) addTo(cmd *cobra.Command) {
-	addHomeFlag(cmd, &p.flags)
+	console.AddHomeFlag(cmd, &p.flags.Home)
 	cmd.Flags().StringVar(&p.flags.Settings.API, "api", "", "`HOST:PORT` or URL of the peer's API (default: where the home's peer listens)")
 	cmd.Flags().StringVar(&p.flags.Settings.DataDir, "data-dir", "", "the peer's data `DIR`, which has the API's address if its home is read-only")
 	cmd.Flags().StringVar(&p.op, "op", "graded", "`OPERATION`: crusader, graded, adopt-commit, agree, elect or block")
 	cmd.Flags().BoolVar(&p.json, "json", false, "print JSON")
-	markPaths(cmd, "data-dir")
+	console.MarkPaths(cmd, "data-dir")
 	_ = cmd.RegisterFlagCompletionFunc("op", cobra.FixedCompletions(api.Operations, cobra.ShellCompDirectiveNoFileComp))
-}
-
-func addHomeFlag(cmd *cobra.Command, flags *daemon.Flags) {
-	cmd.Flags().StringVar(&flags.Home, "home", "", "`DIR` with the peer's network file, settings and keys (or CCPEER_HOME)")
-	markPaths(cmd, "home")
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 )
 
 type proposeCommand struct {
@@ -43,8 +44,8 @@ For --op elect the value is a member's name, or nothing for no preference.`,
 	c.addTo(cmd)
 	cmd.Flags().BoolVar(&c.hex, "hex", false, "the value is written in hex")
 	cmd.Flags().StringVar(&c.file, "file", "", "take the value from `FILE`, or - for standard input")
-	durationVar(cmd.Flags(), &c.timeout, "timeout", 0, "stop waiting after this long; the validator goes on voting (default: never)")
-	markPaths(cmd, "file")
+	console.DurationVar(cmd.Flags(), &c.timeout, "timeout", 0, "stop waiting after this long; the validator goes on voting (default: never)")
+	console.MarkPaths(cmd, "file")
 	cmd.MarkFlagsMutuallyExclusive("hex", "file")
 	return cmd
 }
@@ -79,7 +80,7 @@ func (c *proposeCommand) run(cmd *cobra.Command, args []string) error {
 	case c.json:
 		return json.NewEncoder(cmd.OutOrStdout()).Encode(answer)
 	}
-	fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", instance, describeAnswer(answer))
+	fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", instance, console.DescribeAnswer(answer))
 	return nil
 }
 
@@ -134,5 +135,5 @@ func explainWait(client api.Client, instance api.Instance) string {
 	if err != nil {
 		return err.Error()
 	}
-	return describeProgress(progress)
+	return console.DescribeProgress(progress)
 }

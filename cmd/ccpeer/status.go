@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer/internal/peer/api"
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 )
 
 const statusTimeout = 10 * time.Second
@@ -60,7 +60,7 @@ func (c *statusCommand) run(cmd *cobra.Command, args []string) error {
 		return fmt.Errorf("HALTED, this peer no longer votes: %s", status.Halted)
 	}
 	if status.ChainStopped != "" && len(args) == 0 {
-		return fmt.Errorf("the chain has stopped: %s", oneLine(status.ChainStopped))
+		return fmt.Errorf("the chain has stopped: %s", console.OneLine(status.ChainStopped))
 	}
 	return err
 }
@@ -77,22 +77,12 @@ func (c *statusCommand) showInstance(ctx context.Context, out io.Writer, client 
 	case c.json:
 		return json.NewEncoder(out).Encode(progress)
 	}
-	fmt.Fprintln(out, describeProgress(progress))
+	fmt.Fprintln(out, console.DescribeProgress(progress))
 	return nil
 }
 
-func printChain(out io.Writer, c *api.ChainStatus) {
-	printField(out, "chain", fmt.Sprintf("height %d in epoch %d, proved up to %d, kept from %d", c.Height, c.Epoch, c.Certified, c.Floor))
-	printField(out, "proposer", fmt.Sprintf("%s, in slot %d", c.Proposer, c.Slot))
-	for _, field := range [][2]string{{"benched", strings.Join(c.Benched, ", ")}, {"silent", strings.Join(c.Silent, ", ")}, {"STUCK", c.Stuck}} {
-		if field[1] != "" {
-			printField(out, field[0], field[1])
-		}
-	}
-}
-
 func printStatus(out io.Writer, status api.Status) {
-	printIdentity(out, status.Identity)
+	console.PrintIdentity(out, status.Identity)
 	state := "ready"
 	switch {
 	case status.Halted != "":
@@ -104,22 +94,22 @@ func printStatus(out io.Writer, status api.Status) {
 	case !status.Quorum && len(status.Members) > 0: // the first release reports neither
 		state = "ready, but too few members have been heard lately to decide"
 	}
-	printField(out, "state", state)
-	printField(out, "peers", fmt.Sprint(status.Peers))
+	console.PrintField(out, "state", state)
+	console.PrintField(out, "peers", fmt.Sprint(status.Peers))
 	for _, member := range status.Members {
-		printField(out, "member", describeMember(member, status.Validator, time.Now()))
+		console.PrintField(out, "member", console.DescribeMember(member, status.Validator, time.Now()))
 	}
 	if status.Chain != nil {
-		printChain(out, status.Chain)
+		console.PrintChain(out, status.Chain)
 	}
-	printField(out, "instances", fmt.Sprintf("%d open, %d decided since the start", status.Open, status.Counters.Decided))
+	console.PrintField(out, "instances", fmt.Sprintf("%d open, %d decided since the start", status.Open, status.Counters.Decided))
 	if n := status.Counters.Equivocations; n > 0 {
-		printField(out, "evidence", fmt.Sprintf("%d equivocations seen; see /v1/evidence", n))
+		console.PrintField(out, "evidence", fmt.Sprintf("%d equivocations seen; see /v1/evidence", n))
 	}
 	for _, warning := range status.Warnings {
-		printField(out, "warning", warning)
+		console.PrintField(out, "warning", warning)
 	}
 	for _, progress := range status.Waiting {
-		printField(out, "waiting", describeProgress(progress))
+		console.PrintField(out, "waiting", console.DescribeProgress(progress))
 	}
 }

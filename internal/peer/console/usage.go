@@ -1,16 +1,36 @@
-package main
+// Package console holds what the commands share: signals, flags, the log, and
+// text for a terminal.
+package console
 
 import (
 	"context"
 	"fmt"
 	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-
-	"github.com/ccpeer/ccpeer/internal/homefile"
 )
+
+// Main runs a program's command line. It exits with status 1 after an error.
+func Main(root *cobra.Command) {
+	root.SilenceUsage = true
+	root.SilenceErrors = true
+	if err := executeUntilSignal(root); err != nil {
+		InBackground(func() { fmt.Fprintf(os.Stderr, "%s: %v\n", root.Name(), err) })()
+		os.Exit(1)
+	}
+}
+
+func executeUntilSignal(root *cobra.Command) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	// The first signal asks for a clean end; a second one gets its usual effect.
+	context.AfterFunc(ctx, stop)
+	return execute(ctx, root)
+}
 
 // execute runs the command line. If that cannot be understood, the error shows
 // the right form.
@@ -49,24 +69,11 @@ func completeFlags(cmd *cobra.Command) error {
 	flags.Visit(func(flag *pflag.Flag) {
 		_, file := flag.Annotations[cobra.BashCompFilenameExt]
 		if _, dir := flag.Annotations[cobra.BashCompSubdirsInDir]; file || dir {
-			_ = flag.Value.Set(userPath(flag.Value.String()))
+			_ = flag.Value.Set(UserPath(flag.Value.String()))
 		}
 	})
 	if err := cmd.ValidateRequiredFlags(); err != nil {
 		return err
 	}
 	return cmd.ValidateFlagGroups()
-}
-
-func userPath(path string) string { return homefile.Resolve("", path) }
-
-// markPaths says which flags name a file or a directory.
-func markPaths(cmd *cobra.Command, names ...string) {
-	for _, name := range names {
-		mark := cmd.MarkFlagDirname
-		if !strings.HasSuffix(name, "dir") && name != "home" {
-			mark = func(name string) error { return cmd.MarkFlagFilename(name) }
-		}
-		cobra.CheckErr(mark(name))
-	}
 }

@@ -1,4 +1,4 @@
-package daemon
+package console
 
 import (
 	"bufio"
@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// OutputGrace is how long a process that is ending waits for its output to be read.
-	OutputGrace = time.Second
+	// outputGrace is how long a process that is ending waits for its output to be read.
+	outputGrace = time.Second
 	// The log keeps at most maxQueuedLines of maxLine bytes for a slow reader.
 	maxQueuedLines = 1024
 	maxLine        = 8 << 10
@@ -51,7 +51,7 @@ func Detach() (flush func(), err error) {
 		_ = to.Close()
 		select {
 		case <-relayed:
-		case <-time.After(OutputGrace):
+		case <-time.After(outputGrace):
 		}
 	}, nil
 }
@@ -81,5 +81,20 @@ func relay(to io.Writer, from io.Reader) {
 	}()
 	for text := range queue {
 		_, _ = io.WriteString(to, text)
+	}
+}
+
+// InBackground starts printing. Its result waits for the end, but not for long.
+func InBackground(write func()) (waitBriefly func()) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		write()
+	}()
+	return func() {
+		select {
+		case <-done:
+		case <-time.After(outputGrace):
+		}
 	}
 }

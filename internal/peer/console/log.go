@@ -1,4 +1,4 @@
-package daemon
+package console
 
 import (
 	"fmt"
@@ -8,8 +8,6 @@ import (
 
 	golog "github.com/ipfs/go-log/v2"
 )
-
-var log = golog.Logger("ccpeer/daemon")
 
 // LogLevels are the levels that [SetLogLevel] takes.
 var LogLevels = []string{"debug", "info", "warn", "error"}

@@ -1,0 +1,129 @@
+package console
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/ccpeer/ccpeer/internal/peer/api"
+)
+
+// PrintField prints one line of a table of names and values.
+func PrintField(out io.Writer, name, value string) {
+	fmt.Fprintf(out, "%-11s %s\n", name, OneLine(value))
+}
+
+// OneLine keeps text that came from another process from driving the terminal.
+func OneLine(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return ' '
+	}, text)
+}
+
+// PrintIdentity says which peer this is.
+func PrintIdentity(out io.Writer, peer api.Identity) {
+	PrintField(out, "network", peer.Network)
+	PrintField(out, "network ID", peer.NetworkID.String())
+	PrintField(out, "epochs", strings.Trim(fmt.Sprint(peer.Epochs), "[]"))
+	if peer.Validator == "" {
+		PrintField(out, "role", "observer")
+	} else {
+		PrintField(out, "role", "validator "+peer.Validator)
+	}
+	for _, addr := range peer.Addrs {
+		PrintField(out, "address", addr)
+	}
+	if peer.Private {
+		PrintField(out, "private", "talks only to its bootstrap peers")
+	}
+}
+
+// DescribeMember says when the peer named self last heard a member.
+func DescribeMember(m api.Member, self string, now time.Time) string {
+	heard := "not heard since this peer started"
+	switch {
+	case m.Name == self:
+		heard = "this peer"
+	case m.Present:
+		heard = fmt.Sprintf("heard %s ago", max(now.Sub(m.LastHeard), 0).Round(time.Second))
+	case !m.LastHeard.IsZero():
+		heard = fmt.Sprintf("ABSENT, last heard %s ago", now.Sub(m.LastHeard).Round(time.Second))
+	}
+	return fmt.Sprintf("%s, weight %d: %s", m.Name, m.Weight, heard)
+}
+
+// DescribeAnswer gives an outcome in words.
+func DescribeAnswer(answer api.Answer) string {
+	switch {
+	case answer.Digest != nil:
+		return fmt.Sprintf("the block with SHA-256 %x", []byte(answer.Digest))
+	case answer.Leader != "":
+		return fmt.Sprintf("leader %q", answer.Leader)
+	case answer.Grade == nil:
+		return DescribeValue(answer.Value)
+	}
+	return fmt.Sprintf("%s, grade %d", DescribeValue(answer.Value), *answer.Grade)
+}
+
+// DescribeValue gives hex, as the API does, and the text too if it is text.
+func DescribeValue(value []byte) string {
+	switch {
+	case value == nil:
+		return "no value"
+	case utf8.Valid(value) && !bytes.ContainsFunc(value, func(r rune) bool { return !unicode.IsPrint(r) }):
+		return fmt.Sprintf("%q (%x)", value, value)
+	}
+	return fmt.Sprintf("%x", value)
+}
+
+// maxPayloadShown keeps a block to one line.
+const maxPayloadShown = 64
+
+// DescribeBlock gives a block in one line.
+func DescribeBlock(b api.Block) string {
+	payload := fmt.Sprintf("%d bytes", len(b.Payload))
+	if size := len(b.Payload); size > 0 && size <= maxPayloadShown {
+		payload = DescribeValue(b.Payload)
+	}
+	text := fmt.Sprintf("height %d by %s, hash %x: %s", b.Height, b.Proposer, []byte(b.Hash), payload)
+	if len(b.Next) > 0 {
+		var names []string
+		for _, m := range b.Next {
+			names = append(names, m.Name)
+		}
+		text += fmt.Sprintf("; epoch %d goes to %s", b.Epoch+1, strings.Join(names, ", "))
+	}
+	return OneLine(text)
+}
+
+// DescribeProgress gives an outcome, or what an instance waits for.
+func DescribeProgress(p api.Progress) string {
+	if p.Outcome != nil {
+		return OneLine(fmt.Sprintf("%s %s: %s", p.Op, p.Instance, DescribeAnswer(*p.Outcome)))
+	}
+	state := "undecided"
+	if age := time.Duration(p.AgeSeconds * float64(time.Second)).Round(100 * time.Millisecond); age > 0 {
+		state += " for " + age.String()
+	}
+	missing := cmp.Or(strings.Join(p.Missing, ", "), "nobody")
+	return OneLine(fmt.Sprintf("%s %s: %s; step: %s; missing: %s", p.Op, p.Instance, state, p.Step, missing))
+}
+
+// PrintChain describes a running chain.
+func PrintChain(out io.Writer, c *api.ChainStatus) {
+	PrintField(out, "chain", fmt.Sprintf("height %d in epoch %d, proved up to %d, kept from %d", c.Height, c.Epoch, c.Certified, c.Floor))
+	PrintField(out, "proposer", fmt.Sprintf("%s, in slot %d", c.Proposer, c.Slot))
+	for _, field := range [][2]string{{"benched", strings.Join(c.Benched, ", ")}, {"silent", strings.Join(c.Silent, ", ")}, {"STUCK", c.Stuck}} {
+		if field[1] != "" {
+			PrintField(out, field[0], field[1])
+		}
+	}
+}
