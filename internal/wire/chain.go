@@ -142,6 +142,8 @@ type SyncAnswer struct {
 	// Floor is the lowest height that it keeps, if that is above From. The one
 	// stretch then only shows that the chain has passed From.
 	Floor uint64
+	// Signed is a validator's word for the floor. Other nodes leave it empty.
+	Signed SignedFloor
 }
 
 // ChainState is what a node stores of its chain, beside blocks and certificates.

@@ -243,6 +243,10 @@ func readSyncAnswer(r reader) (a SyncAnswer) {
 			a.Payloads = add(&r, a.Payloads, r.bytes, MaxSyncPayloads, "too many payloads")
 		case varint | 4:
 			a.Floor = r.number
+		case delimited | 5:
+			a.Signed.Key = append([]byte(nil), r.bytes...)
+		case delimited | 6:
+			a.Signed.Signature = append([]byte(nil), r.bytes...)
 		}
 	}
 	return a

@@ -45,7 +45,9 @@ func (a *SyncAnswer) Encode() []byte {
 	for _, payload := range a.Payloads {
 		b = protowire.AppendBytes(protowire.AppendTag(b, 3, protowire.BytesType), payload) // an empty one counts too
 	}
-	return putNumber(b, 4, a.Floor)
+	b = putNumber(b, 4, a.Floor)
+	b = putBytes(b, 5, a.Signed.Key)
+	return putBytes(b, 6, a.Signed.Signature)
 }
 
 // Encode encodes the state for the store.

@@ -54,6 +54,12 @@ func decodeBody(body []byte, e *Envelope) (err error) {
 			e.Receipts = add(&r, e.Receipts, readReceipt(r.nested()), MaxMembers, "too many receipts")
 		case varint | 12:
 			e.Retired = r.number != 0
+		case varint | 14:
+			e.Bulk = r.number != 0
+		case varint | 15:
+			e.BulkBefore = r.uint32()
+		case delimited | 16:
+			e.Sizes = add(&r, e.Sizes, readBlockSize(r.nested()), MaxBlockSizes, "too many block sizes")
 		}
 	}
 	e.Request = request.finish(&r)

@@ -26,7 +26,13 @@ func appendBody(b []byte, e *Envelope) []byte {
 	for _, r := range e.Receipts {
 		b = putMessage(b, 11, r.append)
 	}
-	return putFlag(b, 12, e.Retired)
+	b = putFlag(b, 12, e.Retired)
+	b = putFlag(b, 14, e.Bulk)
+	b = putNumber(b, 15, uint64(e.BulkBefore))
+	for _, s := range e.Sizes {
+		b = putMessage(b, 16, s.append)
+	}
+	return b
 }
 
 // appendVotes names a lane once for each run of votes in it, and gives each

@@ -35,6 +35,13 @@ type Envelope struct {
 	Receipts []Receipt
 	// Retired says that the sender has deleted the whole epoch.
 	Retired bool
+
+	// Bulk says that the envelope holds only parts of blocks. Later envelopes may
+	// overtake it, and it may be meant for one member alone.
+	Bulk bool
+	// BulkBefore is how many numbers just before this one went to bulk envelopes, whose absence is no loss.
+	BulkBefore uint32
+	Sizes      []BlockSize
 }
 
 // Receipt tells a member that the sender holds no vote from it.
@@ -45,7 +52,7 @@ type Receipt struct {
 
 // Empty reports whether the envelope says nothing but its number.
 func (e *Envelope) Empty() bool {
-	items := len(e.Votes) + len(e.Holdings) + len(e.Parts) + len(e.Attestations) + len(e.Quotes) + len(e.Receipts)
+	items := len(e.Votes) + len(e.Holdings) + len(e.Parts) + len(e.Attestations) + len(e.Quotes) + len(e.Receipts) + len(e.Sizes)
 	return items == 0 && e.Request.Empty() && !e.Greeting && !e.Retired
 }
 

@@ -18,12 +18,16 @@ const (
 // within their own limits. Parts go first, so that a block tends to arrive
 // before the vote that proposes it. The caller numbers the envelopes.
 func Pack(e *Envelope) []*Envelope {
-	p := packer{header: Envelope{Epoch: e.Epoch, Sender: e.Sender, Coin: e.Coin}}
+	p := packer{header: Envelope{Epoch: e.Epoch, Sender: e.Sender, Coin: e.Coin, Bulk: e.Bulk}}
 	p.begin()
 	p.last.Greeting, p.last.Retired = e.Greeting, e.Retired
 	for _, part := range e.Parts {
 		into := p.room(len(part.Data)+len(part.Digest), len(p.last.Parts) < MaxParts)
 		into.Parts = append(into.Parts, part)
+	}
+	for _, size := range e.Sizes {
+		into := p.room(0, len(p.last.Sizes) < MaxBlockSizes)
+		into.Sizes = append(into.Sizes, size)
 	}
 	p.addVotes(e.Votes)
 	for _, a := range e.Attestations {

@@ -45,10 +45,12 @@ var examples = append(chainExamples, []example{
 		withdrawn: true  coin: 7  `+strings.Replace(digestText, "digest", "candidates", 1)),
 	bodyFormat.example(Envelope{
 		Coin: 7, Greeting: true, Receipts: []Receipt{{2, 77}}, Retired: true,
+		Bulk: true, BulkBefore: 3, Sizes: []BlockSize{{5, 900}},
 		Request:  Request{Wants: []Want{{Lane: blocks, Spans: []Range{{3, 9}}}}},
 		Holdings: []Holding{{Lane: blocks, Spans: []Range{{3, 9}}, SpanSize: 2}},
 	}, `
 		coin: 7  greeting: true  receipts { member: 2  number: 77 }  retired: true
+		bulk: true  bulk_before: 3  sizes { slot: 5  size: 900 }
 		request { wants { `+laneText+`  spans: [3, 6] } }
 		holdings { `+laneText+`  spans: [3, 6]  span_size: 2 }`),
 }...)

@@ -61,7 +61,7 @@ func New(spec Spec, own ed25519.PublicKey) *Committee {
 
 // Rules returns the committee as the rules of a chain see it.
 func (c *Committee) Rules() *chain.Committee {
-	rules := &chain.Committee{Epoch: c.Epoch, Algorithm: c.Algorithm, MaxFaulty: c.MaxFaulty}
+	rules := &chain.Committee{Epoch: c.Epoch, Algorithm: c.Algorithm, MaxFaulty: c.MaxFaulty, Rules: c.ChainRules}
 	for i, weight := range c.Weights {
 		rules.Members = append(rules.Members, chain.Member{Name: c.Names[i], Key: c.Keys[i], Weight: weight})
 	}
