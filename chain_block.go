@@ -5,13 +5,14 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
+	"time"
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/instance"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
-// Block is a block of a [Chain].
+// Block is a block of a [Chain]. The fields from Time on are zero in a chain of version 1.
 type Block struct {
 	Height   uint64 // 1, 2, 3, … with no gaps, across epochs
 	Epoch    uint64
@@ -19,13 +20,27 @@ type Block struct {
 	Proposer string   // a member's name
 	Payload  []byte
 	Next     []config.Member // the next committee, by name, in an epoch's last block only
+
+	// Time rises strictly, and is close to some correct validator's clock.
+	Time time.Time
+	// Present names every member that has taken part lately, by the proposer's word.
+	// Absent names the rest of the epoch's committee. Both are sorted.
+	Present, Absent []string
+	// Evidence has been checked by the engine. Each offence comes once.
+	Evidence []Misconduct
+	// Slot counts the turns before the block's, including those that added no block.
+	Slot uint64
 }
 
-// Hash is that of the block's header, which holds a hash of the payload.
+// Hash is that of the block's header, which covers every field.
 func (b Block) Hash() [32]byte {
 	header := chain.Header{
 		Height: b.Height, Epoch: b.Epoch, Parent: b.Parent, Proposer: b.Proposer,
 		PayloadHash: sha256.Sum256(b.Payload), Next: copyMembers[chain.Member](b.Next),
+		Stamp: chain.Stamp{
+			Slot: b.Slot, Time: nanosOf(b.Time),
+			Presence: chain.PresenceOf(b.Present, b.Absent), EvidenceHash: hashEvidence(b.Evidence),
+		},
 	}
 	return header.Hash()
 }
@@ -35,7 +50,33 @@ func blockOf(b *chain.Block) Block {
 	if b == nil {
 		return Block{}
 	}
-	return Block{b.Height, b.Epoch, b.Parent, b.Proposer, bytes.Clone(b.Payload), copyMembers[config.Member](b.Next)}
+	block := Block{
+		Height: b.Height, Epoch: b.Epoch, Parent: b.Parent, Proposer: b.Proposer,
+		Payload: bytes.Clone(b.Payload), Next: copyMembers[config.Member](b.Next),
+		Time: timeOf(b.Time), Slot: b.Slot,
+	}
+	if b.Stamped() {
+		block.Present, block.Absent = b.Names(b.Committee)
+	}
+	for i := range b.Evidence {
+		block.Evidence = append(block.Evidence, misconductOf(&b.Evidence[i]))
+	}
+	return block
+}
+
+// timeOf and nanosOf take a header's 0 for the zero Time.
+func timeOf(nanos int64) time.Time {
+	if nanos == 0 {
+		return time.Time{}
+	}
+	return time.Unix(0, nanos).UTC()
+}
+
+func nanosOf(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return t.UnixNano()
 }
 
 func copyMembers[To, From config.Member | chain.Member](members []From) (copied []To) {

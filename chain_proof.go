@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -33,7 +34,7 @@ type SignedHeaders struct {
 	Signatures []CheckpointSignature `json:"signatures"`
 }
 
-// Header is a [Block] with a hash in place of its payload.
+// Header is a [Block] with hashes in place of its payload and evidence.
 type Header struct {
 	Height      uint64         `json:"height"`
 	Epoch       uint64         `json:"epoch"`
@@ -41,6 +42,13 @@ type Header struct {
 	Proposer    string         `json:"proposer"`
 	PayloadHash Hex            `json:"payload_hash"`
 	Next        []HeaderMember `json:"next,omitempty"`
+
+	// The rest is absent from a chain of version 1.
+	Slot         uint64    `json:"slot,omitempty"`
+	Time         time.Time `json:"time,omitzero"`
+	Present      Hex       `json:"present,omitempty"`    // a bit for each member, in the order of their names
+	NamesHash    Hex       `json:"names_hash,omitempty"` // of the Block's Present and Absent
+	EvidenceHash Hex       `json:"evidence_hash,omitempty"`
 }
 
 // HeaderMember is a member of the next committee.
@@ -105,7 +113,7 @@ func (s *SignedHeaders) verify(network config.NetworkID, c *chain.Committee) ([]
 		headers, wellFormed = append(headers, header), wellFormed && ok
 	}
 	if !wellFormed {
-		return nil, errors.New("a header is missing, or a hash is not 32 bytes long")
+		return nil, errors.New("a header is missing, a hash is not 32 bytes long, or a time is out of range")
 	}
 	var signatures []wire.Signature
 	for _, signature := range s.Signatures {
@@ -126,7 +134,33 @@ func (h *Header) decode() (header chain.Header, ok bool) {
 	for _, m := range h.Next {
 		header.Next = append(header.Next, chain.Member{Name: m.Name, Key: []byte(m.Key), Weight: m.Weight})
 	}
-	return header, len(h.Parent) == len(header.Parent) && len(h.PayloadHash) == len(header.PayloadHash)
+	header.Stamp = chain.Stamp{Slot: h.Slot, Time: nanosOf(h.Time), Presence: chain.Presence{Present: h.Present}}
+	copy(header.NamesHash[:], h.NamesHash)
+	copy(header.EvidenceHash[:], h.EvidenceHash)
+	// Whatever was cut off or filled up on the way in could be altered unnoticed.
+	exact := timeOf(header.Time).Equal(h.Time) &&
+		bytes.Equal(hexUnlessZero(header.NamesHash), h.NamesHash) &&
+		bytes.Equal(hexUnlessZero(header.EvidenceHash), h.EvidenceHash)
+	return header, exact && len(h.Parent) == len(header.Parent) && len(h.PayloadHash) == len(header.PayloadHash)
+}
+
+func headerOf(h chain.Header) Header {
+	header := Header{
+		Height: h.Height, Epoch: h.Epoch, Parent: h.Parent[:], Proposer: h.Proposer, PayloadHash: h.PayloadHash[:],
+		Slot: h.Slot, Time: timeOf(h.Time), Present: h.Present,
+		NamesHash: hexUnlessZero(h.NamesHash), EvidenceHash: hexUnlessZero(h.EvidenceHash),
+	}
+	for _, m := range h.Next {
+		header.Next = append(header.Next, HeaderMember{m.Name, Hex(m.Key), m.Weight})
+	}
+	return header
+}
+
+func hexUnlessZero(hash chain.Hash) Hex {
+	if hash == (chain.Hash{}) {
+		return nil
+	}
+	return hash[:]
 }
 
 func proofOf(network config.NetworkID, stretches []wire.Stretch) *BlockProof {
@@ -143,11 +177,7 @@ func signedHeadersOf(stretch *wire.Stretch) SignedHeaders {
 	summary := stretch.Certificate.Summary()
 	s := SignedHeaders{Slots: summary.Slots, Seats: summary.Seats[:]}
 	for _, h := range stretch.Headers {
-		header := Header{Height: h.Height, Epoch: h.Epoch, Parent: h.Parent[:], Proposer: h.Proposer, PayloadHash: h.PayloadHash[:]}
-		for _, m := range h.Next {
-			header.Next = append(header.Next, HeaderMember{m.Name, Hex(m.Key), m.Weight})
-		}
-		s.Headers = append(s.Headers, header)
+		s.Headers = append(s.Headers, headerOf(h))
 	}
 	for _, signature := range stretch.Certificate.Signatures {
 		s.Signatures = append(s.Signatures, CheckpointSignature{signature.Member, signature.Bytes})

@@ -3,7 +3,6 @@ package wire
 import (
 	"bytes"
 	"crypto/ed25519"
-	"crypto/sha256"
 	"fmt"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -26,23 +25,6 @@ func decodeVersioned[T any](b []byte, read func(reader) T) (decoded T, err error
 	return decoded, err
 }
 
-// DecodeBlock checks that the payload is the one that the header names. The
-// payload shares memory with b.
-func DecodeBlock(b []byte) (*chain.Block, error) {
-	return decodeVersioned(b, func(r reader) *chain.Block {
-		block := readBlock(r)
-		r.require(len(block.Payload) <= MaxBlockSize, "a payload is too large")
-		r.require(sha256.Sum256(block.Payload) == block.PayloadHash, "a payload is not the header's")
-		return &block
-	})
-}
-
-// DecodeHeader undoes [EncodeHeader].
-func DecodeHeader(b []byte) (chain.Header, error) {
-	block, err := decodeVersioned(b, readBlock)
-	return block.Header, err
-}
-
 // DecodeCommittee undoes [EncodeCommittee].
 func DecodeCommittee(b []byte) (*chain.Committee, error) { return decodeVersioned(b, readCommittee) }
 
@@ -57,33 +39,6 @@ func DecodeSyncAnswer(b []byte) (SyncAnswer, error) { return decodeVersioned(b, 
 
 // DecodeChainState undoes [ChainState.Encode].
 func DecodeChainState(b []byte) (ChainState, error) { return decodeVersioned(b, readChainState) }
-
-func readBlock(r reader) (b chain.Block) {
-	var parent, proposer, payloadHash []byte
-	for r.next() {
-		switch r.key {
-		case varint | 1:
-			b.Height = r.number
-		case varint | 2:
-			b.Epoch = r.number
-		case delimited | 3:
-			parent = r.bytes
-		case delimited | 4:
-			proposer = r.bytes
-		case delimited | 5:
-			payloadHash = r.bytes
-		case delimited | 6:
-			b.Next = add(&r, b.Next, readMember(r.nested()), MaxMembers, "too many members")
-		case delimited | 7:
-			b.Payload = r.bytes
-		}
-	}
-	if len(b.Payload) == 0 {
-		b.Payload = nil
-	}
-	b.Parent, b.Proposer, b.PayloadHash = r.digest(parent), r.name(proposer), r.digest(payloadHash)
-	return b
-}
 
 func (r *reader) name(field []byte) string {
 	r.require(len(field) <= maxNameSize, "a name is too long")
@@ -202,7 +157,7 @@ func readStretch(r reader) (s Stretch) {
 	for r.next() {
 		switch r.key {
 		case delimited | 1:
-			s.Headers = add(&r, s.Headers, readBlock(r.nested()).Header, MaxUncertified, "too many headers under one certificate")
+			s.Headers = add(&r, s.Headers, readHeader(r.nested()), MaxUncertified, "too many headers under one certificate")
 		case delimited | 2:
 			checkpoint.merge(r.nested())
 		case delimited | 3:

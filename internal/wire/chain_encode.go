@@ -8,15 +8,6 @@ import (
 
 // Each of the chain's formats is the Version byte and a message of ccpeer.proto.
 
-// EncodeBlock returns the bytes that a proposer sends, and whose hash is voted for.
-func EncodeBlock(block *chain.Block) []byte {
-	b := append(make([]byte, 0, 256+len(block.Payload)), Version)
-	return putBytes(appendHeader(b, &block.Header), 7, block.Payload)
-}
-
-// EncodeHeader encodes a block without its payload.
-func EncodeHeader(h *chain.Header) []byte { return appendHeader([]byte{Version}, h) }
-
 // EncodeCommittee encodes a committee for the store.
 func EncodeCommittee(c *chain.Committee) []byte {
 	b := putBytes(putNumber([]byte{Version}, 1, c.Epoch), 2, c.Algorithm)
@@ -59,16 +50,15 @@ func (s *ChainState) Encode() []byte {
 	return b
 }
 
-func appendHeader(b []byte, h *chain.Header) []byte {
-	b = putBytes(putNumber(putNumber(b, 1, h.Height), 2, h.Epoch), 3, h.Parent[:])
-	return appendMembers(putBytes(putBytes(b, 4, h.Proposer), 5, h.PayloadHash[:]), 6, h.Next)
-}
-
 func appendMembers(b []byte, field protowire.Number, members []chain.Member) []byte {
 	for _, m := range members {
-		b = putMessage(b, field, func(b []byte) []byte { return putNumber(putBytes(putBytes(b, 1, m.Name), 2, m.Key), 3, m.Weight) })
+		b = putMember(b, field, m)
 	}
 	return b
+}
+
+func putMember(b []byte, field protowire.Number, m chain.Member) []byte {
+	return putMessage(b, field, func(b []byte) []byte { return putNumber(putBytes(putBytes(b, 1, m.Name), 2, m.Key), 3, m.Weight) })
 }
 
 func putCheckpoint(b []byte, field protowire.Number, c *chain.Checkpoint) []byte {

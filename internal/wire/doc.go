@@ -28,6 +28,6 @@ const (
 	MaxBlockSize = 4 << 20
 	PartSize     = 200 << 10
 	MaxParts     = 256
-	// MaxChainBlockSize leaves room for a header that names the largest committee.
-	MaxChainBlockSize = MaxBlockSize + 128<<10
+	// MaxChainBlockSize leaves room for a header that names the largest committee, and for evidence.
+	MaxChainBlockSize = maxUnstampedBlockSize + MaxEvidenceSize
 )

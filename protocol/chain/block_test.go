@@ -9,7 +9,7 @@ import (
 
 // Stored chains and proofs rest on these hashes, so they must never change.
 func TestVersionOneHashes(t *testing.T) {
-	header := Header{7, 2, Hash{3}, "ann", Hash{4}, []Member{member("bob", "b", 5)}}
+	header := Header{7, 2, Hash{3}, "ann", Hash{4}, []Member{member("bob", "b", 5)}, Stamp{}}
 	checkpoint := Checkpoint{2, 11, 7, Hash{3}, []Seat{{-9, 2, 3, 4, 10}, {Credit: 9}}}
 	for want, got := range map[string]Hash{
 		"fb3b3e089477a7c54b213cb838b2c9406cf3158338c9e04971f28dce7be197a6": header.Hash(),

@@ -59,7 +59,7 @@ type Position struct {
 
 // Genesis returns the position before the first slot.
 func Genesis(network Hash, c *Committee) *Position {
-	return At(Checkpoint{Epoch: c.Epoch, Head: network, Seats: make([]Seat, len(c.Members))}, c, nil)
+	return At(Checkpoint{Epoch: c.Epoch, Height: c.Rules.Base, Head: network, Seats: make([]Seat, len(c.Members))}, c, nil)
 }
 
 // At returns the position at a checkpoint of c's epoch. If that is the epoch's
@@ -75,15 +75,19 @@ func At(checkpoint Checkpoint, c *Committee, next []Member) *Position {
 	return p
 }
 
-// Header returns the header that the slot's block must have. Next is the change
-// of committee that the application wants, having committed the head.
+// Header returns the header that the slot's block must have, but for its stamp. Next is
+// the change of committee that the application wants, having committed the head.
 func (p *Position) Header(payload Hash, next []Member) Header {
-	return Header{p.Height + 1, p.Epoch, p.Head, p.Committee.Members[p.Proposer].Name, payload, next}
+	proposer := p.Committee.Members[p.Proposer].Name
+	return Header{Height: p.Height + 1, Epoch: p.Epoch, Parent: p.Head, Proposer: proposer, PayloadHash: payload, Next: next}
 }
 
 // Fits reports whether a header is right for the slot.
 func (p *Position) Fits(h *Header, next []Member) bool {
 	right := p.Header(h.PayloadHash, next)
+	if p.Committee.Rules.V2() {
+		right.Stamp = h.Stamp
+	}
 	return h.Hash() == right.Hash()
 }
 
