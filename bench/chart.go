@@ -73,7 +73,7 @@ func drawCase(svg io.Writer, y int, c chainCase, raw samples) {
 	for column, panel := range chartPanels {
 		var values []float64
 		for _, engine := range chartEngines {
-			values = append(values, raw.median(c.on(engine.subject), panel.figure))
+			values = append(values, panel.figure(raw.median(c.on(engine.subject), panel.figure)))
 		}
 		for i, value := range values {
 			drawBar(svg, panelsLeft+column*panelWidth, y+i*(barHeight+2), longestBar*value/slices.Max(values), chartEngines[i].colour, formatFigure(value))

@@ -37,12 +37,12 @@ func measureLongRun(ctx context.Context, cfg load.Config) (s sample, err error) 
 	defer chains.Close()
 	for i := range uint64(readings) {
 		from, began := meter.Height(), time.Now()
-		if err := awaitHeight(chains.Context, (i+1)*cfg.Instances/readings, meter.Height); err != nil {
+		if err := load.AwaitHeight(chains.Context, (i+1)*cfg.Instances/readings, meter.Height); err != nil {
 			return s, err
 		}
 		r := reading{Height: meter.Height()}
 		r.PerSecond = float64(r.Height-from) / time.Since(began).Seconds()
-		r.HeapMB, r.DiskMB = megabytes(load.LiveHeap()), megabytes(sizeOfFiles(cfg.Dir))
+		r.HeapMB, r.DiskMB = load.Megabytes(load.LiveHeap()), load.Megabytes(sizeOfFiles(cfg.Dir))
 		fmt.Fprintln(os.Stderr, "height, blocks a second, MB of heap and of disk:", r)
 		s.Readings = append(s.Readings, r)
 	}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -63,8 +62,7 @@ func (r *report) writeText(out io.Writer) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	var current string
 	for _, t := range r.trials {
-		rounds := slices.SortedFunc(slices.Values(r.Raw[t.Name]), func(a, b sample) int { return cmp.Compare(a.PerSecond, b.PerSecond) })
-		heading, rows := rowsOf(rounds[len(rounds)/2])
+		heading, rows := rowsOf(r.Raw.median(t.Name, perSecond))
 		for _, row := range rows {
 			if heading != current {
 				current = heading

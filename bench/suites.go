@@ -8,6 +8,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 )
 
 const (
@@ -23,6 +24,7 @@ type chainCase struct {
 	name, label        string
 	validators, silent int
 	latency            time.Duration
+	uplink             netem.Rate
 	blockBytes         int // 0: small
 }
 
@@ -66,6 +68,7 @@ func (p plan) extras() []trial {
 	s := suite{plan: p}
 	s.addChains(chainCase{name: "n=64", validators: 64})
 	s.addChains(chainCase{name: "n=100", validators: 100})
+	s.addChains(chainCase{name: "4MiB-100Mbit/n=16", validators: 16, latency: linkDelay, uplink: 100 * netem.Mbit, blockBytes: 4 << 20})
 	for _, n := range usualSizes {
 		s.addKVStores("kvstore", n, busyClient, subjectKVCcpeer, subjectKVCometGossip)
 		s.addKVStores("kvstore-light", n, 1, subjectKVCcpeer, subjectKVComet, subjectKVCometGossip)
@@ -115,7 +118,11 @@ func (s *suite) add(name string, of subject, validators int) *trial {
 func (s *suite) addChains(c chainCase) {
 	for _, engine := range []subject{subjectCcpeer, subjectSimplex} {
 		t := s.add("", engine, c.validators)
-		t.Name, t.Latency, t.Byzantine, t.BlockBytes = c.on(engine), c.latency, silent(c.silent), cmp.Or(c.blockBytes, t.BlockBytes)
+		t.Name = c.on(engine)
+		t.Latency = c.latency
+		t.Uplink = c.uplink
+		t.Byzantine = silent(c.silent)
+		t.BlockBytes = cmp.Or(c.blockBytes, t.BlockBytes)
 	}
 }
 

@@ -52,6 +52,7 @@ var targets = []target{
 	finalityOverSimplex("50ms-silent/n=16", 1.1),
 	rateOverSimplex("1MiB/n=16", 0.8),
 	{"copies received of each block, 1MiB/n=16", copies, "chain/ccpeer/1MiB/n=16", "", atMost(1.3)},
+	{"copies received of each block, 4MiB-100Mbit/n=16", copies, "chain/ccpeer/4MiB-100Mbit/n=16", "", atMost(1.3)},
 	{"CPU for each block and pair, n=32 over n=16", cpuPerPair, "chain/ccpeer/n=32", "chain/ccpeer/n=16", atMost(1.5)},
 	{"CPU for each block and pair, n=64 over n=16", cpuPerPair, "chain/ccpeer/n=64", "chain/ccpeer/n=16", atMost(1.5)},
 	{"transactions a second over CometBFT's, n=4", perSecond, "kvstore/ccpeer/n=4", "kvstore/cometbft/n=4", atLeast(3)},
@@ -91,9 +92,9 @@ func judge(raw samples) (verdicts []verdict) {
 		if raw[t.of] == nil || t.over != "" && raw[t.over] == nil {
 			continue
 		}
-		value := raw.median(t.of, t.figure)
+		value := t.figure(raw.median(t.of, t.figure))
 		if t.over != "" {
-			value /= raw.median(t.over, t.figure)
+			value /= t.figure(raw.median(t.over, t.figure))
 		}
 		verdicts = append(verdicts, verdict{t.measure, value, t.limit.text, t.limit.met(value)})
 	}

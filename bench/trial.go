@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -46,15 +47,15 @@ type trial struct {
 
 // sample is the result of a trial.
 type sample struct {
-	PerSecond        float64      `json:"per_second,omitempty"`                // decisions, blocks or transactions
-	LatencyMillis    float64      `json:"latency_ms,omitempty"`                // the median, of blocks or transactions
-	CPUMicrosPerPair float64      `json:"cpu_us_per_block_and_pair,omitempty"` // for each sender and receiver
-	Chain            *load.Pace   `json:"chain,omitempty"`
-	CatchUp          *catchUp     `json:"catch_up,omitempty"`
-	Readings         []reading    `json:"readings,omitempty"`
-	Ccpeer           *load.Result `json:"ccpeer,omitempty"`
-	Tally            *tallyCost   `json:"tally,omitempty"`
-	BytesPerInstance float64      `json:"bytes_per_instance,omitempty"`
+	PerSecond        float64       `json:"per_second,omitempty"`                // decisions, blocks or transactions
+	LatencyMillis    float64       `json:"latency_ms,omitempty"`                // the median, of blocks or transactions
+	CPUMicrosPerPair float64       `json:"cpu_us_per_block_and_pair,omitempty"` // for each sender and receiver
+	Chain            *load.Pace    `json:"chain,omitempty"`
+	CatchUp          *load.CatchUp `json:"catch_up,omitempty"`
+	Readings         []reading     `json:"readings,omitempty"`
+	Ccpeer           *load.Result  `json:"ccpeer,omitempty"`
+	Tally            *tallyCost    `json:"tally,omitempty"`
+	BytesPerInstance float64       `json:"bytes_per_instance,omitempty"`
 }
 
 func (t trial) measure(ctx context.Context) (s sample, err error) {
@@ -70,7 +71,9 @@ func (t trial) measure(ctx context.Context) (s sample, err error) {
 	case subjectKVComet, subjectKVCometGossip:
 		s, err = kvstoreOnComet(ctx, t.Config, t.Subject == subjectKVCometGossip)
 	case subjectSync:
-		s, err = measureSync(ctx, t.Config)
+		if s.CatchUp, err = load.MeasureCatchUp(ctx, t.Config, 0); err == nil {
+			s.PerSecond = s.CatchUp.BlocksPerSecond
+		}
 	case subjectLongRun:
 		s, err = measureLongRun(ctx, t.Config)
 	case subjectMemory:
@@ -150,14 +153,11 @@ func (p plan) interleave(ctx context.Context, trials []trial) (samples, error) {
 	return taken, failures
 }
 
-// median returns the median of one figure over the rounds of a trial.
-func (s samples) median(name string, figure func(sample) float64) float64 {
-	var values []float64
-	for _, round := range s[name] {
-		values = append(values, figure(round))
-	}
-	slices.Sort(values)
-	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+// median returns the round of a trial in which a figure is at its median. Of two
+// in the middle it takes the lower, so that every figure shown was measured.
+func (s samples) median(name string, figure func(sample) float64) sample {
+	rounds := slices.SortedFunc(slices.Values(s[name]), func(a, b sample) int { return cmp.Compare(figure(a), figure(b)) })
+	return rounds[(len(rounds)-1)/2]
 }
 
 // machine says where the figures were taken.

@@ -4,12 +4,16 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
+	"math"
+	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
 )
 
@@ -19,6 +23,7 @@ func newBenchCommand() *cobra.Command {
 		op      string
 		seconds float64
 		asJSON  bool
+		catchUp netem.Rate
 	)
 	cmd := &cobra.Command{
 		Use:   "bench",
@@ -26,9 +31,14 @@ func newBenchCommand() *cobra.Command {
 		Long: `Runs real peers in this process, on loopback TCP with signatures and synced disks.
 An instance counts once, when every correct validator has decided it. The run
 fails if their outcomes disagree. With --op chain, each block is an instance, and
-its latency runs from its building to its commit.`,
+its latency runs from its building to its commit.
+
+Delays and limits apply below libp2p, and bytes are counted there. With --followers,
+a chain is measured a second time without them, to show what one costs.`,
 		Example: `  ccpeer bench --validators 16 --concurrency 2000 --seconds 10 --json
   ccpeer bench --op chain --pipelined --latency 50ms
+  ccpeer bench --op chain --pipelined --block-bytes 1MiB --uplink 100Mbit --followers 2
+  ccpeer bench --op chain --block-bytes 1MiB --catch-up 6Mbit --instances 24
   ccpeer bench --concurrency 1 --latency 50ms --byzantine silent`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
@@ -46,7 +56,12 @@ its latency runs from its building to its commit.`,
 			if len(cfg.Byzantine) == 1 && tomlfile.Word(cfg.Byzantine[0]) == "none" {
 				cfg.Byzantine = nil
 			}
-			result, err := load.Run(cmd.Context(), cfg)
+			var result interface{ WriteText(io.Writer) error }
+			if cmd.Flags().Changed("catch-up") {
+				result, err = load.MeasureCatchUp(cmd.Context(), cfg, catchUp)
+			} else {
+				result, err = load.Run(cmd.Context(), cfg)
+			}
 			if err != nil {
 				return err
 			}
@@ -62,11 +77,15 @@ its latency runs from its building to its commit.`,
 	flags.Float64Var(&seconds, "seconds", 5, "how long to start new instances, after a warm-up")
 	flags.Uint64Var(&cfg.Instances, "instances", 0, "measure this many instances or blocks, however long they take")
 	flags.StringVar(&op, "op", "agree", "crusader, graded, adopt-commit, agree, elect, block or chain")
-	flags.IntVar(&cfg.BlockBytes, "block-bytes", 32, "with --op chain, the size of each block's payload")
+	cfg.BlockBytes = 32
+	flags.Var((*byteCount)(&cfg.BlockBytes), "block-bytes", "with --op chain, the size of each block's payload, such as 4096 or 1MiB")
 	flags.BoolVar(&cfg.Pipelined, "pipelined", false, "with --op chain, build on a block before it is committed")
 	flags.StringVar((*string)(&cfg.Inputs), "inputs", string(load.Same), "same, split or distinct")
 	flags.StringSliceVar(&cfg.Byzantine, "byzantine", nil, "one behaviour for each malicious validator, as in 'ccpeer testnet', or none")
 	durationVar(flags, &cfg.Latency, "latency", 0, "delay added to every link, one way, such as 50ms")
+	flags.Var(&cfg.Uplink, "uplink", "the upload that each node's links share, such as 100Mbit")
+	flags.IntVar(&cfg.Followers, "followers", 0, "nodes without a key that follow the validators")
+	flags.Var(&catchUp, "catch-up", "with --op chain, time a new follower whose download has this rate, or 0 for no limit")
 	flags.StringVar(&cfg.Dir, "dir", "", "keep the stores under this directory during the run (default: the temporary directory)")
 	flags.StringVar(&cfg.CPUProfile, "cpuprofile", "", "write a CPU profile of the measured time to this file")
 	flags.StringVar(&cfg.MemProfile, "memprofile", "", "write a heap profile to this file")
@@ -85,6 +104,22 @@ func checkBenchFlags(cmd *cobra.Command, cfg load.Config) error {
 		return errors.New("--instances must be more than 0")
 	case cfg.Op != ccpeer.OpChain && (given("block-bytes") || cfg.Pipelined):
 		return errors.New("--block-bytes and --pipelined need --op chain")
+	case cfg.Op != ccpeer.OpChain && given("catch-up"):
+		return errors.New("--catch-up needs --op chain")
 	}
 	return nil
 }
+
+// byteCount is a flag that reads a size as the scenario files do.
+type byteCount int
+
+func (b *byteCount) Set(text string) error {
+	var size tomlfile.Size
+	err := size.UnmarshalText([]byte(text))
+	*b = byteCount(min(size, math.MaxInt))
+	return err
+}
+
+func (*byteCount) Type() string { return "size" }
+
+func (b *byteCount) String() string { return strconv.Itoa(int(*b)) }

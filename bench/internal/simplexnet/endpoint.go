@@ -3,38 +3,41 @@ package simplexnet
 import (
 	"io"
 	"net"
-	"time"
 
 	"github.com/ava-labs/simplex"
 
 	"github.com/ccpeer/ccpeer/internal/lab/load"
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 )
 
 // wiring is what all links share.
 type wiring struct {
 	committee committee
-	latency   time.Duration
-	traffic   *load.Traffic
 	fail      func(error)
 }
 
 // endpoint is one validator's links to the others.
 type endpoint struct {
 	wiring
-	size  int
-	links map[int]*link // by the index of the validator at the other end
+	size   int
+	access *netem.Link
+	links  map[int]*link // by the index of the validator at the other end
 }
 
-// connectAll joins every pair by plain TCP on loopback.
-func connectAll(size int, w wiring) ([]*endpoint, error) {
+// connectAll joins every pair by plain TCP on loopback, over the links that ccpeer
+// gets. Only the correct validators' bytes are counted.
+func connectAll(cfg load.Config, traffic *netem.Traffic, w wiring) ([]*endpoint, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
 	defer listener.Close()
-	ends := make([]*endpoint, size)
+	ends := make([]*endpoint, cfg.Validators)
 	for i := range ends {
-		ends[i] = &endpoint{w, size, make(map[int]*link)}
+		if i == cfg.Correct() {
+			traffic = nil
+		}
+		ends[i] = &endpoint{w, cfg.Validators, netem.New(cfg.Link(), traffic), make(map[int]*link)}
 		for earlier := range i {
 			dialled, err := net.Dial("tcp", listener.Addr().String())
 			if err != nil {
@@ -44,7 +47,8 @@ func connectAll(size int, w wiring) ([]*endpoint, error) {
 			if err != nil {
 				return nil, err
 			}
-			ends[i].links[earlier], ends[earlier].links[i] = newLink(dialled, w), newLink(accepted, w)
+			ends[i].links[earlier] = newLink(ends[i].access.Wrap(dialled), w)
+			ends[earlier].links[i] = newLink(ends[earlier].access.Wrap(accepted), w)
 		}
 	}
 	return ends, nil

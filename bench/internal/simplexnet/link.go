@@ -6,25 +6,19 @@ import (
 	"io"
 	"net"
 	"sync"
-	"time"
 
 	"github.com/ava-labs/simplex"
 )
 
 // link is one end of a connection. Sending never blocks, as the library sends
-// under its lock, and frames that are due together take one system call.
+// under its lock, and frames that wait together take one write.
 type link struct {
 	wiring
 	conn net.Conn
 
 	mu     sync.Mutex
 	queued sync.Cond
-	queue  []parcel
-}
-
-type parcel struct {
-	frame []byte
-	due   time.Time
+	queue  [][]byte
 }
 
 func newLink(conn net.Conn, w wiring) *link {
@@ -37,39 +31,31 @@ func newLink(conn net.Conn, w wiring) *link {
 func (l *link) send(frame []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.queue = append(l.queue, parcel{frame, time.Now().Add(l.latency)})
+	l.queue = append(l.queue, frame)
 	l.queued.Signal()
 }
 
 func (l *link) write() error {
+	out := bufio.NewWriterSize(l.conn, 16<<10)
 	for {
-		frames, wait := l.takeDue()
-		if len(frames) == 0 {
-			time.Sleep(wait)
-			continue
+		for _, frame := range l.takeAll() {
+			_, _ = out.Write(frame) // Flush returns the error
 		}
-		sent, err := frames.WriteTo(l.conn)
-		if err != nil {
+		if err := out.Flush(); err != nil {
 			return err
 		}
-		l.traffic.Sent.Add(uint64(sent))
 	}
 }
 
-// takeDue returns the frames that are due, or else how long it is until one is.
-func (l *link) takeDue() (frames net.Buffers, wait time.Duration) {
+func (l *link) takeAll() [][]byte {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for len(l.queue) == 0 {
 		l.queued.Wait()
 	}
-	for now := time.Now(); len(l.queue) > 0; l.queue = l.queue[1:] {
-		if wait = l.queue[0].due.Sub(now); wait > 0 {
-			break
-		}
-		frames, l.queue[0] = append(frames, l.queue[0].frame), parcel{}
-	}
-	return frames, wait
+	frames := l.queue
+	l.queue = nil
+	return frames
 }
 
 func (l *link) read(handle func(*simplex.Message) error) error {
@@ -82,7 +68,6 @@ func (l *link) read(handle func(*simplex.Message) error) error {
 		if _, err := io.ReadFull(in, data); err != nil {
 			return err
 		}
-		l.traffic.Received.Add(uint64(lengthSize + len(data)))
 		m, err := parseMessage(l.committee, data)
 		if err != nil {
 			return err

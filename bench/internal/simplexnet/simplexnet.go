@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/ccpeer/ccpeer/internal/lab/load"
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 )
 
 const tick = 20 * time.Millisecond
@@ -38,9 +39,9 @@ func Measure(ctx context.Context, cfg load.Config) (*load.Pace, error) {
 	if err != nil {
 		return nil, err
 	}
-	traffic := new(load.Traffic)
+	traffic := new(netem.Traffic)
 	meter := load.NewChainMeter(cfg, traffic)
-	ends, err := connectAll(cfg.Validators, wiring{committee, cfg.Latency, traffic, fail})
+	ends, err := connectAll(cfg, traffic, wiring{committee, fail})
 	if err != nil {
 		return nil, err
 	}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/daemon"
 )
 
@@ -49,32 +48,24 @@ func (c *Chains) startValidators(appOf func(validator int) ccpeer.App) error {
 			return fmt.Errorf("validator %d: %w", validator, err)
 		}
 		if validator < len(c.peers.correct) {
-			go c.watch(fmt.Sprint("validator ", validator), peer, chain)
+			go c.watch(c.Context, fmt.Sprint("validator ", validator), peer, chain)
 		}
 	}
 	return nil
 }
 
-// Follow adds an observer with an empty store, connected to every peer.
-func (c *Chains) Follow(app ccpeer.App) error {
-	follower, err := c.peers.add(c.Context, c.cfg, &config.Home{Network: c.peers.network}, nil)
-	if err != nil {
-		return err
-	}
-	chain, err := follower.Node.StartChain(app, ccpeer.ChainConfig{})
-	if err == nil {
-		go c.watch("the follower", follower, chain)
-	}
-	return err
-}
-
-func (c *Chains) watch(who string, peer *daemon.Daemon, chain *ccpeer.Chain) {
+// watch fails the run if a peer's chain stops before ctx ends.
+func (c *Chains) watch(ctx context.Context, who string, peer *daemon.Daemon, chain *ccpeer.Chain) {
+	var err error
 	select {
 	case <-chain.Done():
-		c.fail(fmt.Errorf("%s: %w", who, chain.Err()))
+		err = chain.Err()
 	case <-peer.Node.Halted():
-		c.fail(fmt.Errorf("%s: %w", who, peer.Node.Err()))
-	case <-c.Context.Done():
+		err = peer.Node.Err()
+	case <-ctx.Done():
+	}
+	if ctx.Err() == nil {
+		c.fail(fmt.Errorf("%s: %w", who, err))
 	}
 }
 
@@ -110,6 +101,9 @@ func measureChain(ctx context.Context, cfg Config, peers *cluster, begin func() 
 	defer chains.fail(nil)
 	if err := chains.startValidators(func(validator int) ccpeer.App { return MeteredApp{meter, validator} }); err != nil {
 		return window{}, err
+	}
+	if cfg.Followers > 0 {
+		return chains.measureWithFollowers(meter, begin)
 	}
 	return meter.measure(chains.Context, peers.usage, begin)
 }

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -17,20 +18,23 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/daemon"
-	"github.com/ccpeer/ccpeer/internal/lab/link"
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/testnet/attack"
 )
 
-// cluster is a network of peers in this process, each connected to all others.
+// cluster is a network of peers in this process. Each validator is connected to all others.
 type cluster struct {
 	dir     string
 	started time.Time
 	network *config.Network
-	all     []*daemon.Daemon // in the order of the members, then any followers
+	all     []*daemon.Daemon // the validators, in the order of the members
 	correct []*daemon.Daemon // a prefix of all
 	gossip  gossipMeter      // counts for the correct peers
-	traffic Traffic          // likewise
+	traffic netem.Traffic    // likewise
+
+	followers []*daemon.Daemon
+	followed  atomic.Uint64 // blocks that they have committed, together
 
 	adversaries []*attack.Adversary // of the peers after the correct ones
 	attacks     sync.WaitGroup
@@ -54,8 +58,14 @@ func startCluster(ctx context.Context, cfg Config, running int) (*cluster, error
 	c := &cluster{dir: dir, started: time.Now(), network: homes[0].Network}
 	ctx, c.stopAttacks = context.WithCancel(ctx)
 	for validator, home := range homes[:running] {
-		if _, err := c.add(ctx, cfg, home, adversaries[validator]); err != nil {
+		if err := c.addValidator(ctx, cfg, home, adversaries[validator]); err != nil {
 			return nil, errors.Join(fmt.Errorf("validator %d: %w", validator, err), c.close())
+		}
+	}
+	for i := range cfg.Followers {
+		at := i % len(c.correct)
+		if _, err := c.addFollower(ctx, cfg, netem.New(cfg.Link(), nil), c.correct[at:at+1]); err != nil {
+			return nil, errors.Join(fmt.Errorf("follower %d: %w", i, err), c.close())
 		}
 	}
 	if err := c.awaitTopic(ctx); err != nil {
@@ -67,47 +77,55 @@ func startCluster(ctx context.Context, cfg Config, running int) (*cluster, error
 	return c, nil
 }
 
-func (c *cluster) add(ctx context.Context, cfg Config, home *config.Home, adversary *attack.Adversary) (*daemon.Daemon, error) {
-	validator := len(c.all)
-	options := daemon.Options{
-		Home: home,
-		Settings: config.Settings{
-			Listen:    []string{"/ip4/127.0.0.1/tcp/0"},
-			DataDir:   filepath.Join(c.dir, fmt.Sprint("node", validator)),
-			Retention: cfg.Retention,
-		},
-	}
-	options.WrapHost = func(h host.Host) host.Host {
-		if cfg.Latency > 0 {
-			slow := link.Wrap(h, uint64(validator))
-			slow.SetAll(link.Conditions{Latency: cfg.Latency})
-			h = slow
-		}
-		if adversary != nil {
-			h = adversary.Wrap(h)
-		}
-		return h
-	}
+func (c *cluster) addValidator(ctx context.Context, cfg Config, home *config.Home, adversary *attack.Adversary) error {
+	link, options := netem.New(cfg.Link(), &c.traffic), daemon.Options{Home: home}
 	if adversary == nil {
 		options.PubSub = []pubsub.Option{pubsub.WithRawTracer(&c.gossip)}
-		options.Libp2p = []libp2p.Option{libp2p.BandwidthReporter(trafficReporter{traffic: &c.traffic})}
+	} else {
+		link = netem.New(cfg.Link(), nil)
+		options.WrapHost = adversary.Wrap
 	}
-	started, err := daemon.Start(ctx, options)
+	started, err := c.startPeer(ctx, cfg, link, options)
+	if err != nil {
+		return err
+	}
+	earlier := c.all
+	c.all = append(c.all, started)
+	if adversary == nil {
+		c.correct = append(c.correct, started)
+	} else {
+		c.adversaries = append(c.adversaries, adversary)
+	}
+	return connectAll(ctx, started, earlier)
+}
+
+// addFollower starts an observer with an empty store. Discovery may give it further neighbours.
+func (c *cluster) addFollower(ctx context.Context, cfg Config, link *netem.Link, neighbours []*daemon.Daemon) (*daemon.Daemon, error) {
+	started, err := c.startPeer(ctx, cfg, link, daemon.Options{Home: &config.Home{Network: c.network}})
 	if err != nil {
 		return nil, err
 	}
-	c.all = append(c.all, started)
-	if adversary != nil {
-		c.adversaries = append(c.adversaries, adversary)
-	} else if home.Key != nil {
-		c.correct = append(c.correct, started)
+	c.followers = append(c.followers, started)
+	return started, connectAll(ctx, started, neighbours)
+}
+
+func (c *cluster) startPeer(ctx context.Context, cfg Config, link *netem.Link, options daemon.Options) (*daemon.Daemon, error) {
+	options.Libp2p = []libp2p.Option{link.Option()}
+	options.Settings = config.Settings{
+		Listen:    []string{"/ip4/127.0.0.1/tcp/0"},
+		DataDir:   filepath.Join(c.dir, fmt.Sprint("node", len(c.all)+len(c.followers))),
+		Retention: cfg.Retention,
 	}
-	for _, earlier := range c.all[:validator] {
-		if err := connect(ctx, started.Host, earlier.Host); err != nil {
-			return nil, err
+	return daemon.Start(ctx, options)
+}
+
+func connectAll(ctx context.Context, from *daemon.Daemon, others []*daemon.Daemon) error {
+	for _, other := range others {
+		if err := connect(ctx, from.Host, other.Host); err != nil {
+			return err
 		}
 	}
-	return started, nil
+	return nil
 }
 
 // connect keeps trying, as dials time out while a large cluster has every core busy.
@@ -156,7 +174,7 @@ func (c *cluster) diagnose() string {
 func (c *cluster) close() (err error) {
 	c.stopAttacks()
 	c.attacks.Wait()
-	for _, peer := range c.all {
+	for _, peer := range slices.Concat(c.followers, c.all) {
 		err = errors.Join(err, peer.Close())
 	}
 	return errors.Join(err, os.RemoveAll(c.dir))

@@ -62,7 +62,7 @@ func measureInstances(ctx context.Context, cfg Config, peers *cluster, begin fun
 	}
 	before := peers.usage()
 	latencies, err := d.run(more)
-	return window{uint64(len(latencies)), latencies, peers.usage().since(before)}, err
+	return window{count: uint64(len(latencies)), latencies: latencies, spent: peers.usage().since(before)}, err
 }
 
 func lasting(duration time.Duration) func() bool {

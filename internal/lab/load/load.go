@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/peer/setup"
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -20,6 +21,7 @@ import (
 
 const (
 	maxValidators  = 128
+	maxFollowers   = 128
 	maxConcurrency = 1_000_000
 	maxLatency     = 5 * time.Second
 	// warmUpShare of the measured time is spent beforehand on the same load.
@@ -41,6 +43,8 @@ type Config struct {
 	Retention   uint64        // 0: the default
 	Byzantine   []string      // one behaviour for each malicious validator, among Validators
 	Latency     time.Duration // added to every link, one way
+	Uplink      netem.Rate    // what each node's links share; 0 for no limit
+	Followers   int           // nodes without a key, each of which joins at one validator
 	Dir         string        // where the stores go; empty for the system's temporary directory
 	CPUProfile  string        // file for a profile of the measured time
 	MemProfile  string        // file for a heap profile, taken before the peers stop
@@ -58,6 +62,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("block bytes must be between 0 and %d, not %d", wire.MaxBlockSize, c.BlockBytes)
 	case c.Latency < 0 || c.Latency > maxLatency:
 		return fmt.Errorf("latency must be between 0 and %v, not %v", maxLatency, c.Latency)
+	case c.Followers < 0 || c.Followers > maxFollowers:
+		return fmt.Errorf("followers must be between 0 and %d, not %d", maxFollowers, c.Followers)
 	case 3*len(c.Byzantine) >= c.Validators:
 		return fmt.Errorf("%d malicious validators need at least %d in all, not %d", len(c.Byzantine), 3*len(c.Byzantine)+1, c.Validators)
 	case slices.Contains(protocol.Algorithms(), c.algorithm()) && uint64(len(c.Byzantine)) > c.maxFaulty():
@@ -68,6 +74,9 @@ func (c Config) validate() error {
 
 // Correct returns how many validators are not malicious.
 func (c Config) Correct() int { return c.Validators - len(c.Byzantine) }
+
+// Link returns the conditions of each node's link.
+func (c Config) Link() netem.Conditions { return netem.Conditions{Up: c.Uplink, Delay: c.Latency} }
 
 func (c Config) algorithm() protocol.Algorithm { return cmp.Or(c.Algorithm, setup.UsualAlgorithm) }
 
@@ -103,7 +112,7 @@ func Run(ctx context.Context, cfg Config) (_ *Result, err error) {
 	}
 	result := summarize(cfg, measured)
 	result.Attacks = peers.deeds()
-	result.HeapMB = float64(LiveHeap()) / (1 << 20)
+	result.HeapMB = Megabytes(LiveHeap())
 	return result, profiles.finish()
 }
 

@@ -10,6 +10,8 @@ import (
 	"runtime"
 	"sync"
 	"time"
+
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 )
 
 const (
@@ -28,7 +30,7 @@ const (
 // correct validators commit the same ones. It knows nothing of the engine, so
 // that any two are measured alike. It is safe for concurrent use.
 type ChainMeter struct {
-	traffic *Traffic // of the correct validators
+	traffic *netem.Traffic // of the correct validators
 	cfg     Config
 	filler  []byte // random, so that no store can compress it
 
@@ -58,7 +60,7 @@ type openHeight struct {
 
 // NewChainMeter returns a meter for a chain that starts at height 1. The
 // correct validators are the first.
-func NewChainMeter(cfg Config, traffic *Traffic) *ChainMeter {
+func NewChainMeter(cfg Config, traffic *netem.Traffic) *ChainMeter {
 	m := &ChainMeter{
 		traffic: traffic, cfg: cfg, filler: make([]byte, cfg.BlockBytes),
 		heights: make([]uint64, cfg.Correct()), open: make(map[uint64]*openHeight), reached: make(chan mark, 1),
@@ -130,7 +132,7 @@ func (m *ChainMeter) Height() uint64 {
 
 // Measure lets a running chain warm up, and measures it.
 func (m *ChainMeter) Measure(ctx context.Context) (*Pace, error) {
-	w, err := m.measure(ctx, m.traffic.usage, func() error { return nil })
+	w, err := m.measure(ctx, func() usage { return usageOf(m.traffic) }, func() error { return nil })
 	if err != nil {
 		return nil, err
 	}
@@ -156,7 +158,11 @@ func (m *ChainMeter) measure(ctx context.Context, spent func() usage, begin func
 	if err := begin(); err != nil {
 		return window{}, err
 	}
-	first, err := m.await(ctx, func(mark) bool { m.timing = true; return true })
+	first, err := m.await(ctx, func(mark) bool {
+		m.timing = true
+		m.latencies = nil
+		return true
+	})
 	if err != nil {
 		return window{}, err
 	}

@@ -5,6 +5,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 )
 
 func TestMeterCatchesForksAndGaps(t *testing.T) {
@@ -30,7 +32,7 @@ func TestMeterTimesAKnownChain(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const step, size = 10 * time.Millisecond, largeBlock
 		cfg := Config{Validators: 4, Byzantine: []string{"silent"}, BlockBytes: size, Latency: step, Duration: 1850 * time.Millisecond}
-		traffic := new(Traffic)
+		traffic := new(netem.Traffic)
 		m := NewChainMeter(cfg, traffic)
 		go func() {
 			for height := uint64(1); height < 50; height++ {

@@ -5,14 +5,16 @@ import (
 	"io"
 	"slices"
 	"time"
+
+	"github.com/dustin/go-humanize"
 )
 
 // largeBlock is the size from which votes are a small part of a chain's traffic.
 const largeBlock = 64 << 10
 
 // Pace is a measurement of a chain. A block counts once, when every correct
-// validator has committed it. Bytes are totals over the correct validators, and
-// CPU is that of the whole process.
+// validator has committed it. Bytes are totals over the correct validators,
+// counted on their sockets. CPU is that of the whole process.
 type Pace struct {
 	BlockBytes      int     `json:"block_bytes"`
 	Pipelined       bool    `json:"pipelined"`
@@ -29,6 +31,8 @@ type Pace struct {
 	// CopiesReceived is all that a validator receives, votes included, over the
 	// size of the blocks that others proposed. It is given for large blocks only.
 	CopiesReceived float64 `json:"copies_received,omitempty"`
+
+	Follower *FollowerCost `json:"follower,omitempty"`
 }
 
 func paceOf(cfg Config, w window) *Pace {
@@ -48,6 +52,9 @@ func paceOf(cfg Config, w window) *Pace {
 	if cfg.BlockBytes >= largeBlock {
 		p.CopiesReceived = per(w.spent.bytesReceived, w.count*uint64(cfg.BlockBytes*(cfg.Correct()-1)))
 	}
+	if w.alone != nil {
+		p.Follower = followerCostOf(cfg, w)
+	}
 	return p
 }
 
@@ -55,7 +62,11 @@ func (p *Pace) writeRows(table io.Writer) {
 	if p.BlockEveryDelays > 0 {
 		fmt.Fprintf(table, "delays\ta block every %.2f, final after %.2f\n", p.BlockEveryDelays, p.FinalAfterDelays)
 	}
+	fmt.Fprintf(table, "wire\t%s for each block, from all correct validators\n", humanize.Bytes(uint64(p.BytesSentPerBlock)))
 	if p.CopiesReceived > 0 {
 		fmt.Fprintf(table, "copies\t%.2f of each block received by each validator\n", p.CopiesReceived)
+	}
+	if p.Follower != nil {
+		fmt.Fprintf(table, "a follower\t%v\n", p.Follower)
 	}
 }

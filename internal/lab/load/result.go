@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/protocol"
 )
@@ -33,12 +34,14 @@ type Result struct {
 	Inputs        Inputs             `json:"inputs,omitempty"`
 	Byzantine     []string           `json:"byzantine,omitempty"`
 	LatencyMillis float64            `json:"latency_ms,omitempty"`
+	Uplink        netem.Rate         `json:"uplink_bits_per_second,omitempty"`
+	Followers     int                `json:"followers,omitempty"`
 
 	EnvelopesPerDecision     float64 `json:"envelopes_per_decision"`
 	SyncsPerDecision         float64 `json:"syncs_per_decision"`
 	VotesPerDecision         float64 `json:"votes_per_decision"` // cast, not received
 	EnvelopeBytesPerDecision float64 `json:"envelope_bytes_per_decision"`
-	GossipBytesPerDecision   float64 `json:"gossip_bytes_per_decision"` // all that is sent, on any stream
+	GossipBytesPerDecision   float64 `json:"gossip_bytes_per_decision"` // all that is sent, counted below libp2p
 	CPUMicrosPerDecision     float64 `json:"cpu_us_per_decision,omitempty"`
 
 	BytesPerVote             float64 `json:"bytes_per_vote"`
@@ -58,6 +61,7 @@ type window struct {
 	count     uint64 // of instances or blocks
 	latencies []time.Duration
 	spent     usage
+	alone     *window // the same chain once its followers have left, if it had any
 }
 
 func summarize(cfg Config, w window) *Result {
@@ -79,6 +83,8 @@ func summarize(cfg Config, w window) *Result {
 		Inputs:        cfg.Inputs,
 		Byzantine:     cfg.Byzantine,
 		LatencyMillis: millis(cfg.Latency),
+		Uplink:        cfg.Uplink,
+		Followers:     cfg.Followers,
 
 		EnvelopesPerDecision:     per(spent.envelopes, decisions),
 		SyncsPerDecision:         per(spent.syncs, decisions),
@@ -126,6 +132,9 @@ func (r *Result) WriteText(out io.Writer) error {
 	}
 	fmt.Fprintf(table, "load\t%s, %d validators (%d malicious)\n", load, r.Validators, len(r.Byzantine))
 	fmt.Fprintf(table, "rules\t%s, with the %s coin\n", r.Algorithm, r.Coin)
+	if r.Uplink > 0 {
+		fmt.Fprintf(table, "uplink\t%v for each node\n", r.Uplink)
+	}
 	fmt.Fprintf(table, "throughput\t%.1f %ss a second (%d in %.2f s)\n", r.DecisionsPerSecond, unit, r.Decisions, r.Seconds)
 	fmt.Fprintf(table, "latency\tp50 %.2f ms, p99 %.2f ms\n", r.P50Millis, r.P99Millis)
 	if r.Chain != nil {

@@ -7,6 +7,8 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
+
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 )
 
 // usage is what the correct peers have spent, in total. CPU is the process's.
@@ -16,11 +18,17 @@ type usage struct {
 	votesSent, votesReceived, votesResent uint64
 	deliveries, duplicates, drops         uint64
 	bytesSent, bytesReceived              uint64
+	followed                              uint64 // blocks that followers have committed
+}
+
+func usageOf(t *netem.Traffic) usage {
+	return usage{cpu: processCPU(), bytesSent: t.Sent.Load(), bytesReceived: t.Received.Load()}
 }
 
 func (c *cluster) usage() usage {
-	u := c.traffic.usage()
+	u := usageOf(&c.traffic)
 	u.clock, u.duplicates, u.drops = time.Since(c.started), c.gossip.duplicates.Load(), c.gossip.drops.Load()
+	u.followed = c.followed.Load()
 	for _, peer := range c.correct {
 		status := peer.Node.Status()
 		u.envelopes += status.Counters.EnvelopesSent
@@ -48,6 +56,7 @@ func (u usage) since(before usage) usage {
 	u.drops -= before.drops
 	u.bytesSent -= before.bytesSent
 	u.bytesReceived -= before.bytesReceived
+	u.followed -= before.followed
 	return u
 }
 
