@@ -32,7 +32,8 @@ func EvidenceSize(envelopes [2][]byte) int {
 // EncodeBlock returns the bytes that a proposer sends, and whose hash is voted for.
 func EncodeBlock(block *chain.Block) []byte {
 	b := append(make([]byte, 0, 320+len(block.Payload)), versionOf(&block.Header))
-	return appendBlockBody(appendHeader(b, &block.Header), block)
+	b = putBytes(appendUnstamped(b, &block.Header), 7, block.Payload)
+	return appendEvidence(appendStamp(b, &block.Stamp), block.Evidence)
 }
 
 // DecodeBlock checks that the body is the one that the header names. The body shares memory with b.
@@ -62,7 +63,7 @@ func EncodeBody(block *chain.Block) []byte {
 	if !block.HasEvidence() {
 		return block.Payload
 	}
-	return appendBlockBody(nil, block)
+	return appendEvidence(putBytes(nil, 7, block.Payload), block.Evidence)
 }
 
 // JoinBody undoes [EncodeBody] for a body that is known to be the header's. The block shares memory with it.
@@ -113,14 +114,21 @@ func versionOf(h *chain.Header) byte {
 }
 
 func appendHeader(b []byte, h *chain.Header) []byte {
+	return appendStamp(appendUnstamped(b, h), &h.Stamp)
+}
+
+func appendUnstamped(b []byte, h *chain.Header) []byte {
 	b = putBytes(putNumber(putNumber(b, 1, h.Height), 2, h.Epoch), 3, h.Parent[:])
-	b = appendMembers(putBytes(putBytes(b, 4, h.Proposer), 5, h.PayloadHash[:]), 6, h.Next)
-	if !h.Stamped() {
+	return appendMembers(putBytes(putBytes(b, 4, h.Proposer), 5, h.PayloadHash[:]), 6, h.Next)
+}
+
+func appendStamp(b []byte, s *chain.Stamp) []byte {
+	if !s.Stamped() {
 		return b
 	}
 	return putMessage(b, 8, func(b []byte) []byte {
-		b = putBytes(putNumber(putNumber(b, 1, h.Slot), 2, uint64(h.Time)), 3, h.Present)
-		return putHashUnlessZero(putHashUnlessZero(b, 4, h.NamesHash), 5, h.EvidenceHash)
+		b = putBytes(putNumber(putNumber(b, 1, s.Slot), 2, uint64(s.Time)), 3, s.Present)
+		return putHashUnlessZero(putHashUnlessZero(b, 4, s.NamesHash), 5, s.EvidenceHash)
 	})
 }
 
@@ -131,10 +139,9 @@ func putHashUnlessZero(b []byte, field protowire.Number, hash chain.Hash) []byte
 	return putBytes(b, field, hash[:])
 }
 
-func appendBlockBody(b []byte, block *chain.Block) []byte {
-	b = putBytes(b, 7, block.Payload)
-	for i := range block.Evidence {
-		b = putMessage(b, 9, func(b []byte) []byte { return appendMisconduct(b, &block.Evidence[i]) })
+func appendEvidence(b []byte, evidence []chain.Misconduct) []byte {
+	for i := range evidence {
+		b = putMessage(b, 9, func(b []byte) []byte { return appendMisconduct(b, &evidence[i]) })
 	}
 	return b
 }
