@@ -28,7 +28,7 @@ const (
 	// committed once each and in order, and its proofs verify.
 	Integrity Property = "integrity"
 	// Coverage means that every malicious validator acted, so that the run
-	// tested what it was meant to.
+	// tested what it was meant to. Only [Scenario.RequireAttacks] makes a run owe it.
 	Coverage Property = "coverage"
 )
 

@@ -202,7 +202,7 @@ func (p *peerProcess) newAdversary(home *config.Home) (*attack.Adversary, error)
 	return attack.New(attack.Config{
 		Behaviour: p.role.behaviour.Name, Params: p.role.params, Home: home, Seed: p.Seed,
 		Roster: p.briefing.Roster, Instances: uint64(p.Workload.Instances), Contenders: p.contenders,
-		Twin: p.role.twin, Timeout: p.Workload.BlockTimeout,
+		Twin: p.role.twin, Timeout: p.Workload.BlockTimeout, Latency: p.Latency,
 		Exit: func() { p.note(func(b *bulletin) { b.Crashing = true }) },
 	})
 }
@@ -220,9 +220,11 @@ func (p *peerProcess) wrap(h host.Host) host.Host {
 func (p *peerProcess) setLinks(partition [][]int) {
 	special := map[peer.ID]link.Conditions{}
 	for i, other := range p.roles {
-		if sideOf(partition, other.number) != sideOf(partition, p.role.number) {
-			special[p.briefing.Roster[i]] = link.Conditions{Latency: p.Latency, Cut: true}
+		conditions := link.Conditions{Latency: p.Latency, Loss: p.Loss, Cut: sideOf(partition, other.number) != sideOf(partition, p.role.number)}
+		if p.role.behaviour.Rushing || other.behaviour.Rushing {
+			conditions.Latency = 0
 		}
+		special[p.briefing.Roster[i]] = conditions
 	}
 	p.links.SetEach(link.Conditions{Latency: p.Latency, Loss: p.Loss}, special)
 }

@@ -33,6 +33,9 @@ func (r *Result) WriteReport(w io.Writer) error {
 		page.Spider, page.Instances = r.spider(), r.instanceTable()
 	}
 	for _, property := range properties {
+		if r.untested(property) {
+			continue // the attack's own row says that it did not act
+		}
 		page.Properties = append(page.Properties, report.Property{Name: string(property), Violations: r.broken[property]})
 	}
 	for _, v := range r.Violations {

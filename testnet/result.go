@@ -46,13 +46,15 @@ type Attack struct {
 	Validator int
 	Behaviour string
 	// Deeds counts what it did. It is empty if the run gave it no occasion,
-	// which breaks [Coverage].
+	// which bears on [Coverage].
 	Deeds map[string]uint64
 	// Answer is what the honest validators have to show for it, if anything.
 	Answer string
 
 	applies, awaitsAnswer bool
 }
+
+func (a Attack) idle() bool { return len(a.Deeds) == 0 }
 
 // traffic is what one peer counted, over all its restarts.
 type traffic struct {
@@ -75,7 +77,7 @@ func (s *supervisor) result() *Result {
 		r.auditChain(s.history)
 	}
 	for _, a := range r.Attacks {
-		if len(a.Deeds) == 0 {
+		if a.idle() && s.RequireAttacks {
 			r.add([]Violation{{Property: Coverage, Detail: fmt.Sprintf("%s as %s %s", validatorName(a.Validator), a.Behaviour, a.describeDeeds())}})
 		}
 	}

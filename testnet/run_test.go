@@ -75,6 +75,7 @@ func run(t *testing.T, s testnet.Scenario) (result *testnet.Result, summary stri
 
 func mustPass(t *testing.T, s testnet.Scenario) *testnet.Result {
 	t.Helper()
+	s.RequireAttacks = true
 	result, _ := run(t, s)
 	if err := result.Err(); err != nil || result.Decided != result.Scenario.Workload.Instances {
 		t.Fatalf("%d instances decided: %v", result.Decided, err)
@@ -172,10 +173,29 @@ func TestTimelineBehindARelay(t *testing.T) {
 	}
 }
 
-func TestAnAttackThatNeverActedFailsTheRun(t *testing.T) {
-	result, summary := run(t, testnet.Scenario{Validators: 4, Byzantine: attackers(t, "withhold-block"), Workload: testnet.Workload{Op: ccpeer.OpGraded, Instances: 1}})
-	if result.Err() == nil || result.Violations[0].Property != testnet.Coverage || !strings.Contains(summary, "FAIL") {
-		t.Errorf("violations: %v", result.Violations)
+func TestAnAttackThatNeverActedFailsTheRunOnlyIfRequired(t *testing.T) {
+	for required, want := range map[bool]string{false: "NOT TESTED", true: "FAIL"} {
+		t.Run(want, func(t *testing.T) {
+			result, summary := run(t, testnet.Scenario{
+				Validators: 4, Byzantine: attackers(t, "withhold-block"), RequireAttacks: required,
+				Workload: testnet.Workload{Op: ccpeer.OpGraded, Instances: 1},
+			})
+			broken := slices.ContainsFunc(result.Violations, func(v testnet.Violation) bool { return v.Property == testnet.Coverage })
+			if broken != required || (result.Err() != nil) != required || !strings.Contains(summary, want) {
+				t.Errorf("violations: %v", result.Violations)
+			}
+		})
+	}
+}
+
+func TestBadShareActsInAgreementsThatNeedNoCoin(t *testing.T) {
+	for _, inputs := range []testnet.Inputs{testnet.Same, testnet.Split} {
+		t.Run(string(inputs), func(t *testing.T) {
+			mustPass(t, testnet.Scenario{
+				Validators: 4, Byzantine: attackers(t, "bad-share"),
+				Workload: testnet.Workload{Op: ccpeer.OpAgree, Inputs: inputs, Instances: 20},
+			})
+		})
 	}
 }
 

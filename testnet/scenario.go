@@ -40,6 +40,9 @@ type Scenario struct {
 	Byzantine  []Attacker
 	// AllowExcessFaults runs a scenario that the algorithm cannot bear, to show what breaks.
 	AllowExcessFaults bool
+	// RequireAttacks fails a run in which a malicious validator found nothing to do.
+	// Without it, the summary only says so.
+	RequireAttacks bool
 
 	Workload Workload
 	// Latency is the one-way delay of every link.

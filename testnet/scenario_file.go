@@ -25,6 +25,7 @@ type scenarioFile struct {
 	Relays            int                `toml:"relays"`
 	RelaysOnly        bool               `toml:"relays_only"`
 	AllowExcessFaults bool               `toml:"allow_excess_faults"`
+	RequireAttacks    bool               `toml:"require_attacks"`
 	Latency           tomlfile.Duration  `toml:"latency"`
 	Loss              float64            `toml:"loss"`
 	Timeout           tomlfile.Duration  `toml:"timeout"`
@@ -111,7 +112,7 @@ func (f *scenarioFile) scenario() Scenario {
 		Name: strings.TrimSpace(f.Name), Description: strings.TrimSpace(f.Description), Seed: f.Seed,
 		Algorithm: f.Algorithm, Coin: tomlfile.Word(f.Coin), Validators: f.Validators, Weights: f.Weights,
 		Relays: f.Relays, RelaysOnly: f.RelaysOnly,
-		Byzantine: f.Byzantine, AllowExcessFaults: f.AllowExcessFaults,
+		Byzantine: f.Byzantine, AllowExcessFaults: f.AllowExcessFaults, RequireAttacks: f.RequireAttacks,
 		Latency: time.Duration(f.Latency), Loss: f.Loss, Timeout: time.Duration(f.Timeout),
 		Workload: Workload{
 			Inputs: w.Inputs, Instances: w.Instances, Concurrency: w.Concurrency, Rate: w.Rate,

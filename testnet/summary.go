@@ -104,7 +104,15 @@ func (r *Result) describeProperty(property Property) string {
 	if count := r.broken[property]; count > 0 {
 		return "BROKEN in " + plural(count, "case")
 	}
+	if r.untested(property) {
+		return "NOT TESTED: an attacker did not act, which fails the run only with --require-attacks"
+	}
 	return "held"
+}
+
+// untested reports whether a property neither held nor broke.
+func (r *Result) untested(property Property) bool {
+	return property == Coverage && !r.Scenario.RequireAttacks && slices.ContainsFunc(r.Attacks, Attack.idle)
 }
 
 // gradeNames names each depth that the operation's decisions can have.

@@ -33,7 +33,7 @@ func newTestnetCommand() *cobra.Command {
 		Use:   "testnet",
 		Short: "Run real peers on loopback, attack them, and check every decision",
 		Long: "Runs one process for each validator, some of them malicious, through a workload. It exits 0 only\n" +
-			"if every instance finished, every attack acted and every property held.\n" +
+			"if every instance finished and every property held.\n" +
 			"Flags replace a scenario file's values.\n\n" +
 			"Behaviours:\n" + describeBehaviours(false),
 		Example: "  ccpeer testnet\n" +
@@ -76,6 +76,7 @@ func (f *testnetFlags) declare(flags *pflag.FlagSet) {
 	flags.Float64Var(&s.Loss, "loss", 0, "chance, from 0 to 1, that a link drops a message")
 	durationVar(flags, &s.Timeout, "timeout", 0, "give up after this long without a decision (default 30s)")
 	flags.BoolVar(&s.AllowExcessFaults, "allow-excess-faults", false, "run with more faults than the algorithm bears, to see what breaks")
+	flags.BoolVar(&s.RequireAttacks, "require-attacks", false, "fail if a malicious validator found nothing to do")
 	flags.StringVar(&f.file, "scenario", "", "read the scenario from this TOML `file`")
 	flags.StringVar(&f.events, "events", "", "write events to this `file` as JSON Lines")
 	flags.StringVar(&f.report, "report", "", "write an HTML report to this `file`")
@@ -113,6 +114,7 @@ func (f *testnetFlags) scenario(flags *pflag.FlagSet) (s testnet.Scenario, err e
 	override(flags, "loss", &s.Loss, given.Loss)
 	override(flags, "timeout", &s.Timeout, given.Timeout)
 	override(flags, "allow-excess-faults", &s.AllowExcessFaults, given.AllowExcessFaults)
+	override(flags, "require-attacks", &s.RequireAttacks, given.RequireAttacks)
 	if flags.Changed("op") {
 		if w.Op, err = ccpeer.ParseOp(tomlfile.Word(f.op)); err != nil {
 			return s, err

@@ -41,6 +41,8 @@ type Config struct {
 	Contenders func(seq uint64) [2][]byte
 	// Timeout is how long a chain's proposer has; 0 means one second.
 	Timeout time.Duration
+	// Latency is the one-way delay of the links between honest validators.
+	Latency time.Duration
 	// Twin marks the second process of a twinned behaviour.
 	Twin bool
 	// Exit ends the validator's process. Without it a crash only cuts its links.
@@ -56,10 +58,12 @@ type Adversary struct {
 	current   atomic.Pointer[seat] // the latest in which its node has voted
 
 	// Set by Wrap and Arm, before any traffic.
-	link    *link.Host
-	forgery forgery
-	onHear  func(sealed []byte)
-	chores  []chore
+	link      *link.Host
+	forgery   forgery
+	onHear    func(sealed []byte)
+	listeners []listener
+	chores    []chore
+	running   atomic.Pointer[context.Context] // Run's
 
 	mu     sync.Mutex
 	deeds  map[string]uint64
@@ -105,11 +109,14 @@ func (a *Adversary) Wrap(h host.Host) host.Host {
 	a.behaviour.Arm(a)
 	// On the topic honest peers pass each lie on at once, so that even a short run
 	// ends with evidence. One that only holds its tongue has no lie to pass on.
-	if !a.forgery.mute {
+	if !a.forgery.mute && !a.forgery.direct {
 		a.link.KeepToTopic()
 	}
 	return a.link
 }
+
+// Behaviour returns what the adversary does.
+func (a *Adversary) Behaviour() Behaviour { return a.behaviour }
 
 // Param returns one of the behaviour's settings.
 func (a *Adversary) Param(name string) float64 { return a.settings[name] }
@@ -147,6 +154,7 @@ func (a *Adversary) Repeat(perSecond float64, act func(*rand.Rand)) {
 
 // Run does what Repeat asked for, until ctx ends.
 func (a *Adversary) Run(ctx context.Context) {
+	a.running.Store(&ctx)
 	var running sync.WaitGroup
 	for i, c := range a.chores {
 		random := rand.New(rand.NewPCG(a.config.Seed, uint64(a.current.Load().self<<16+i)))
@@ -180,6 +188,13 @@ func (a *Adversary) rank(p peer.ID) int {
 		a.roster = append(a.roster, p)
 	}
 	return len(a.roster) - 1
+}
+
+// peerAt returns the peer that has a rank.
+func (a *Adversary) peerAt(rank int) peer.ID {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.roster[rank]
 }
 
 // invent returns a value that no honest validator holds.

@@ -39,11 +39,12 @@ func coinAfter(v wire.Vote) (stage wire.Stage, ok bool) {
 	if v.Stage.Round > 0 {
 		return v.Stage, opens(v)
 	}
-	if inSlot(v.Ref) { // few slots get as far as a round, so it does not wait for one
-		return wire.Stage{Round: 1}, opens(v)
+	if v.Ref.Lane.Op == wire.OpElect {
+		leaderDraw := wire.Stage{Attempt: 1}
+		return leaderDraw, opens(v) || v.Kinds.Has(Done)
 	}
-	leaderDraw := wire.Stage{Attempt: 1}
-	return leaderDraw, v.Ref.Lane.Op == wire.OpElect && (opens(v) || v.Kinds.Has(Done))
+	// Few agreements get as far as a round, so it does not wait for one.
+	return wire.Stage{Attempt: v.Stage.Attempt, Round: 1}, v.Ref.Lane.Op.Exact() && opens(v)
 }
 
 // wrongShare is a share of another coin, which only a pairing tells from a right

@@ -35,6 +35,8 @@ type Behaviour struct {
 	Steward bool
 	// Twinned asks for a second process on the same key, with other inputs.
 	Twinned bool
+	// Rushing asks for links without delay, to it and from it.
+	Rushing bool
 	// InvalidBlocks asks for a node whose candidates the others' application
 	// refuses, and whose own accepts any block.
 	InvalidBlocks bool
@@ -67,7 +69,7 @@ var registry = struct {
 }{behaviours: []Behaviour{
 	silent, crash, delay, equivocate, twins, valueFlood, instanceFlood,
 	selective, replay, forge, garbage, falseDone, badShare, withholdBlock, invalidBlock,
-	dissent, badHint, partialBlock, lateBlock,
+	dissent, badHint, partialBlock, lateBlock, falseFloor, trickle, hijack, leech,
 }}
 
 // Register makes a behaviour available by its name. Every process of a testnet

@@ -40,15 +40,31 @@ func told(t *testing.T, a *Adversary, to peer.ID, said ...wire.Envelope) (heard 
 	return heard
 }
 
+// hear gives the adversary an envelope of member 1's.
+func hear(a *Adversary, other *config.Home, via peer.ID, e wire.Envelope) {
+	e.Sender = 1
+	sealed, _ := a.seats[0].Seal(&e, other.Key)
+	a.incoming(via, sealed)
+}
+
 func TestAWithholderKeepsBackOnlyItsOwnSlots(t *testing.T) {
-	a, _ := armed(t, "withhold-block")
+	a, other := armed(t, "withhold-block")
 	own, ownOffer := slotBlock(1, 32)
 	served, otherOffer := slotBlock(2, 32)
+	hear(a, other, evenPeer, wire.Envelope{Parts: served})
 	for _, to := range []peer.ID{evenPeer, oddPeer} {
 		heard := told(t, a, to, wire.Envelope{Parts: own}, wire.Envelope{Votes: ownOffer}, wire.Envelope{Votes: otherOffer}, wire.Envelope{Parts: served})
 		if !slices.Equal(heard.Votes, otherOffer) || len(heard.Parts) != 1 || heard.Parts[0].Digest != served[0].Digest {
 			t.Errorf("the %s peer heard %+v", string(to), heard)
 		}
+	}
+}
+
+func TestAProposalIsKnownByAVoteThatOvertakesIt(t *testing.T) {
+	a, _ := armed(t, "withhold-block")
+	parts, offer := slotBlock(1, wire.PartSize)
+	if heard := told(t, a, evenPeer, wire.Envelope{Votes: offer}, wire.Envelope{Parts: parts}); !heard.Empty() {
+		t.Errorf("a peer heard %d votes and %d parts", len(heard.Votes), len(heard.Parts))
 	}
 }
 

@@ -11,7 +11,8 @@ var equivocate = Behaviour{
 	Summary: "tells half of its peers one value or block, and the other half another",
 	Arm: func(a *Adversary) {
 		var second secondBlocks
-		own := func(p wire.Part) bool { return !inSlot(p.Ref) || a.forgery.proposals.own(p.Digest.Value()) }
+		proposals := a.ownBlocks()
+		own := func(p wire.Part) bool { return !inSlot(p.Ref) || proposals.own(p.Digest.Value()) }
 		a.rewrite(twoHalves, func(half int, e *wire.Envelope) bool {
 			if half == 1 {
 				a.Count("rival blocks offered", second.replace(e, own))

@@ -16,6 +16,7 @@ var lateBlock = Behaviour{
 	Benign:  true,
 	Ops:     []ccpeer.Op{ccpeer.OpChain},
 	Arm: func(a *Adversary) {
+		proposals := a.ownBlocks()
 		wait := time.Duration(a.Param("share") * float64(a.config.Timeout))
 		held := map[protocol.Value]*wire.Envelope{}
 		release := func(digest protocol.Value, from *seat) {
@@ -28,7 +29,7 @@ var lateBlock = Behaviour{
 			}
 		}
 		a.rewrite(everyone, func(_ int, e *wire.Envelope) bool {
-			for _, digest := range a.forgery.proposals.fresh {
+			for _, digest := range proposals.fresh {
 				from := a.seatIn(e.Epoch)
 				held[digest] = from.envelope()
 				time.AfterFunc(wait, func() { release(digest, from) })

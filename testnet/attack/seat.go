@@ -61,4 +61,6 @@ func (a *Adversary) signer(sealed []byte) *seat {
 }
 
 // envelope returns an empty one in the validator's name.
-func (s *seat) envelope() *wire.Envelope { return &wire.Envelope{Epoch: s.Epoch, Sender: s.self} }
+func (s *seat) envelope() *wire.Envelope {
+	return &wire.Envelope{Epoch: s.Epoch, Sender: s.self, Coin: s.series.coin.Load()}
+}

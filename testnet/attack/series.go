@@ -2,6 +2,7 @@ package attack
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -10,6 +11,8 @@ import (
 // series fits added envelopes in among the node's own by moving the node's later
 // numbers up. Peers forward only an envelope whose number is new to them.
 type series struct {
+	coin atomic.Uint32 // the node's fingerprint
+
 	mu     sync.Mutex
 	latest uint64 // the node's own number
 	uptime time.Duration
@@ -17,6 +20,7 @@ type series struct {
 }
 
 func (s *series) note(own *wire.Envelope) {
+	s.coin.Store(own.Coin)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if own.Number > s.latest {

@@ -25,6 +25,8 @@ type forgery struct {
 	edit func(group int, e *wire.Envelope) (send bool)
 	// mute stops the relaying of other members' envelopes.
 	mute bool
+	// direct keeps the node's direct streams, for an attack that must reach only whom it chooses.
+	direct bool
 
 	mu        sync.Mutex
 	made      map[forgeryKey][][]byte
@@ -95,6 +97,7 @@ func (a *Adversary) forge(from *seat, group int, sealed []byte) [][]byte {
 // sealAll signs e, in pieces if it has outgrown one envelope.
 func (a *Adversary) sealAll(from *seat, e *wire.Envelope) [][]byte {
 	pieces := wire.Pack(e)
+	pieces[0].BulkBefore = e.BulkBefore
 	from.series.stamp(pieces, e.Number)
 	sealed := make([][]byte, len(pieces))
 	for i, piece := range pieces {
@@ -119,6 +122,38 @@ func (a *Adversary) Publish(data []byte) bool {
 	return sent
 }
 
+// tell signs an envelope that the node never made, and sends it to some peers alone.
+// It reports whether any could be reached.
+func (a *Adversary) tell(from *seat, e *wire.Envelope, to ...peer.ID) (sent bool) {
+	for _, sealed := range a.sealAll(from, e) {
+		for _, p := range to {
+			sent = a.link.Tell(p, a.topic, sealed) == nil || sent
+		}
+	}
+	return sent
+}
+
+// A listener is shown another member's envelope, before the node is. It must not
+// block, and may be called concurrently. The signature has not been checked.
+type listener func(via peer.ID, in *seat, e *wire.Envelope)
+
+// listen adds a listener. Call it from Arm.
+func (a *Adversary) listen(l listener) { a.listeners = append(a.listeners, l) }
+
+func (a *Adversary) overhear(via peer.ID, sealed []byte) {
+	if len(a.listeners) == 0 {
+		return
+	}
+	e, err := wire.Decode(sealed)
+	in := a.seatIn(e.Epoch)
+	if err != nil || in == nil {
+		return
+	}
+	for _, l := range a.listeners {
+		l(via, in, &e)
+	}
+}
+
 func (a *Adversary) publishAll(envelopes [][]byte) (sent bool) {
 	for _, sealed := range envelopes {
 		sent = a.Publish(sealed) || sent
@@ -128,13 +163,14 @@ func (a *Adversary) publishAll(envelopes [][]byte) (sent bool) {
 
 // incoming hides the adversary's forgeries from its own node, which would take
 // them for the work of a twin and stop voting.
-func (a *Adversary) incoming(_ peer.ID, sealed []byte) bool {
+func (a *Adversary) incoming(via peer.ID, sealed []byte) bool {
 	if a.inOwnName(sealed) || a.quotesSelf(sealed) {
 		return false
 	}
 	if a.onHear != nil {
 		a.onHear(sealed)
 	}
+	a.overhear(via, sealed)
 	return true
 }
 

@@ -13,9 +13,10 @@ var withholdBlock = Behaviour{
 	Summary: "votes, but gives its own blocks to nobody; outside a chain, every other one goes to half of its peers",
 	Ops:     []ccpeer.Op{ccpeer.OpBlock, ccpeer.OpChain},
 	Arm: func(a *Adversary) {
+		proposals := a.ownBlocks()
 		a.rewrite(twoHalves, func(half int, e *wire.Envelope) bool {
 			before := len(e.Parts)
-			takeBlocks(e, a.forgery.proposals.own)
+			takeBlocks(e, proposals.own)
 			e.Parts = slices.DeleteFunc(e.Parts, func(p wire.Part) bool { return !inSlot(p.Ref) && (half == 1 || p.Ref.Seq%2 == 0) })
 			if half == 1 {
 				a.Count("block parts withheld", before-len(e.Parts))

@@ -63,6 +63,8 @@ type Host struct {
 	special  map[peer.ID]Conditions
 	rewriter Rewriter
 	filter   Filter
+	answerer Answerer
+	directs  map[peer.ID]*messages
 	random   *rand.Rand
 	streams  map[peer.ID]*outbound
 }
@@ -73,6 +75,7 @@ func Wrap(h host.Host, seed uint64) *Host {
 		Host:    h,
 		special: map[peer.ID]Conditions{},
 		random:  rand.New(rand.NewPCG(seed, 0)),
+		directs: map[peer.ID]*messages{},
 		streams: map[peer.ID]*outbound{},
 	}
 }
@@ -100,7 +103,8 @@ func (h *Host) Set(p peer.ID, c Conditions) {
 }
 
 // Rewrite passes each outgoing message, own or relayed, through r. Meanwhile the
-// host answers no request, as an answer would bypass r. Nil undoes it.
+// host answers no request, as an answer would bypass r, except through [Host.Answer].
+// Nil undoes it.
 func (h *Host) Rewrite(r Rewriter) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -182,6 +186,8 @@ func (h *Host) intercept(handle network.StreamHandler) network.StreamHandler {
 			handle(s)
 		case kind == gossip:
 			handle(newInbound(h, s))
+		case h.falsifies(s.Protocol()):
+			handle(h.newFalsified(s))
 		case kind == exchange && h.rulesFor(s.Conn().RemotePeer()).rewriter != nil:
 			_ = s.Reset()
 		default:

@@ -47,6 +47,9 @@ type messages struct {
 	peer peer.ID
 	kind kind
 	line *delayLine
+	// answer changes what is sent in reply to request, the last message that was read.
+	answer  Answerer
+	request []byte
 
 	partial []byte // of a frame that is still being written
 	ended   bool   // by a loss
@@ -70,6 +73,9 @@ func (s *messages) sift(frame []byte) ([]byte, error) {
 		return nil, nil
 	case rules.filter != nil && s.isEnvelope(frame) && !rules.filter(s.peer, payloadOf(frame)):
 		return nil, nil
+	}
+	if s.answer != nil {
+		s.request = payloadOf(frame)
 	}
 	return frame, nil
 }
@@ -110,7 +116,11 @@ func (s *messages) Write(p []byte) (int, error) {
 func (s *messages) carry(carried, frame []byte, r rules) []byte {
 	payloads := [][]byte{payloadOf(frame)}
 	if r.rewriter != nil && s.isEnvelope(frame) {
+		s.host.rememberDirect(s)
 		payloads = r.rewriter(s.peer, payloads[0])
+	}
+	if s.answer != nil {
+		payloads[0] = s.answer(s.request, payloads[0])
 	}
 	for _, payload := range payloads {
 		if s.ended || s.host.loses(r.Conditions) {

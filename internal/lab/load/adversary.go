@@ -9,10 +9,10 @@ import (
 )
 
 // newAdversaries gives the behaviours to the last validators, and nil to the others.
-func newAdversaries(behaviours []string, homes []*config.Home) ([]*attack.Adversary, error) {
-	adversaries := make([]*attack.Adversary, len(homes)-len(behaviours))
-	for _, text := range behaviours {
-		adversary, err := newAdversary(text, homes[len(adversaries)])
+func newAdversaries(cfg Config, homes []*config.Home) ([]*attack.Adversary, error) {
+	adversaries := make([]*attack.Adversary, cfg.Correct())
+	for _, text := range cfg.Byzantine {
+		adversary, err := newAdversary(cfg, text, homes[len(adversaries)])
 		if err != nil {
 			return nil, err
 		}
@@ -21,7 +21,7 @@ func newAdversaries(behaviours []string, homes []*config.Home) ([]*attack.Advers
 	return adversaries, nil
 }
 
-func newAdversary(text string, home *config.Home) (*attack.Adversary, error) {
+func newAdversary(cfg Config, text string, home *config.Home) (*attack.Adversary, error) {
 	parsed, err := testnet.ParseAttackers(text)
 	if err != nil {
 		return nil, err
@@ -35,7 +35,7 @@ func newAdversary(text string, home *config.Home) (*attack.Adversary, error) {
 	case behaviour.InvalidBlocks:
 		return nil, fmt.Errorf("%s needs an application that checks blocks: try it with 'ccpeer testnet'", behaviour.Name)
 	}
-	return attack.New(attack.Config{Behaviour: parsed[0].Behaviour, Params: parsed[0].Params, Home: home})
+	return attack.New(attack.Config{Behaviour: parsed[0].Behaviour, Params: parsed[0].Params, Home: home, Latency: cfg.Latency})
 }
 
 // deeds adds up what the adversaries have done.

@@ -5,11 +5,16 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/net/exchange"
 	"github.com/ccpeer/ccpeer/internal/net/netem"
+	"github.com/ccpeer/ccpeer/internal/testkit"
+	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/p2p"
 )
 
 func quickChain(t *testing.T) Config {
@@ -93,4 +98,56 @@ func TestCatchingUpIsBoundByTheFollowersLink(t *testing.T) {
 	if err != nil || result.Blocks != cfg.Instances || result.LinkShare <= 0 || result.LinkShare > 1 || result.CopiesReceived < 1 {
 		t.Errorf("got %+v, %v", result, err)
 	}
+}
+
+func TestAttacksOnProgressAct(t *testing.T) {
+	for behaviour, deeds := range map[string][]string{
+		"false-floor": {"checkpoint signatures withheld"},
+		"trickle":     {"peers starved of a block", "junk parts sent"},
+		"hijack":      {"blocks relayed first", "parts sent to evict them"},
+		"leech":       {"blocks asked for again", "bytes drawn by syncing"},
+	} {
+		t.Run(behaviour, func(t *testing.T) {
+			t.Parallel()
+			cfg := quickChain(t)
+			cfg.Byzantine = []string{behaviour}
+			cfg.BlockBytes = largeBlock
+			cfg.Latency = 10 * time.Millisecond
+			meter := NewChainMeter(cfg, nil)
+			chains, err := StartChains(t.Context(), cfg, func(validator int) ccpeer.App { return MeteredApp{meter, validator} })
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer chains.Close()
+			for _, deed := range deeds {
+				testkit.Eventually(t, deed, func() bool { return chains.peers.deeds()[deed] > 0 })
+			}
+			if err := AwaitHeight(chains.Context, meter.Height()+4, meter.Height); err != nil {
+				t.Errorf("the chain did not go on: %v", err)
+			}
+			// A lie that is not well formed never reaches the rules that it is meant to test.
+			for validator, peer := range chains.peers.correct {
+				if rejected := peer.Node.Status().Counters.Rejected; rejected > 0 {
+					t.Errorf("validator %d rejected %d envelopes", validator, rejected)
+				}
+			}
+		})
+	}
+}
+
+func TestAFalseFloorReachesWhoeverSyncs(t *testing.T) {
+	cfg := quickChain(t)
+	cfg.Byzantine = []string{"false-floor"}
+	chains, err := StartChains(t.Context(), cfg, func(int) ccpeer.App { return countingApp{new(atomic.Uint64)} })
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer chains.Close()
+	asker := exchange.New(chains.peers.all[0].Host, p2p.TopicName(chains.peers.network.ID()), nil)
+	liar := string(chains.peers.all[3].Host.ID())
+	testkit.Eventually(t, "a signed floor above the chain", func() bool {
+		encoded, _ := asker.Fetch(t.Context(), liar, (&wire.SyncRequest{From: 1}).Encode())
+		answer, err := wire.DecodeSyncAnswer(encoded)
+		return err == nil && answer.Floor > 1<<30 && len(answer.Stretches) == 1 && answer.Signed.Signature != nil
+	})
 }

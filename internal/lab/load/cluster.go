@@ -30,6 +30,7 @@ type cluster struct {
 	network *config.Network
 	all     []*daemon.Daemon // the validators, in the order of the members
 	correct []*daemon.Daemon // a prefix of all
+	links   []*netem.Link    // of all
 	gossip  gossipMeter      // counts for the correct peers
 	traffic netem.Traffic    // likewise
 
@@ -47,7 +48,7 @@ func startCluster(ctx context.Context, cfg Config, running int) (*cluster, error
 	if err != nil {
 		return nil, err
 	}
-	adversaries, err := newAdversaries(cfg.Byzantine, homes)
+	adversaries, err := newAdversaries(cfg, homes)
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +90,14 @@ func (c *cluster) addValidator(ctx context.Context, cfg Config, home *config.Hom
 	if err != nil {
 		return err
 	}
+	if adversary != nil && adversary.Behaviour().Rushing {
+		for i, other := range c.all {
+			link.SetDelay(other.Host.ID(), 0)
+			c.links[i].SetDelay(started.Host.ID(), 0)
+		}
+	}
 	earlier := c.all
+	c.links = append(c.links, link)
 	c.all = append(c.all, started)
 	if adversary == nil {
 		c.correct = append(c.correct, started)
