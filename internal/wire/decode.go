@@ -60,6 +60,9 @@ func decodeBody(body []byte, e *Envelope) (err error) {
 			e.BulkBefore = r.uint32()
 		case delimited | 16:
 			e.Sizes = add(&r, e.Sizes, readBlockSize(r.nested()), MaxBlockSizes, "too many block sizes")
+		case delimited | 22:
+			r.require(len(r.bytes) > 0 && len(r.bytes) <= MaxRemarkSize, "a remark is empty or too large")
+			e.Remarks = add(&r, e.Remarks, r.bytes, MaxRemarks, "too many remarks")
 		}
 	}
 	e.Request = request.finish(&r)

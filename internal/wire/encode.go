@@ -32,6 +32,9 @@ func appendBody(b []byte, e *Envelope) []byte {
 	for _, s := range e.Sizes {
 		b = putMessage(b, 16, s.append)
 	}
+	for _, remark := range e.Remarks {
+		b = putBytes(b, 22, remark)
+	}
 	return b
 }
 

@@ -42,6 +42,8 @@ type Envelope struct {
 	// BulkBefore is how many numbers just before this one went to bulk envelopes, whose absence is no loss.
 	BulkBefore uint32
 	Sizes      []BlockSize
+	// Remarks are encoded, as only a chain reads them. Each is a [Remark].
+	Remarks [][]byte
 }
 
 // Receipt tells a member that the sender holds no vote from it.
@@ -52,7 +54,7 @@ type Receipt struct {
 
 // Empty reports whether the envelope says nothing but its number.
 func (e *Envelope) Empty() bool {
-	items := len(e.Votes) + len(e.Holdings) + len(e.Parts) + len(e.Attestations) + len(e.Quotes) + len(e.Receipts) + len(e.Sizes)
+	items := len(e.Votes) + len(e.Holdings) + len(e.Parts) + len(e.Attestations) + len(e.Quotes) + len(e.Remarks) + len(e.Receipts) + len(e.Sizes)
 	return items == 0 && e.Request.Empty() && !e.Greeting && !e.Retired
 }
 

@@ -45,6 +45,10 @@ func Pack(e *Envelope) []*Envelope {
 		into := p.room(len(quote), len(p.last.Quotes) < MaxQuotes)
 		into.Quotes = append(into.Quotes, quote)
 	}
+	for _, remark := range e.Remarks {
+		into := p.room(len(remark), len(p.last.Remarks) < MaxRemarks)
+		into.Remarks = append(into.Remarks, remark)
+	}
 	if len(e.Receipts) > 0 {
 		p.room(len(e.Receipts)*receiptSize, true).Receipts = e.Receipts
 	}

@@ -44,3 +44,9 @@ func (p *Presence) Names(c *Committee) (present, absent []string) {
 	}
 	return present, absent
 }
+
+// Fits reports whether the presence is of a committee's members, and spelled as [PresenceOf] spells it.
+func (p *Presence) Fits(c *Committee) bool {
+	right := PresenceOf(p.Names(c))
+	return slices.Equal(p.Present, right.Present) && p.NamesHash == right.NamesHash
+}
