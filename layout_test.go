@@ -36,7 +36,7 @@ var strangers = map[string][]string{
 }
 
 // pureTrees hold the state machines that the simulators drive.
-var pureTrees = []string{"protocol", "internal/core", "internal/net/policy"}
+var pureTrees = []string{"protocol", "internal/core", "internal/net/policy", "mempool/internal/core"}
 
 var impureImports = []string{"os", "io", "net", "log", "sync", "context", "runtime", "crypto/rand", module + "/internal/store"}
 

@@ -22,6 +22,7 @@ var log = logging.Logger("ccpeer")
 // Node is a validator or an observer of one network. It is safe for concurrent use.
 type Node struct {
 	id      config.NetworkID
+	host    host.Host
 	options options
 	topic   *votes.Topic
 	manager *instance.Manager
@@ -43,7 +44,7 @@ func New(h host.Host, router *pubsub.PubSub, network *config.Network, opts ...Op
 	if err := network.Validate(); err != nil {
 		return nil, err
 	}
-	n := &Node{id: network.ID(), first: network.Clone(), closed: make(chan struct{})}
+	n := &Node{id: network.ID(), host: h, first: network.Clone(), closed: make(chan struct{})}
 	n.close = sync.OnceValue(n.cleanUp)
 	for _, apply := range opts {
 		apply(&n.options)

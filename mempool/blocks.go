@@ -1,0 +1,140 @@
+package mempool
+
+import (
+	"context"
+	"time"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/mempool/internal/core"
+)
+
+// linger is how long Build, once it has something, waits for checks that are under way.
+const linger = 20 * time.Millisecond
+
+// Build serves as [ccpeer.App]'s Build, on a pipelined chain too. It waits for a
+// transaction until the context ends, and then returns the context's error, which
+// passes the turn. For an empty block, give it a shorter context and return no payload.
+func (p *Pool) Build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
+	p.checker.builders.Add(1)
+	defer p.checker.builders.Add(-1)
+	p.checker.hurry.raise()
+	p.step.raise()
+
+	inParent := p.enter(parent)
+	if err := p.await(ctx, p.core.Ready); err != nil {
+		return nil, err
+	}
+	p.mu.Lock()
+	round := p.core.Round()
+	p.mu.Unlock()
+
+	var txs [][]byte
+	var checking bool
+	propose := func() bool {
+		txs = p.core.Propose(inParent, round)
+		checking = p.core.Checking()
+		return len(txs) > 0
+	}
+	for {
+		if err := p.await(ctx, propose); err != nil {
+			return nil, err
+		}
+		if !checking || p.lingerFor(ctx, propose) {
+			return core.Payload(txs), nil
+		}
+	}
+}
+
+// lingerFor asks once more, when the checks under way are done or have had their time.
+func (p *Pool) lingerFor(ctx context.Context, propose func() bool) bool {
+	wait := linger
+	if deadline, ok := ctx.Deadline(); ok {
+		wait = min(wait, time.Until(deadline)/2)
+	}
+	ctx, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	_ = p.await(ctx, func() bool { return !p.core.Checking() }) // the time is up, which is as good
+	p.mu.Lock()
+	defer p.unlock()
+	return propose()
+}
+
+// enter brings the pool to a parent, and returns its transactions if it is not committed yet.
+func (p *Pool) enter(parent ccpeer.Block) map[core.ID]bool {
+	outlook, running := p.node.Outlook(0)
+	p.mu.Lock()
+	_, known := p.core.Height()
+	switch {
+	case known && !running:
+	case parent.Height == 0: // the chain's first block
+		p.reach(outlook.Applied, outlook.Head)
+	case outlook.Applied+1 == parent.Height || (!known && !running):
+		p.reach(parent.Height-1, parent.Parent)
+	}
+	height, _ := p.core.Height()
+	p.unlock()
+	if height >= parent.Height {
+		return nil
+	}
+	if outlook.Applied >= parent.Height {
+		p.mu.Lock()
+		defer p.unlock()
+		p.reach(parent.Height, parent.Hash())
+		return nil
+	}
+	record, _ := core.RecordOf(parent.Height, parent.Payload) // junk holds nothing that could be repeated
+	ids := make(map[core.ID]bool, len(record.IDs))
+	for _, id := range record.IDs {
+		ids[id] = true
+	}
+	return ids
+}
+
+// Verify refuses a block whose payload is not a list of transactions ([ErrJunk]), or
+// that repeats one ([ErrRepeat]). The verdict follows from the chain alone, so Verify does
+// not run the check. A faulty proposer can thus include what the check would refuse,
+// and Commit must pass over such a transaction.
+func (p *Pool) Verify(ctx context.Context, b ccpeer.Block) error {
+	record, err := core.RecordOf(b.Height, b.Payload)
+	if err != nil || len(record.IDs) == 0 {
+		return err
+	}
+	p.mu.Lock()
+	height, known := p.core.Height()
+	p.mu.Unlock()
+	if !known || (height+1 < b.Height && p.hasApplied(b.Height-1)) {
+		p.mu.Lock()
+		p.reach(max(b.Height, 1)-1, b.Parent)
+		p.unlock()
+	}
+	if err := p.await(ctx, p.core.Ready); err != nil {
+		return err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.core.Verify(record)
+}
+
+func (p *Pool) hasApplied(height uint64) bool {
+	outlook, running := p.node.Outlook(0)
+	return running && outlook.Applied >= height
+}
+
+// Committed must be given every block, from Commit, after the application has
+// applied it. It gives the receipts, and has what is pending checked again in the
+// background. It does not wait, and no payload makes it fail.
+func (p *Pool) Committed(_ context.Context, b ccpeer.Block) error {
+	if b.Height == 0 {
+		return nil
+	}
+	record, _ := core.RecordOf(b.Height, b.Payload) // junk has no transactions
+	p.mu.Lock()
+	defer p.unlock()
+	p.reach(b.Height-1, b.Parent)
+	if height, _ := p.core.Height(); height < b.Height {
+		p.core.Commit(record)
+	}
+	p.step.raise()
+	p.announce()
+	return nil
+}
