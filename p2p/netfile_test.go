@@ -24,7 +24,7 @@ func TestNetworkFileIsServedUntilStopped(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for range 2 * maxNetworkFileStreams {
+	for range 100 {
 		got, err := FetchNetwork(t.Context(), client, addrOf(server))
 		if err != nil || got.ID() != n.ID() {
 			t.Fatalf("got %v, %v; want the network that is served", got, err)
@@ -41,7 +41,10 @@ func TestFetchNetworkRefusesBadAnswers(t *testing.T) {
 		"invalid network file": []byte("name = \x1b[2J"),
 		"larger than":          make([]byte, maxNetworkFileSize+1),
 	} {
-		server.SetStreamHandler(networkProtocol, func(s network.Stream) { sendNetworkFile(s, answer) })
+		server.SetStreamHandler(networkProtocol.ID, func(s network.Stream) {
+			_, _ = s.Write(answer)
+			_ = s.Close()
+		})
 		_, err := FetchNetwork(t.Context(), client, addrOf(server))
 		wantErrorWith(t, err, want)
 	}
@@ -51,7 +54,7 @@ func TestFetchNetworkGivesUpOnASilentPeer(t *testing.T) {
 	server, client := startHost(t, HostConfig{}), startHost(t, HostConfig{})
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	server.SetStreamHandler(networkProtocol, func(network.Stream) { cancel() })
+	server.SetStreamHandler(networkProtocol.ID, func(network.Stream) { cancel() })
 	if _, err := FetchNetwork(ctx, client, addrOf(server)); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v, want the context's error", err)
 	}

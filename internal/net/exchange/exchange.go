@@ -1,185 +1,116 @@
-// Package exchange carries a chain's catching up between neighbours: one request
-// and one answer to a stream. It knows nothing of what they say, since the asker
-// trusts only the certificates in them.
+// Package exchange carries one request and its answer on a stream. Observers'
+// requests, catching up, the network file and the key ceremony all use it. It
+// knows nothing of what they say.
+//
+// Neither end has an overall deadline. A stream ends when no byte has moved on it
+// for a while, so a link of any width can carry the largest answer.
 package exchange
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
-	"github.com/libp2p/go-msgio"
 
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
-// Limits on what askers can make us hold and do.
-const (
-	maxServed   = 8 // large answers in memory at once
-	smallAnswer = 32 << 10
-	// A large answer that has taken this long gives way to one that waits.
-	slowAnswer       = time.Second
-	maxServedPerPeer = 2
-	requestTimeout   = 3 * time.Second
-	answerTimeout    = 20 * time.Second
-)
+// A Protocol gives the name and the limits of one kind of request. The request, and
+// each message of the answer, follows its length as a varint.
+type Protocol struct {
+	ID          protocol.ID
+	MaxRequest  int // in bytes
+	MaxMessage  int // in bytes
+	MaxMessages int // in one answer; 0 means exactly one
+	// Bare means that there is no request, and that the answer is all the stream's bytes.
+	Bare bool
 
-// Exchange is one network's protocol on a host.
+	PerPeer   int           // streams that one peer is served at once; 0 means 2
+	Strangers int           // streams that all strangers are served at once; 0 means 64
+	Pause     time.Duration // for which a stream still counts against its peer once it has ended
+	// Costly means that the handler works hard, and that each answer takes memory of its own.
+	Costly bool
+}
+
+// A Handler returns the messages that answer a request. An error resets the stream.
+type Handler func(from peer.ID, request []byte) ([][]byte, error)
+
+// Single makes a handler of a function that answers everyone alike, with one message.
+func Single(answer func(request []byte) ([]byte, error)) Handler {
+	return func(_ peer.ID, request []byte) ([][]byte, error) {
+		message, err := answer(request)
+		return [][]byte{message}, err
+	}
+}
+
+// Exchange is one protocol on a host. It is safe for concurrent use.
 type Exchange struct {
 	host     host.Host
-	protocol protocol.ID
-	answer   func(request []byte) ([]byte, error)
-	open     context.Context
+	protocol Protocol
+	server   *server
 	shut     context.CancelFunc
 
-	turn chan struct{} // one token, for reading the store
-
-	mu     sync.Mutex
-	byPeer map[peer.ID]int
-	places []*place // oldest first
+	mu      sync.Mutex
+	serving bool
 }
 
-// place is a large answer that is being written.
-type place struct {
-	since time.Time
-	end   context.CancelFunc
+// Open serves nobody until [Exchange.Serve]. The handler may be nil if that is never called.
+func Open(h host.Host, p Protocol, handler Handler) *Exchange {
+	open, shut := context.WithCancel(context.Background())
+	return &Exchange{host: h, protocol: p, server: newServer(open, p, handler), shut: shut}
 }
 
-// New serves nobody until [Exchange.Serve].
+// New opens the protocol by which a network's chain is caught up with.
 func New(h host.Host, topic string, answer func(request []byte) ([]byte, error)) *Exchange {
-	x := &Exchange{
-		host: h, protocol: protocol.ID(topic + "/chain/1"), answer: answer,
-		turn: make(chan struct{}, 1), byPeer: map[peer.ID]int{},
+	chain := Protocol{
+		ID:         protocol.ID(topic + "/chain/1"),
+		MaxRequest: wire.MaxSyncRequest,
+		MaxMessage: wire.MaxSyncAnswer,
+		Costly:     true,
 	}
-	x.open, x.shut = context.WithCancel(context.Background())
-	return x
+	return Open(h, chain, Single(answer))
 }
+
+// Prefer says which peers are members, whom strangers cannot crowd out. Without it,
+// all are strangers. Call it before any other method.
+func (x *Exchange) Prefer(isMember func(peer string) bool) { x.server.isMember = isMember }
+
+// Preferred reports whether a peer is a member, as [Exchange.Prefer] was told.
+func (x *Exchange) Preferred(name string) bool { return x.server.isMember(name) }
 
 // Serve begins to answer, and tells neighbours so.
 func (x *Exchange) Serve() {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if x.open.Err() == nil {
-		x.host.SetStreamHandler(x.protocol, x.handle)
+	if x.server.open.Err() == nil {
+		x.serving = true
+		x.host.SetStreamHandler(x.protocol.ID, x.server.handle)
 	}
 }
 
-// Close ends the answers under way.
+// Close ends the answers under way. It does not wait for a handler that is running.
 func (x *Exchange) Close() error {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	x.shut()
-	x.host.RemoveStreamHandler(x.protocol)
+	if x.serving {
+		x.serving = false
+		x.host.RemoveStreamHandler(x.protocol.ID)
+	}
 	return nil
 }
 
 // List names the connected peers that serve.
 func (x *Exchange) List() (names []string) {
 	for _, p := range x.host.Network().Peers() {
-		if found, _ := x.host.Peerstore().FirstSupportedProtocol(p, x.protocol); found != "" {
+		if found, _ := x.host.Peerstore().FirstSupportedProtocol(p, x.protocol.ID); found != "" {
 			names = append(names, string(p))
 		}
 	}
 	slices.Sort(names)
 	return names
-}
-
-// Fetch asks a peer that List has named.
-func (x *Exchange) Fetch(ctx context.Context, name string, request []byte) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
-	defer cancel()
-	s, err := x.host.NewStream(network.WithNoDial(ctx, "only neighbours are asked"), peer.ID(name), x.protocol)
-	if err != nil {
-		return nil, err
-	}
-	defer s.Close()
-	defer context.AfterFunc(ctx, func() { _ = s.Reset() })()
-	if err := msgio.NewVarintWriter(s).WriteMsg(request); err != nil {
-		return nil, err
-	}
-	return msgio.NewVarintReaderSize(s, wire.MaxSyncAnswer).ReadMsg()
-}
-
-func (x *Exchange) handle(s network.Stream) {
-	asker := s.Conn().RemotePeer()
-	defer x.count(asker, -1)
-	if x.count(asker, 1) > maxServedPerPeer || x.serve(s) != nil {
-		_ = s.Reset()
-		return
-	}
-	_ = s.Close()
-}
-
-func (x *Exchange) count(asker peer.ID, change int) int {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	if x.byPeer[asker] += change; x.byPeer[asker] == 0 {
-		delete(x.byPeer, asker)
-	}
-	return x.byPeer[asker]
-}
-
-func (x *Exchange) serve(s network.Stream) error {
-	ctx, cancel := context.WithTimeout(x.open, answerTimeout)
-	defer cancel()
-	defer context.AfterFunc(ctx, func() { _ = s.Reset() })()
-	_ = s.SetReadDeadline(time.Now().Add(requestTimeout)) // where that is not supported, ctx ends the wait
-	request, err := msgio.NewVarintReaderSize(s, wire.MaxSyncRequest).ReadMsg()
-	if err != nil {
-		return err
-	}
-	answer, err := x.read(ctx, request)
-	if err != nil {
-		return err
-	}
-	if len(answer) > smallAnswer {
-		own := &place{time.Now(), cancel}
-		if !x.enter(own) {
-			return errBusy
-		}
-		defer x.leave(own)
-	}
-	return msgio.NewVarintWriter(s).WriteMsg(answer)
-}
-
-var errBusy = errors.New("too many answers are under way")
-
-// enter finds a place, so that askers who never read cannot keep them all.
-func (x *Exchange) enter(p *place) bool {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	if len(x.places) == maxServed {
-		if p.since.Sub(x.places[0].since) < slowAnswer {
-			return false
-		}
-		x.places[0].end()
-		x.places = x.places[1:]
-	}
-	x.places = append(x.places, p)
-	return true
-}
-
-func (x *Exchange) leave(p *place) {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.places = slices.DeleteFunc(x.places, func(other *place) bool { return other == p })
-}
-
-// read rests as long as it has worked, so all askers together get half a core at most.
-func (x *Exchange) read(ctx context.Context, request []byte) ([]byte, error) {
-	select {
-	case x.turn <- struct{}{}:
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-	began := time.Now()
-	answer, err := x.answer(request)
-	time.AfterFunc(time.Since(began), func() { <-x.turn })
-	return answer, err
 }

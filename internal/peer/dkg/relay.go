@@ -10,16 +10,17 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
-	"github.com/libp2p/go-msgio"
+
+	"github.com/ccpeer/ccpeer/internal/net/exchange"
 )
 
 const (
-	pullInterval    = 100 * time.Millisecond
-	pullFanout      = 3
-	exchangeTimeout = 30 * time.Second
+	pullInterval = 100 * time.Millisecond
+	pullFanout   = 3
+	// maxServed has room for every connection of a host, as no peer is known to be a member.
+	maxServed = 1024
 	// maxHeld is how many messages a member can have in a ceremony: a hello,
 	// and versions of the four other kinds.
 	maxHeld = 1 + 4*maxVersions
@@ -38,20 +39,27 @@ type relay struct {
 	host      host.Host
 	committee *committee
 	board     board
-	// pulling and serving hold the peers with an exchange under way: one each.
-	pulling, serving sync.Map
+	pulling   sync.Map // the peers that we are asking
 }
 
-func (r *relay) protocol() protocol.ID {
-	return protocol.ID(fmt.Sprintf("/ccpeer/%x/dkg/1.0.0", r.committee.id))
+func (r *relay) protocol() exchange.Protocol {
+	maxMessages := maxHeld * len(r.committee.members)
+	return exchange.Protocol{
+		ID:          protocol.ID(fmt.Sprintf("/ccpeer/%x/dkg/1.0.0", r.committee.id)),
+		MaxRequest:  maxMessages * sha256.Size,
+		MaxMessage:  r.committee.maxMessageSize(),
+		MaxMessages: maxMessages,
+		PerPeer:     1,
+		Strangers:   maxServed,
+		Pause:       pullInterval / 2,
+	}
 }
-
-func (r *relay) maxMessages() int { return maxHeld * len(r.committee.members) }
 
 // run relays until ctx ends.
 func (r *relay) run(ctx context.Context) {
-	r.host.SetStreamHandler(r.protocol(), r.serve)
-	defer r.host.RemoveStreamHandler(r.protocol())
+	server := exchange.Open(r.host, r.protocol(), r.answer)
+	server.Serve()
+	defer server.Close()
 	var pulls sync.WaitGroup
 	defer pulls.Wait()
 	for pause(ctx, pullInterval) {
@@ -76,63 +84,24 @@ func (r *relay) choosePeers() []peer.ID {
 
 // pull gives up at the first error: a later pull asks again.
 func (r *relay) pull(ctx context.Context, from peer.ID) {
-	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
-	defer cancel()
-	stream, err := r.host.NewStream(ctx, from, r.protocol())
-	if err != nil {
-		return
-	}
-	context.AfterFunc(ctx, func() { _ = stream.Reset() })
 	var held []byte
 	for _, m := range r.board.messages() {
 		held = append(held, m.digest[:]...)
 	}
-	err = msgio.NewVarintWriter(stream).WriteMsg(held)
-	replies := msgio.NewVarintReaderSize(stream, r.committee.maxMessageSize())
-	for count := 0; err == nil && count < r.maxMessages(); count++ {
-		var raw []byte
-		if raw, err = replies.ReadMsg(); err == nil {
-			err = r.board.receive(raw)
-		}
-	}
+	_ = exchange.Open(r.host, r.protocol(), nil).Ask(ctx, from, held, r.board.receive)
 }
 
-func (r *relay) serve(stream network.Stream) {
-	from := stream.Conn().RemotePeer()
-	if _, busy := r.serving.LoadOrStore(from, nil); busy {
-		_ = stream.Reset()
-		return
-	}
-	defer r.serving.Delete(from)
-	if r.answer(stream) != nil {
-		_ = stream.Reset()
-	}
-	// Holding the peer's turn a little longer bounds how often it is served.
-	time.Sleep(pullInterval / 2)
-}
-
-func (r *relay) answer(stream network.Stream) error {
-	if err := stream.SetDeadline(time.Now().Add(exchangeTimeout)); err != nil {
-		return err
-	}
-	request, err := msgio.NewVarintReaderSize(stream, r.maxMessages()*sha256.Size).ReadMsg()
-	if err != nil {
-		return err
-	}
+func (r *relay) answer(_ peer.ID, request []byte) (lacking [][]byte, _ error) {
 	held := map[string]bool{}
 	for chunk := range slices.Chunk(request, sha256.Size) {
 		held[string(chunk)] = true
 	}
-	replies := msgio.NewVarintWriter(stream)
 	for _, m := range r.board.messages() {
-		if held[string(m.digest[:])] {
-			continue
-		}
-		if err := replies.WriteMsg(m.raw); err != nil {
-			return err
+		if !held[string(m.digest[:])] {
+			lacking = append(lacking, m.raw)
 		}
 	}
-	return stream.Close()
+	return lacking, nil
 }
 
 // pause waits, and reports false if ctx ended first.

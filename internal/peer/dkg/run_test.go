@@ -9,6 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-msgio"
 
+	"github.com/ccpeer/ccpeer/internal/net/exchange"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/p2p"
 )
@@ -76,10 +77,10 @@ func TestACheatOnTheNetworkIsNamedAndNothingIsKept(t *testing.T) {
 func TestOnlyARequestWithinTheLimitIsAnswered(t *testing.T) {
 	g, hosts := gather(1, 1, 1, 1), hostsInALine(t, 2)
 	server := &relay{host: hosts[0], committee: g.members[0].committee, board: g.members[0]}
-	limit := server.maxMessages() * len(digest{})
-	hosts[0].SetStreamHandler(server.protocol(), server.serve)
+	limit := maxHeld * len(g.members) * len(digest{})
+	exchange.Open(hosts[0], server.protocol(), server.answer).Serve()
 	answered := func(size int) bool {
-		stream := must(hosts[1].NewStream(t.Context(), hosts[0].ID(), server.protocol()))
+		stream := must(hosts[1].NewStream(t.Context(), hosts[0].ID(), server.protocol().ID))
 		defer stream.Close()
 		_ = msgio.NewVarintWriter(stream).WriteMsg(make([]byte, size))
 		reply, _ := io.ReadAll(stream)
