@@ -15,11 +15,12 @@ func newVerifyCommand() *cobra.Command {
 	var networkFile string
 	cmd := &cobra.Command{
 		Use:   "verify --network FILE PROOF...",
-		Short: "Check certificates, block proofs and evidence offline",
+		Short: "Check certificates, block proofs, state proofs and evidence offline",
 		Long: `Check certificates and evidence against the network file of their epoch, and
-a chain's block proofs against that of the trusted epoch, by default the first.
+a chain's block proofs and state proofs against that of the trusted epoch, by
+default the first. The file is taken to be trusted now, however old it is.
 
-Each PROOF is a JSON file as the HTTP API gives it, or - for standard input.
+Each PROOF is a file as the HTTP API gives it, or - for standard input.
 The exit status is 0 only if every proof holds.`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) error {

@@ -1,7 +1,6 @@
 package wire
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
@@ -82,11 +81,16 @@ func CheckSignatures(s chain.Summary, signatures []Signature, c *chain.Committee
 	if s.Epoch != c.Epoch {
 		return fmt.Errorf("a checkpoint is of epoch %d where one of epoch %d is due", s.Epoch, c.Epoch)
 	}
+	return checkQuorum("checkpoint", CheckpointAttestation(s), signatures, c, signers)
+}
+
+// checkQuorum checks signatures on an attestation. What names it in errors.
+func checkQuorum(what string, a Attestation, signatures []Signature, c *chain.Committee, signers Attester) error {
 	var weight uint64
-	a, previous := CheckpointAttestation(s), -1
+	previous := -1
 	for _, signature := range signatures {
 		if signature.Member <= previous || signature.Member >= len(c.Members) {
-			return errors.New("a checkpoint's signers are not distinct members, in order")
+			return fmt.Errorf("a %s's signers are not distinct members, in order", what)
 		}
 		if a.Signature = signature.Bytes; !signers.Attested(signature.Member, &a) {
 			return fmt.Errorf("the signature of %q in epoch %d is not valid", c.Members[signature.Member].Name, c.Epoch)
@@ -94,7 +98,7 @@ func CheckSignatures(s chain.Summary, signatures []Signature, c *chain.Committee
 		weight, previous = weight+c.Members[signature.Member].Weight, signature.Member
 	}
 	if weight < c.Quorum() {
-		return fmt.Errorf("a checkpoint of epoch %d is signed by weight %d, and needs n-f = %d", c.Epoch, weight, c.Quorum())
+		return fmt.Errorf("a %s of epoch %d is signed by weight %d, and needs n-f = %d", what, c.Epoch, weight, c.Quorum())
 	}
 	return nil
 }
@@ -132,6 +136,8 @@ type SyncRequest struct {
 	// its latest certificate, after which the chain is in Epoch and has had Slots.
 	Payloads     uint64
 	Epoch, Slots uint64
+	// States asks instead for the certified states from that height on.
+	States bool
 }
 
 // SyncAnswer is as much of what was asked for as the limits allow.
@@ -144,6 +150,8 @@ type SyncAnswer struct {
 	Floor uint64
 	// Signed is a validator's word for the floor. Other nodes leave it empty.
 	Signed SignedFloor
+	// Ranges answer a request for states.
+	Ranges []StateRange
 }
 
 // ChainState is what a node stores of its chain, beside blocks and certificates.

@@ -161,7 +161,7 @@ func readStretch(r reader) (s Stretch) {
 		case delimited | 2:
 			checkpoint.merge(r.nested())
 		case delimited | 3:
-			c.Signatures = add(&r, c.Signatures, readSignature(r.nested()), MaxMembers, "too many signatures")
+			c.Signatures = addSignature(&r, c.Signatures)
 		}
 	}
 	c.Checkpoint = checkpoint.finish(&r)
@@ -179,6 +179,8 @@ func readSyncRequest(r reader) (request SyncRequest) {
 			request.Epoch = r.number
 		case varint | 4:
 			request.Slots = r.number
+		case varint | 12:
+			request.States = r.number != 0
 		}
 	}
 	return request
@@ -202,6 +204,8 @@ func readSyncAnswer(r reader) (a SyncAnswer) {
 			a.Signed.Key = append([]byte(nil), r.bytes...)
 		case delimited | 6:
 			a.Signed.Signature = append([]byte(nil), r.bytes...)
+		case delimited | 12:
+			a.Ranges = add(&r, a.Ranges, readStateRange(r.nested()), MaxSyncRanges, "too many ranges of states")
 		}
 	}
 	return a

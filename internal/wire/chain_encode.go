@@ -23,7 +23,8 @@ func (s *Stretch) Encode() []byte { return s.append([]byte{Version}) }
 // Encode encodes the request.
 func (r *SyncRequest) Encode() []byte {
 	b := putNumber(putNumber([]byte{Version}, 1, r.From), 2, r.Payloads)
-	return putNumber(putNumber(b, 3, r.Epoch), 4, r.Slots)
+	b = putNumber(putNumber(b, 3, r.Epoch), 4, r.Slots)
+	return putFlag(b, 12, r.States)
 }
 
 // Encode encodes the answer.
@@ -38,7 +39,11 @@ func (a *SyncAnswer) Encode() []byte {
 	}
 	b = putNumber(b, 4, a.Floor)
 	b = putBytes(b, 5, a.Signed.Key)
-	return putBytes(b, 6, a.Signed.Signature)
+	b = putBytes(b, 6, a.Signed.Signature)
+	for i := range a.Ranges {
+		b = putMessage(b, 12, a.Ranges[i].append)
+	}
+	return b
 }
 
 // Encode encodes the state for the store.
@@ -79,8 +84,5 @@ func (s *Stretch) append(b []byte) []byte {
 		b = putMessage(b, 1, func(b []byte) []byte { return appendHeader(b, &s.Headers[i]) })
 	}
 	b = putCheckpoint(b, 2, &s.Certificate.Checkpoint)
-	for _, signature := range s.Certificate.Signatures {
-		b = putMessage(b, 3, func(b []byte) []byte { return putBytes(putNumber(b, 1, uint64(signature.Member)), 2, signature.Bytes) })
-	}
-	return b
+	return appendSignatures(b, 3, s.Certificate.Signatures)
 }

@@ -146,7 +146,7 @@ func TestASyncAnswerIsHeldToItsLimits(t *testing.T) {
 		}
 	}
 	const most = 1<<64 - 1
-	greedy := (&SyncRequest{most, most, most, most}).Encode()
+	greedy := (&SyncRequest{From: most, Payloads: most, Epoch: most, Slots: most, States: true}).Encode()
 	if request, err := DecodeSyncRequest(greedy); err != nil || request.Payloads != MaxSyncPayloads || len(greedy) > MaxSyncRequest {
 		t.Errorf("a request of %d bytes for all payloads reads as %+v, %v", len(greedy), request, err)
 	}

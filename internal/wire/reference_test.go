@@ -24,7 +24,7 @@ import (
 // ccpeer.proto. All but the examples follow from that file: to cover a new
 // field, add an example that sets it.
 
-var examples = append(slices.Concat(chainExamples, remarkExamples()), []example{
+var examples = append(slices.Concat(chainExamples, remarkExamples(), stateExamples), []example{
 	bodyFormat.example(*withoutHeader(sample()), `
 		number: 77  uptime: 1000000
 		votes { `+laneText+`

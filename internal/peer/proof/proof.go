@@ -1,4 +1,4 @@
-// Package proof checks certificates, block proofs and evidence in their JSON form.
+// Package proof checks state proofs, and certificates, block proofs and evidence in their JSON form.
 package proof
 
 import (
@@ -6,17 +6,23 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/light"
 )
 
 // Verify checks one proof, or an array of them, and says what each proves. It
 // stops at the first that does not hold.
 func Verify(network *config.Network, data []byte) (findings []string, err error) {
+	if len(data) > 0 && data[0] == wire.Version { // no JSON begins so
+		return verifyState(network, data)
+	}
 	// A shell's redirection on Windows saves with a byte-order mark, often as UTF-16.
 	if data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data); err != nil {
 		return nil, notAProof(err)
@@ -62,6 +68,24 @@ func verifyOne(network *config.Network, data []byte) (string, error) {
 	return "", notAProof(errors.New(`it has neither "signatures", "block" nor "envelopes"`))
 }
 
+// verifyState takes the network file to be trusted now, so no trust can have expired.
+func verifyState(network *config.Network, data []byte) (findings []string, err error) {
+	client, err := light.New(network, time.Hour)
+	if err != nil {
+		return nil, err
+	}
+	state, err := client.Verify(data, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	root := fmt.Sprintf("the root %x", state.Root)
+	if len(state.Root) == 0 {
+		root = "an empty root"
+	}
+	return []string{fmt.Sprintf("the state at height %d has %s; the block has the hash %x and the time %s",
+		state.Height, root, state.Block, state.Time.Format(time.RFC3339Nano))}, nil
+}
+
 func verifyBlock(network *config.Network, data []byte) (string, error) {
 	var p ccpeer.BlockProof
 	if err := json.Unmarshal(data, &p); err != nil {
@@ -91,5 +115,5 @@ func describe(c *ccpeer.Certificate) string {
 }
 
 func notAProof(why error) error {
-	return fmt.Errorf("not a certificate, a block proof or evidence (save the HTTP API's answer as it is): %w", why)
+	return fmt.Errorf("not a certificate, a block proof, a state proof or evidence (save the HTTP API's answer as it is): %w", why)
 }
