@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -22,8 +24,33 @@ type joinCommand struct {
 	json     bool
 }
 
-func Command() *cobra.Command {
-	var c joinCommand
+// Main is a whole program, which runs a peer with the application until SIGINT or
+// SIGTERM. The commands, if any, become its subcommands.
+func Main(app Application, commands ...*cobra.Command) {
+	root := Command(app)
+	root.Use = filepath.Base(os.Args[0])
+	root.AddCommand(commands...)
+	root.SetArgs(withTwoDashes(root, os.Args[1:]))
+	console.Main(root)
+}
+
+// withTwoDashes accepts -home for --home, as Go programs do.
+func withTwoDashes(cmd *cobra.Command, args []string) []string {
+	mended := []string{}
+	for _, arg := range args {
+		name, _, _ := strings.Cut(arg, "=")
+		if name, dashed := strings.CutPrefix(name, "-"); dashed && cmd.Flags().Lookup(name) != nil {
+			arg = "-" + arg
+		}
+		mended = append(mended, arg)
+	}
+	return mended
+}
+
+// Command returns a command named join, which runs a peer with the application
+// until the command's context ends. It takes over the process's log.
+func Command(app Application) *cobra.Command {
+	c := joinCommand{flags: Flags{Application: &app}}
 	cmd := &cobra.Command{
 		Use:   "join",
 		Short: "Run a validator or an observer",
@@ -36,22 +63,31 @@ If the network runs a chain, an observer follows it and prints its blocks; with
 
 Flags override CCPEER_* variables (CCPEER_LOG_LEVEL for --log-level, and so on),
 which override the home's node.toml.`,
-		Example: `  ccpeer join --home net/node0
-  ccpeer join --bootstrap /ip4/127.0.0.1/tcp/4001/p2p/12D3KooW...`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return c.run(cmd.Context(), cmd.OutOrStdout()) },
 	}
-	flags, settings := cmd.Flags(), &c.flags.Settings
+	c.declareFlags(cmd)
+	return cmd
+}
+
+func (c *joinCommand) declareFlags(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	settings := &c.flags.Settings
 	console.AddHomeFlag(cmd, &c.flags.Home)
 	flags.StringSliceVar(&settings.Bootstrap, "bootstrap", nil, "`MULTIADDR` of any peer of the network, ending in /p2p/ and its ID (repeatable)")
 	flags.StringSliceVar(&settings.Listen, "listen", nil, "TCP or QUIC `MULTIADDR` to listen on (repeatable; default: free loopback ports)")
 	flags.StringSliceVar(&settings.Announce, "announce", nil, "`MULTIADDR` at which others reach this peer, as behind NAT (repeatable; default: where it listens)")
 	flags.BoolVar(&settings.Private, "private", false, "talk only to the bootstrap peers, listen nowhere and never be advertised")
 	flags.StringVar(&settings.API, "api", "", "`HOST:PORT` or URL of the HTTP API (default: a free loopback port; none without a home)")
+	flags.StringVar(&settings.PublicAPI, "public-api", "", "`HOST:PORT` at which anyone may send transactions and read the chain (default: none)")
+	flags.Uint64Var(&settings.PublicRate, "public-rate", 0, "allow each client of the public API `N` requests a second (default: 20)")
 	console.AddSignerFlag(cmd, &settings.Signer)
 	flags.StringVar(&c.flags.NetworkID, "network-id", "", "refuse any network but the one with this `ID`")
-	flags.StringVar(&settings.DataDir, "data-dir", "", "`DIR` for votes and outcomes (default: HOME/data)")
-	flags.Uint64Var(&settings.Retention, "retention", 0, "keep `N` finished instances in each lane, and as many blocks (default: 1000000; 10000 without a data directory)")
+	flags.StringVar(&settings.DataDir, "data-dir", "", "`DIR` for votes, outcomes, blocks and the application's state (default: HOME/data)")
+	flags.Func("retention", "keep `N` blocks and as many finished instances in each lane, or a size of blocks such as 100GiB, or unlimited "+
+		"(default: 1000000; 10000 without a data directory)", settings.SetRetention)
+	flags.BoolVar(&settings.StateSync, "state-sync", false, "start an application that has no state from a peer's snapshot")
+	flags.Uint64Var(&settings.HaltAfter, "halt-after", 0, "add no block above `HEIGHT`, as before an upgrade, but go on serving")
 	flags.IntVar(&settings.MaxOpen, "max-open", 0, "make proposals wait while `N` instances are open (default: 32768)")
 	console.DurationVar(flags, &settings.BlockTimeout, "block-timeout", 0, "how long to wait for a block's first proposer (default: 1s)")
 	flags.StringVar(&settings.LogLevel, "log-level", "", "`LEVEL`: debug, info, warn or error (default: info)")
@@ -61,7 +97,6 @@ which override the home's node.toml.`,
 	flags.BoolVar(&c.json, "json", false, "print JSON Lines")
 	console.MarkPaths(cmd, "data-dir")
 	_ = cmd.RegisterFlagCompletionFunc("log-level", cobra.FixedCompletions(console.LogLevels, cobra.ShellCompDirectiveNoFileComp))
-	return cmd
 }
 
 func (c *joinCommand) run(ctx context.Context, out io.Writer) (err error) {
@@ -77,12 +112,13 @@ func (c *joinCommand) run(ctx context.Context, out io.Writer) (err error) {
 	if err := console.SetLogLevel(options.Settings.LogLevel); err != nil {
 		return err
 	}
+	var peer *Daemon
 	introduced := make(chan struct{})
 	options.Follow = &Follow{After: c.after, OnBlock: func(b ccpeer.Block) {
 		<-introduced
-		c.printBlock(out, api.BlockOf(b))
+		c.printBlock(out, api.BlockOf(b, peer.Pool() != nil))
 	}}
-	peer, err := Start(ctx, options)
+	peer, err = Start(ctx, options)
 	if ctx.Err() != nil && err != nil {
 		return nil // interrupted while starting
 	}
@@ -134,6 +170,9 @@ func (c *joinCommand) printBanner(out io.Writer, banner Banner) {
 	console.PrintIdentity(out, banner.Identity)
 	if banner.API != "" {
 		console.PrintField(out, "api", "http://"+banner.API)
+	}
+	if banner.PublicAPI != "" {
+		console.PrintField(out, "public api", "http://"+banner.PublicAPI)
 	}
 	if banner.Token != "" {
 		console.PrintField(out, "api token", banner.Token)

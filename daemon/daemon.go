@@ -1,5 +1,3 @@
-// Package daemon runs a whole peer: a host of its own, discovery, a Node and
-// the HTTP API. The join command, the testnet and the benchmark all use it.
 package daemon
 
 import (
@@ -17,6 +15,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/net/exchange"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
 	"github.com/ccpeer/ccpeer/p2p"
 )
@@ -34,8 +33,12 @@ type Options struct {
 	PinnedID *config.NetworkID
 	// Token replaces the home's API token. With neither, one is made up.
 	Token string
+	// ReadToken replaces the home's read-only token.
+	ReadToken string
 	// WrapHost changes the host that pubsub and the Node see.
 	WrapHost func(host.Host) host.Host
+	// Application is nil for a peer that runs none, or whose caller starts a chain itself.
+	Application *Application
 	// Follow is nil for a peer that follows no chain, or whose caller starts one.
 	Follow *Follow
 
@@ -59,9 +62,13 @@ type Daemon struct {
 	router       *pubsub.PubSub
 	discovery    *p2p.Discovery
 	epochs       *epochWatcher
-	follower     *follower            // nil unless it would follow a chain
+	application  *Application // nil unless it runs
+	service      Service
+	chain        chainState
+	neighbours   *exchange.Exchange   // only to list those who have a chain
 	server       *api.Server          // nil without an API
 	metrics      *prometheus.Registry // likewise
+	publicServer *api.Server          // nil without a public API
 	madeUpToken  string
 
 	closers []func() error // in the order of opening
@@ -82,8 +89,11 @@ func Start(ctx context.Context, o Options) (*Daemon, error) {
 		d.reserveAPI,
 		d.startHost,
 		d.learnNetwork,
+		d.chooseApplication,
 		d.startNode,
 		d.watchNode,
+		d.openApplication,
+		d.runApplication,
 		d.followChain,
 		d.startDiscovery,
 		d.serveAPI,

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync/atomic"
-	"time"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/core/syncer"
@@ -13,15 +11,14 @@ import (
 	"github.com/ccpeer/ccpeer/internal/net/votes"
 )
 
-// chainScanInterval is how often an observer looks for a neighbour that has a chain.
-const chainScanInterval = 100 * time.Millisecond
-
 // Follow makes a peer without a validator's key follow its network's chain, if that has one.
+// A validator that runs no application is warned if it meets a chain.
 type Follow struct {
 	// After is a height up to which blocks are not wanted.
 	After uint64
 	// OnBlock is given each block once, in order, across restarts too; a crash
-	// may repeat the last. Blocks wait in the store while it does not return.
+	// may repeat the last. Blocks wait in the store while it does not return,
+	// unless the peer runs an application.
 	OnBlock func(ccpeer.Block)
 }
 
@@ -30,8 +27,7 @@ type follower struct {
 	Follow
 	node     *ccpeer.Node
 	bookmark *bookmark
-	chain    atomic.Pointer[ccpeer.Chain] // nil until one is found
-	stopped  atomic.Pointer[error]
+	chain    *chainState
 }
 
 var errOnlyFollows = errors.New("an observer has no application")
@@ -48,7 +44,14 @@ func (f *follower) Commit(_ context.Context, b ccpeer.Block) error {
 // followChain starts no chain until there is a sign of one, so that in other
 // networks nothing is asked for, offered or reported as stuck.
 func (d *Daemon) followChain(_ context.Context, o Options) error {
-	if o.Follow == nil || d.home.Key != nil {
+	if o.Follow == nil {
+		return nil
+	}
+	d.neighbours = exchange.New(d.Host, votes.TopicName(d.Network.ID()), nil)
+	if d.home.Key != nil {
+		if d.application == nil {
+			d.background(d.watchForUnrunChain)
+		}
 		return nil
 	}
 	mark, err := openBookmark(d.dataDir)
@@ -56,15 +59,18 @@ func (d *Daemon) followChain(_ context.Context, o Options) error {
 		return err
 	}
 	d.onClose(mark.close)
-	f := &follower{Follow: *o.Follow, node: d.Node, bookmark: mark}
-	d.follower = f
-	after, resumed := max(f.After, mark.get()), mark.get() > 0
-	if resumed {
+	f := &follower{Follow: *o.Follow, node: d.Node, bookmark: mark, chain: &d.chain}
+	after := max(f.After, mark.get(), d.Network.ChainRules().Base)
+	if d.application != nil {
+		go f.readBlocks(after) // Close does not wait for it, as OnBlock may never return
+		return nil
+	}
+	known := mark.get() > 0 || d.Network.Application != ""
+	if known {
 		f.start(after)
 	}
-	neighbours := exchange.New(d.Host, votes.TopicName(d.Network.ID()), nil)
 	d.background(func(ctx context.Context) {
-		if !resumed && waitFor(ctx, func() bool { return len(neighbours.List()) > 0 }) {
+		if !known && waitFor(ctx, d.neighbourHasChain) {
 			f.start(after)
 		}
 		f.watch(ctx)
@@ -72,16 +78,7 @@ func (d *Daemon) followChain(_ context.Context, o Options) error {
 	return nil
 }
 
-func waitFor(ctx context.Context, holds func() bool) bool {
-	for !holds() {
-		select {
-		case <-ctx.Done():
-			return false
-		case <-time.After(chainScanInterval):
-		}
-	}
-	return true
-}
+func (d *Daemon) neighbourHasChain() bool { return len(d.neighbours.List()) > 0 }
 
 func (f *follower) start(after uint64) {
 	switch chain, err := f.node.StartChain(f, ccpeer.ChainConfig{Applied: after}); {
@@ -90,15 +87,15 @@ func (f *follower) start(after uint64) {
 	case err != nil:
 		f.stop(err)
 	default:
-		f.chain.Store(chain)
+		f.chain.running.Store(chain)
 	}
 }
 
 // watch waits for the chain to stop. An observer that has had no block, and was
 // not told where to begin, begins again with the oldest that peers keep.
 func (f *follower) watch(ctx context.Context) {
-	for floor := uint64(0); f.chain.Load() != nil && f.err() == nil; {
-		chain := f.chain.Load()
+	for floor := uint64(0); f.chain.running.Load() != nil && f.chain.err() == nil; {
+		chain := f.chain.running.Load()
 		select {
 		case <-ctx.Done():
 			return
@@ -123,22 +120,27 @@ func (f *follower) stop(why error) {
 	if errors.Is(why, ccpeer.ErrPruned) {
 		why = fmt.Errorf("%w; for 'ccpeer join' that is --after HEIGHT, which goes on without the blocks up to it", why)
 	}
-	log.Errorf("this peer no longer follows the chain: %v", why)
-	f.stopped.Store(&why)
+	f.chain.stop(why)
 }
 
-// err says why the chain has stopped. Like current, it may be called on nil.
-func (f *follower) err() error {
-	if f == nil || f.stopped.Load() == nil {
-		return nil
+// readBlocks passes on what the peer's application has committed. It holds nothing
+// up, so the blocks that are pruned before their turn are left out.
+func (f *follower) readBlocks(after uint64) {
+	ctx := context.Background() // the chain's end ends the loop
+	for from := after + 1; ; {
+		for b, err := range f.chain.running.Load().Blocks(ctx, from) {
+			if err == nil {
+				after = b.Height
+				if err := f.Commit(ctx, b); err != nil {
+					log.Warnf("a restart will repeat block %d: %v", b.Height, err)
+				}
+			}
+		}
+		status := f.node.Status().Chain
+		if status == nil || status.Floor <= max(from, after+1) {
+			return
+		}
+		from = status.Floor
+		log.Warnf("the blocks before %d are not kept here, and are left out", from)
 	}
-	return *f.stopped.Load()
-}
-
-// current is the chain whose blocks can be read, running or not, or nil.
-func (f *follower) current() *ccpeer.Chain {
-	if f == nil {
-		return nil
-	}
-	return f.chain.Load()
 }

@@ -22,8 +22,10 @@ const (
 	lockFile    = "join.lock"
 	apiAddrFile = "api.addr" // where the running peer's API listens
 	// These are in the data directory, as the home may be read-only.
-	addressFile  = "peers.json"
-	bookmarkFile = "chain.height"
+	addressFile     = "peers.json"
+	bookmarkFile    = "chain.height"
+	applicationDir  = "app"
+	applicationFile = "app.name" // whose state is in applicationDir
 )
 
 // dataDirOf is empty for a peer that keeps everything in memory.

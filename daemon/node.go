@@ -42,7 +42,7 @@ func (d *Daemon) nodeOptions(s config.Settings) []ccpeer.Option {
 			options = append(options, option)
 		}
 	}
-	if d.dataDir == "" && s.Retention == 0 && d.home.Key == nil {
+	if d.dataDir == "" && s.Retention == 0 && s.RetainBytes == 0 && d.home.Key == nil {
 		s.Retention = memoryRetention
 	}
 	add(d.home.Key != nil, ccpeer.WithSigner(d.home.Key))

@@ -15,8 +15,9 @@ const maxWaitingShown = 10
 // A Banner is what a peer says about itself when it starts.
 type Banner struct {
 	api.Identity
-	API   string `json:"api,omitempty"`
-	Token string `json:"token,omitempty"` // only one that was made up, and so is written nowhere else
+	API       string `json:"api,omitempty"`
+	PublicAPI string `json:"public_api,omitempty"`
+	Token     string `json:"token,omitempty"` // only one that was made up, and so is written nowhere else
 }
 
 // Banner describes the peer to its operator.
@@ -25,27 +26,44 @@ func (d *Daemon) Banner() Banner {
 	if d.server != nil {
 		banner.API = d.server.Addr()
 	}
+	if d.publicServer != nil {
+		banner.PublicAPI = d.publicServer.Addr()
+	}
 	return banner
 }
 
 func (d *Daemon) identity(node ccpeer.Status) api.Identity {
-	return api.Identity{Network: d.Network.Name, NetworkID: node.Network, Epochs: node.Epochs, Validator: node.Validator, Addrs: d.Addrs(), Private: d.private}
+	identity := api.Identity{
+		Network: d.Network.Name, NetworkID: node.Network, Epochs: node.Epochs, Addrs: d.Addrs(), Private: d.private,
+		Validator: node.Validator, Candidate: node.Validator == "" && d.home.Key != nil,
+	}
+	if d.application != nil {
+		identity.Application = d.application.Name
+	}
+	return identity
 }
 
 func (d *Daemon) status() api.Status {
 	node := d.Node.Status()
 	status := api.Status{
-		Identity: d.identity(node), Peers: node.TopicPeers, Ready: d.ready() == nil, Halted: node.Halted,
+		Identity: d.identity(node), Peers: node.TopicPeers, Halted: node.Halted,
 		Quorum: d.quorum() == nil, Open: node.Open, Counters: node.Counters,
 		Members: []api.Member{}, Warnings: []string{}, Waiting: []api.Progress{}, Chain: api.ChainStatusOf(node.Chain),
 	}
-	if err := d.follower.err(); err != nil {
+	if err := d.ready(); err != nil {
+		status.NotReady = err.Error()
+	}
+	status.Ready = status.NotReady == ""
+	if err := d.chain.err(); err != nil {
 		status.ChainStopped = err.Error()
 	}
 	for _, member := range node.Members {
 		status.Members = append(status.Members, api.Member(member))
 	}
-	status.Warnings = append(status.Warnings, slices.Concat(d.hostWarnings, d.epochs.warnings(), node.Warnings)...)
+	status.Warnings = append(status.Warnings, slices.Concat(d.hostWarnings, d.epochs.warnings(), d.chain.warnings(), node.Warnings)...)
+	if pool := d.Pool(); pool != nil {
+		status.Warnings = append(status.Warnings, pool.Status().Warnings...)
+	}
 	for _, problem := range d.discovery.Problems() {
 		status.Warnings = append(status.Warnings, "bootstrap "+problem.Error())
 	}
@@ -60,12 +78,13 @@ func (d *Daemon) ready() error {
 	if err := d.Node.Err(); err != nil {
 		return err
 	}
-	if d.follower.err() != nil {
-		return fmt.Errorf("%w: the chain has stopped", api.ErrNotReady)
-	}
 	node := d.Node.Status()
-	if alone := len(d.Network.Members) == 1 && node.Validator != ""; node.TopicPeers == 0 && !alone {
+	alone := len(node.Members) == 1 && node.Members[0].Name == node.Validator
+	if node.TopicPeers == 0 && !alone && d.chain.err() == nil {
 		return fmt.Errorf("%w: no other peer of the network is connected", api.ErrNotReady)
+	}
+	if trouble := d.chainTrouble(node); trouble != "" {
+		return fmt.Errorf("%w: %s", api.ErrNotReady, trouble)
 	}
 	return nil
 }

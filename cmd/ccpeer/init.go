@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/daemon/orderedlog"
 	"github.com/ccpeer/ccpeer/internal/peer/console"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/peer/setup"
@@ -26,10 +27,12 @@ func newInitCommand() *cobra.Command {
 		Use:   "init --validators N --dir DIR",
 		Short: "Make a network for one machine",
 		Long: `Make the homes DIR/node0, DIR/node1 and so on, ready for 'ccpeer join'.
+With --chain they run an ordered log, which 'ccpeer tx' adds to.
 
 All the keys are made here, so this is for local use. For a network across
 machines, see 'ccpeer keygen'.`,
-		Args: cobra.NoArgs,
+		Example: "  ccpeer init --chain --dir net",
+		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			for _, text := range weights {
 				var weight tomlfile.Uint64
@@ -41,7 +44,10 @@ machines, see 'ccpeer keygen'.`,
 			if len(weights) > 0 && !cmd.Flags().Changed("validators") {
 				options.Validators = len(weights)
 			}
-			options.Algorithm, options.MaxFaulty, options.SignedGossip = cmp.Or(rules.algorithm, setup.UsualAlgorithm), rules.maxFaulty(), rules.signedGossip
+			options.Algorithm = cmp.Or(rules.algorithm, setup.UsualAlgorithm)
+			options.MaxFaulty = rules.maxFaulty()
+			options.SignedGossip = rules.signedGossip
+			options.Chain = rules.chainRules()
 			homes, err := localnet.Write(options, basePort)
 			if err == nil {
 				printLocalNetwork(cmd.OutOrStdout(), homes)
@@ -63,13 +69,26 @@ machines, see 'ccpeer keygen'.`,
 }
 
 func printLocalNetwork(out io.Writer, homes []*config.Home) {
-	printNetworkHeading(out, homes[0].Network)
+	network := homes[0].Network
+	printNetworkHeading(out, network)
+	printNetworkWarnings(out, network)
 	fmt.Fprint(out, "\nAll keys were dealt on this machine, so they are for local use only.\n",
 		"For a real network, start with 'ccpeer keygen'.\n",
 		"\nStart each peer in a terminal of its own:\n")
 	for _, home := range homes {
-		fmt.Fprintln(out, "  ccpeer join --home", shellWord(home.Dir))
+		fmt.Fprintln(out, " ", programOf(network), "--home", shellWord(home.Dir))
 	}
+	if network.Application == orderedlog.Name {
+		fmt.Fprintf(out, "\nThen add to the log:\n  ccpeer tx --home %s hello\n", shellWord(homes[0].Dir))
+	}
+}
+
+// programOf names what runs a network's validators.
+func programOf(n *config.Network) string {
+	if n.Application == "" || n.Application == orderedlog.Name {
+		return "ccpeer join"
+	}
+	return shellWord(n.Application)
 }
 
 // shellWord quotes text so that a shell reads it as one word.

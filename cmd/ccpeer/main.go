@@ -18,6 +18,11 @@ func newRootCommand() *cobra.Command {
 	root.SetVersionTemplate("ccpeer {{.Version}}\n")
 	root.AddCommand(
 		newJoinCommand(),
+		newTxCommand(),
+		newQueryCommand(),
+		newBlockCommand(),
+		newFollowCommand(),
+		newProofCommand(),
 		newProposeCommand(),
 		newSimCommand(),
 		newStatusCommand(),

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -11,6 +12,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/coin"
 	"github.com/ccpeer/ccpeer/internal/peer/console"
 	"github.com/ccpeer/ccpeer/internal/peer/setup"
+	"github.com/ccpeer/ccpeer/protocol"
 )
 
 func newNetworkCommand() *cobra.Command {
@@ -34,6 +36,7 @@ a network moves to another algorithm.`,
 				assembly.MemberFiles = append(assembly.MemberFiles, console.UserPath(file))
 			}
 			assembly.Algorithm, assembly.MaxFaulty = rules.algorithm, rules.maxFaulty()
+			assembly.Chain = rules.chainRules()
 			assembly.SignedGossip = ifGiven(cmd, "signed-gossip", rules.signedGossip)
 			network, err := setup.Assemble(assembly, path)
 			if err != nil {
@@ -53,6 +56,9 @@ a network moves to another algorithm.`,
 	flags.StringVar(&path, "out", "network.toml", "the file to write")
 	console.MarkPaths(cmd, "after", "out")
 	rules.register(cmd)
+	for _, flag := range chainFlags {
+		cmd.MarkFlagsMutuallyExclusive("after", flag)
+	}
 	cmd.AddCommand(newNetworkShowCommand())
 	return cmd
 }
@@ -60,7 +66,7 @@ a network moves to another algorithm.`,
 func printNextSteps(out io.Writer, n *config.Network, path string) {
 	fmt.Fprintf(out, "\nWrote %s. Send it to every member.\n", shellWord(path))
 	if n.Epoch == 0 {
-		fmt.Fprintln(out, "With it in their homes, they can run 'ccpeer join'.")
+		fmt.Fprintf(out, "With it in their homes, they can run '%s'.\n", programOf(n))
 	} else {
 		fmt.Fprintf(out, "A running peer installs it from epochs/%d/network.toml in its home.\n", n.Epoch)
 	}
@@ -92,6 +98,9 @@ func printNetworkHeading(out io.Writer, n *config.Network) {
 	if !n.Params(2).Binding() {
 		fmt.Fprintln(out, "           graded outcomes are not binding: that needs n > 13f")
 	}
+	if n.Application != "" || n.ChainVersion != 0 {
+		fmt.Fprintf(out, "chain      %s\n", describeChain(n))
+	}
 	switch {
 	case n.Coin != nil:
 		fmt.Fprintf(out, "coin       %s\n", setup.Fingerprint(n.Coin))
@@ -102,8 +111,39 @@ func printNetworkHeading(out io.Writer, n *config.Network) {
 	}
 }
 
+func describeChain(n *config.Network) string {
+	text := fmt.Sprint("version ", max(n.ChainVersion, 1))
+	if n.Application != "" {
+		text += fmt.Sprintf(", application %q", n.Application)
+	}
+	if n.FirstHeight > 1 {
+		text += fmt.Sprint(", from height ", n.FirstHeight)
+	}
+	if n.LateWeights {
+		text += ", late weights"
+	}
+	return text
+}
+
+func printNetworkWarnings(out io.Writer, n *config.Network) {
+	var indispensable []string
+	for _, member := range n.Members {
+		if member.Weight > n.FaultBound() {
+			indispensable = append(indispensable, member.Name)
+		}
+	}
+	if len(indispensable) > 0 {
+		fmt.Fprintf(out, "warning    one member can stop this network by going down, as its weight is above %d: %s\n", n.FaultBound(), strings.Join(indispensable, ", "))
+		fmt.Fprintln(out, "           to survive that, have at least four members, each with under a third of the weight")
+	}
+	if n.Algorithm == protocol.Byz3 {
+		fmt.Fprintf(out, "warning    byz3 is slow while a member is down; a new network should name algorithm = %q\n", setup.UsualAlgorithm)
+	}
+}
+
 func printNetworkFile(out io.Writer, n *config.Network) error {
 	printNetworkHeading(out, n)
+	printNetworkWarnings(out, n)
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "\nMEMBER\tWEIGHT\tKEY")
 	for _, member := range n.Members {

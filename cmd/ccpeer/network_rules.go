@@ -1,8 +1,12 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/spf13/cobra"
 
+	"github.com/ccpeer/ccpeer/daemon/orderedlog"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
@@ -12,6 +16,11 @@ type ruleFlags struct {
 	algorithm    protocol.Algorithm
 	faultBound   uint64
 	signedGossip bool
+	chain        bool
+	app          string
+	chainVersion int
+	firstHeight  uint64
+	lateWeights  bool
 }
 
 func (r *ruleFlags) register(cmd *cobra.Command) {
@@ -20,6 +29,25 @@ func (r *ruleFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.Uint64Var(&r.faultBound, "max-faulty", 0, "the most weight that may be faulty (default the most that the algorithm bears)")
 	flags.BoolVar(&r.signedGossip, "signed-gossip", false, "use pubsub's StrictSign, to mix with embedders who do")
+	flags.BoolVar(&r.chain, "chain", false, "run a chain with the built-in ordered log; the same as --app log")
+	flags.StringVar(&r.app, "app", "", "run a chain with the application of this `NAME`, which has a program of its own")
+	flags.IntVar(&r.chainVersion, "chain-version", latestChainVersion, "the chain's rules: 2, or 1 for a network that older releases can join")
+	flags.Uint64Var(&r.firstHeight, "first-height", 0, "the `HEIGHT` of the chain's first block, as for a relaunch (default 1)")
+	flags.BoolVar(&r.lateWeights, "late-weights", false, "let small changes of weight take effect late, for stake that moves in every block")
+	cmd.MarkFlagsMutuallyExclusive("chain", "app")
+}
+
+const latestChainVersion = 2
+
+// chainFlags cannot change in a later epoch.
+var chainFlags = []string{"chain", "app", "chain-version", "first-height", "late-weights"}
+
+func (r *ruleFlags) chainRules() setup.Chain {
+	rules := setup.Chain{Application: strings.TrimSpace(r.app), Version: r.chainVersion, FirstHeight: r.firstHeight, LateWeights: r.lateWeights}
+	if r.chain {
+		rules.Application = orderedlog.Name
+	}
+	return rules
 }
 
 func (r *ruleFlags) maxFaulty() *uint64 { return ifGiven(r.cmd, "max-faulty", r.faultBound) }

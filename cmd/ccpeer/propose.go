@@ -2,13 +2,9 @@ package main
 
 import (
 	"context"
-	"encoding/hex"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
-	"os"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -20,9 +16,8 @@ import (
 
 type proposeCommand struct {
 	peerFlags
-	hex     bool
-	file    string
-	timeout time.Duration
+	input inputFlags
+	op    string
 }
 
 func newProposeCommand() *cobra.Command {
@@ -37,16 +32,12 @@ them have one, for example three of four. A repeat gets the first outcome.
 For --op elect the value is a member's name, or nothing for no preference.`,
 		Example: `  ccpeer propose --home net/node0 demo/1 hello
   ccpeer propose --home net/node0 --op block --file block.bin blocks/7`,
-		Args:              cobra.RangeArgs(1, 2),
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              c.run,
+		Args: cobra.RangeArgs(1, 2),
+		RunE: c.run,
 	}
-	c.addTo(cmd)
-	cmd.Flags().BoolVar(&c.hex, "hex", false, "the value is written in hex")
-	cmd.Flags().StringVar(&c.file, "file", "", "take the value from `FILE`, or - for standard input")
-	console.DurationVar(cmd.Flags(), &c.timeout, "timeout", 0, "stop waiting after this long; the validator goes on voting (default: never)")
-	console.MarkPaths(cmd, "file")
-	cmd.MarkFlagsMutuallyExclusive("hex", "file")
+	c.addWithJSONTo(cmd)
+	c.input.addTo(cmd)
+	addOpFlag(cmd, &c.op)
 	return cmd
 }
 
@@ -55,20 +46,16 @@ func (c *proposeCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	client, err := c.flags.Connect(cmd.Context(), os.Getenv)
+	client, err := c.connect(cmd)
 	if err != nil {
 		return err
 	}
-	input, err := c.input(cmd.InOrStdin(), instance, args[1:])
+	input, err := c.value(cmd.InOrStdin(), instance, args[1:])
 	if err != nil {
 		return err
 	}
-	ctx := cmd.Context()
-	if c.timeout != 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, c.timeout)
-		defer cancel()
-	}
+	ctx, cancel := c.input.context(cmd)
+	defer cancel()
 	stopHinting := hintWhileWaiting(ctx, cmd.ErrOrStderr(), client, instance)
 	answer, err := client.Decide(ctx, instance, input)
 	stopHinting()
@@ -84,38 +71,11 @@ func (c *proposeCommand) run(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-func (c *proposeCommand) input(stdin io.Reader, instance api.Instance, value []string) ([]byte, error) {
-	switch {
-	case c.file != "" && len(value) > 0:
-		return nil, errors.New("give a value or --file, not both")
-	case c.file != "":
-		return readInputFile(c.file, stdin, instance.MaxInputSize())
-	case len(value) == 0 && instance.Op == ccpeer.OpElect:
+func (c *proposeCommand) value(stdin io.Reader, instance api.Instance, args []string) ([]byte, error) {
+	if instance.Op == ccpeer.OpElect && len(args) == 0 && c.input.file == "" {
 		return nil, nil
-	case len(value) == 0:
-		return nil, errors.New("the value is missing: give it after the instance, or use --file")
-	case !c.hex:
-		return []byte(value[0]), nil
 	}
-	input, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(value[0])), "0x"))
-	if err != nil {
-		return nil, fmt.Errorf("the value %.64q is not an even number of hex digits", value[0])
-	}
-	return input, nil
-}
-
-func readInputFile(path string, stdin io.Reader, limit int64) ([]byte, error) {
-	source := stdin
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		source = file
-	}
-	// One byte too many is enough for the peer to refuse it.
-	return io.ReadAll(io.LimitReader(source, limit+1))
+	return c.input.read(stdin, args, instance.MaxInputSize())
 }
 
 // hintWhileWaiting explains a long wait once, since it usually means that the

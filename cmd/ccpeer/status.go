@@ -16,7 +16,11 @@ import (
 
 const statusTimeout = 10 * time.Second
 
-type statusCommand struct{ peerFlags }
+type statusCommand struct {
+	peerFlags
+	op   string
+	wait time.Duration
+}
 
 func newStatusCommand() *cobra.Command {
 	var c statusCommand
@@ -24,23 +28,24 @@ func newStatusCommand() *cobra.Command {
 		Use:   "status [LANE/SEQ[@EPOCH]]",
 		Short: "Describe a running peer, or say why an instance is stuck",
 		Long: `Describe a running peer, the members that it hears, its oldest undecided
-instances, and the chain that it follows.
+instances, its chain, and whether it has caught up.
 
 Given an instance, print its outcome, or else the step at which it waits and
 whose votes are missing. The exit status is 1 if the peer has halted, or its
 chain has stopped.`,
 		Example: `  ccpeer status --home net/node0
   ccpeer status --home net/node0 --op agree demo/1`,
-		Args:              cobra.MaximumNArgs(1),
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              c.run,
+		Args: cobra.MaximumNArgs(1),
+		RunE: c.run,
 	}
-	c.addTo(cmd)
+	c.addWithJSONTo(cmd)
+	addOpFlag(cmd, &c.op)
+	console.DurationVar(cmd.Flags(), &c.wait, "wait", 0, "first wait up to this long until the peer is ready, and exit 1 if it is not")
 	return cmd
 }
 
 func (c *statusCommand) run(cmd *cobra.Command, args []string) error {
-	client, err := c.flags.Connect(cmd.Context(), os.Getenv)
+	client, err := c.connectOrWait(cmd)
 	if err != nil {
 		return err
 	}
@@ -63,6 +68,15 @@ func (c *statusCommand) run(cmd *cobra.Command, args []string) error {
 		return fmt.Errorf("the chain has stopped: %s", console.OneLine(status.ChainStopped))
 	}
 	return err
+}
+
+func (c *statusCommand) connectOrWait(cmd *cobra.Command) (api.Client, error) {
+	if c.wait == 0 {
+		return c.connect(cmd)
+	}
+	ctx, cancel := context.WithTimeout(cmd.Context(), c.wait)
+	defer cancel()
+	return c.flags.AwaitReady(ctx, os.Getenv)
 }
 
 func (c *statusCommand) showInstance(ctx context.Context, out io.Writer, client api.Client, name string) error {
@@ -89,7 +103,9 @@ func printStatus(out io.Writer, status api.Status) {
 		state = "HALTED"
 	case status.ChainStopped != "":
 		state = "not ready: the chain has STOPPED"
-	case !status.Ready:
+	case status.NotReady != "":
+		state = status.NotReady
+	case !status.Ready: // older peers give no reason
 		state = "not ready: no other peer is connected"
 	case !status.Quorum && len(status.Members) > 0: // the first release reports neither
 		state = "ready, but too few members have been heard lately to decide"

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -10,94 +11,99 @@ import (
 	"github.com/ccpeer/ccpeer"
 )
 
-// A Block is a block of a chain.
-type Block struct {
-	Height   uint64                `json:"height"`
-	Epoch    uint64                `json:"epoch"`
-	Hash     Hex                   `json:"hash"`
-	Parent   Hex                   `json:"parent"`
-	Proposer string                `json:"proposer"`
-	Payload  Hex                   `json:"payload"`
-	Next     []ccpeer.HeaderMember `json:"next,omitempty"` // the next committee, in an epoch's last block
-}
+// Latest stands for the newest block, in place of a height.
+const Latest = "latest"
 
-// BlockOf describes a block.
-func BlockOf(b ccpeer.Block) Block {
-	hash := b.Hash()
-	block := Block{Height: b.Height, Epoch: b.Epoch, Hash: hash[:], Parent: b.Parent[:], Proposer: b.Proposer, Payload: b.Payload}
-	if block.Payload == nil {
-		block.Payload = Hex{} // an empty payload is a value, so not null
-	}
-	for _, m := range b.Next {
-		block.Next = append(block.Next, ccpeer.HeaderMember{Name: m.Name, Key: ccpeer.Hex(m.Key), Weight: m.Weight})
-	}
-	return block
-}
-
-// ChainStatus describes a peer's chain. Its fields are those of [ccpeer.ChainStatus].
-type ChainStatus struct {
-	Epoch        uint64   `json:"epoch"`
-	Height       uint64   `json:"height"`
-	Certified    uint64   `json:"certified"`
-	Floor        uint64   `json:"floor"`
-	Slot         uint64   `json:"slot"`
-	Proposer     string   `json:"proposer"`
-	Benched      []string `json:"benched"`
-	Silent       []string `json:"silent"`
-	TimerSeconds float64  `json:"timer_seconds"`
-	Stuck        string   `json:"stuck,omitempty"`
-}
-
-// ChainStatusOf converts the node's account of its chain, which may be nil.
-func ChainStatusOf(s *ccpeer.ChainStatus) *ChainStatus {
-	if s == nil {
-		return nil
-	}
-	return &ChainStatus{
-		Epoch: s.Epoch, Height: s.Height, Certified: s.Certified, Floor: s.Floor, Slot: s.Slot, Proposer: s.Proposer,
-		Benched: append([]string{}, s.Benched...), Silent: append([]string{}, s.Silent...), TimerSeconds: s.Timer.Seconds(), Stuck: s.Stuck,
-	}
+// A chainRequest is a request about one block.
+type chainRequest struct {
+	*http.Request
+	chain  *ccpeer.Chain
+	height uint64
 }
 
 // onHeight serves a route that names a block.
-func onHeight[Answer any](h *handler, answer func(*http.Request, *ccpeer.Chain, uint64) (Answer, error)) http.HandlerFunc {
-	serve := func(r *http.Request) (body Answer, err error) {
-		height, err := parseNumber("height", r.PathValue("height"))
+func (h *handler) onHeight(answer func(chainRequest) (body []byte, contentType string, err error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		request, err := h.chainRequestOf(r)
 		if err != nil {
+			h.fail(w, err)
+			return
+		}
+		var contentType string
+		encode := func() (body []byte, err error) {
+			body, contentType, err = answer(request)
 			return body, err
 		}
-		chain := h.Chain()
-		if chain == nil {
-			return body, errNoChain
+		send := func(body []byte) error {
+			h.beginReply(w, http.StatusOK, contentType)
+			_, _ = w.Write(body) // the client may be gone
+			return nil
 		}
-		return answer(r, chain, height)
-	}
-	return func(w http.ResponseWriter, r *http.Request) {
-		if body, err := serve(r); err != nil {
+		if err := h.memory.deliver(r.Context(), encode, send); err != nil {
 			h.fail(w, err)
-		} else {
-			h.reply(w, http.StatusOK, body)
 		}
 	}
 }
 
-func (h *handler) block(r *http.Request, chain *ccpeer.Chain, height uint64) (Block, error) {
-	b, err := chain.Block(r.Context(), height)
-	return BlockOf(b), err
+func (h *handler) chainRequestOf(r *http.Request) (request chainRequest, err error) {
+	request = chainRequest{Request: r, chain: h.Chain()}
+	if text := r.PathValue("height"); text != Latest {
+		request.height, err = parseNumber("height", text)
+	} else if request.chain != nil {
+		request.height, err = h.latestHeight()
+	}
+	if err == nil && request.chain == nil {
+		err = errNoChain
+	}
+	return request, err
 }
 
-func (h *handler) blockProof(r *http.Request, chain *ccpeer.Chain, height uint64) (*ccpeer.BlockProof, error) {
-	given, err := onlyParameter(r, "trusted_epoch")
+func (h *handler) latestHeight() (uint64, error) {
+	switch status := h.Node.Status().Chain; {
+	case status == nil:
+		return 0, errChainStopped
+	case status.Height == 0:
+		return 0, fmt.Errorf("%w: the chain has no block here yet", ccpeer.ErrUndecided)
+	default:
+		return status.Height, nil
+	}
+}
+
+func jsonAnswer(value any, err error) ([]byte, string, error) {
 	if err != nil {
-		return nil, err
+		return nil, "", err
+	}
+	body, err := json.Marshal(value)
+	return append(body, '\n'), jsonType, err
+}
+
+func (h *handler) block(r chainRequest) ([]byte, string, error) {
+	b, err := r.chain.Block(r.Context(), r.height)
+	return jsonAnswer(BlockOf(b, h.Pool != nil), err)
+}
+
+func (h *handler) blockProof(r chainRequest) ([]byte, string, error) {
+	return jsonAnswer(prove(h, r, r.chain.Proof))
+}
+
+func (h *handler) stateProof(r chainRequest) ([]byte, string, error) {
+	proof, err := prove(h, r, func(context.Context, uint64, uint64) ([]byte, error) { return nil, ccpeer.ErrUnsupported })
+	return proof, "application/octet-stream", err
+}
+
+// prove waits for a new block's signatures as long as for a client.
+func prove[Proof any](h *handler, r chainRequest, ask func(ctx context.Context, height, trustedEpoch uint64) (Proof, error)) (none Proof, err error) {
+	given, err := onlyParameter(r.Request, "trusted_epoch", "NUMBER")
+	if err != nil {
+		return none, err
 	}
 	trusted, err := parseNumber("epoch", cmp.Or(given, fmt.Sprint(h.FirstEpoch)))
 	if err != nil {
-		return nil, err
+		return none, err
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), h.patience)
 	defer cancel()
-	proof, err := chain.Proof(ctx, height, trusted)
+	proof, err := ask(ctx, r.height, trusted)
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("%w: %w", ccpeer.ErrNoCertificate, err)
 	}

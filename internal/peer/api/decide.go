@@ -44,17 +44,26 @@ func (h *handler) decide(r *http.Request, in Instance) (Answer, error) {
 }
 
 func (h *handler) vote(r *http.Request, in Instance) (ccpeer.Outcome, error) {
-	input, err := io.ReadAll(r.Body)
-	if limit, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		return ccpeer.Outcome{}, fmt.Errorf("%w: %s takes at most %d bytes", errTooLarge, in.Op, limit.Limit)
-	}
-	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return ccpeer.Outcome{}, errTooSlow
-	}
+	input, err := readBody(r, in.Op.String())
 	if err != nil {
-		return ccpeer.Outcome{}, fmt.Errorf("%w: reading the body: %w", ccpeer.ErrInvalidInput, err)
+		return ccpeer.Outcome{}, err
 	}
 	return h.Node.Decide(r.Context(), in.Op, in.ID, input)
+}
+
+// readBody reads a body that an [http.MaxBytesReader] bounds.
+func readBody(r *http.Request, what string) ([]byte, error) {
+	body, err := io.ReadAll(r.Body)
+	if limit, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		return nil, fmt.Errorf("%w: %s takes at most %d bytes", errTooLarge, what, limit.Limit)
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return nil, errTooSlow
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w: reading the body: %w", ccpeer.ErrInvalidInput, err)
+	}
+	return body, nil
 }
 
 func (h *handler) outcome(r *http.Request, in Instance) (Answer, error) {

@@ -3,9 +3,11 @@ package api
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/mempool"
 )
 
 // An Error is the answer to a request that failed.
@@ -24,7 +26,16 @@ var (
 	errBadToken = errors.New(`missing or wrong token: send "Authorization: Bearer " and the contents of this peer's api.token`)
 	errTooLarge = errors.New("input too large")
 	errTooSlow  = errors.New("the request's body did not arrive in time")
-	errNoChain  = errors.New("this peer follows no chain: only an observer does, once it has met a peer that has one")
+	errNoChain  = errors.New("this peer has no chain: it runs no application, and is not an observer that has met a peer with one")
+
+	errReadOnly  = errors.New("this token can only read: use the one in api.token")
+	errNoPool    = errors.New("this peer takes no transactions: send it to one that runs the chain's application")
+	errNoQueries = errors.New("this peer runs no application that answers queries")
+	errUnknownTx = errors.New("this peer has no such transaction, either pending or lately committed")
+	errTooMany   = errors.New("too many requests")
+
+	errBusy         = fmt.Errorf("%w: the peer is busy with other clients", errTooMany)
+	errChainStopped = fmt.Errorf("%w: the chain has stopped", ErrNotReady)
 )
 
 var errorCodes = []struct {
@@ -36,6 +47,15 @@ var errorCodes = []struct {
 	{errTooLarge, http.StatusRequestEntityTooLarge, "too_large"},
 	{errTooSlow, http.StatusRequestTimeout, "too_slow"},
 	{errNoChain, http.StatusNotFound, "no_chain"},
+	{errReadOnly, http.StatusForbidden, "read_only"},
+	{errNoPool, http.StatusNotFound, "no_application"},
+	{errNoQueries, http.StatusNotFound, "no_application"},
+	{errUnknownTx, http.StatusNotFound, "unknown_tx"},
+	{errTooMany, http.StatusTooManyRequests, "too_many_requests"},
+	{mempool.ErrRefused, http.StatusUnprocessableEntity, "refused"},
+	{mempool.ErrTooLarge, http.StatusRequestEntityTooLarge, "too_large"},
+	{mempool.ErrFull, http.StatusTooManyRequests, "full"},
+	{mempool.ErrExpired, http.StatusGone, "expired"},
 	{ErrNotReady, http.StatusServiceUnavailable, "not_ready"},
 	{ccpeer.ErrInvalidInput, http.StatusBadRequest, "invalid_input"},
 	{ccpeer.ErrObserver, http.StatusForbidden, "observer"},

@@ -31,23 +31,23 @@ func ParseInstance(op, id string) (Instance, error) {
 	return instanceFromParts(op, lane, seq, epoch)
 }
 
-// onlyParameter returns the number that a route takes in its query, or nothing.
+// onlyParameter returns the value that a route takes in its query, or nothing.
 // A misspelt one would otherwise pass for its default, and vote in epoch 0.
-func onlyParameter(r *http.Request, wanted string) (string, error) {
+func onlyParameter(r *http.Request, wanted, example string) (string, error) {
 	query, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {
 		return "", fmt.Errorf("%w: %w", ccpeer.ErrInvalidInput, err)
 	}
 	for name, values := range query {
 		if name != wanted || len(values) != 1 || values[0] == "" {
-			return "", fmt.Errorf("%w: bad parameter %q; the only one is %s=NUMBER", ccpeer.ErrInvalidInput, name, wanted)
+			return "", fmt.Errorf("%w: bad parameter %q; the only one is %s=%s", ccpeer.ErrInvalidInput, name, wanted, example)
 		}
 	}
 	return query.Get(wanted), nil
 }
 
 func instanceOf(r *http.Request) (Instance, error) {
-	given, err := onlyParameter(r, "epoch")
+	given, err := onlyParameter(r, "epoch", "NUMBER")
 	if err != nil {
 		return Instance{}, err
 	}

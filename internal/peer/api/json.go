@@ -85,12 +85,14 @@ func ProgressOf(p ccpeer.Progress) Progress {
 
 // Identity says which peer this is.
 type Identity struct {
-	Network   string           `json:"network"`
-	NetworkID config.NetworkID `json:"network_id"`
-	Epochs    []uint64         `json:"epochs"`
-	Validator string           `json:"validator,omitempty"` // absent for an observer
-	Addrs     []string         `json:"addrs"`
-	Private   bool             `json:"private,omitempty"` // it has no address
+	Network     string           `json:"network"`
+	NetworkID   config.NetworkID `json:"network_id"`
+	Epochs      []uint64         `json:"epochs"`
+	Validator   string           `json:"validator,omitempty"`   // absent for an observer
+	Candidate   bool             `json:"candidate,omitempty"`   // it has a key, which is not a member's
+	Application string           `json:"application,omitempty"` // the one that this peer runs
+	Addrs       []string         `json:"addrs"`
+	Private     bool             `json:"private,omitempty"` // it has no address
 }
 
 // Member says when a peer last heard a member.
@@ -106,8 +108,9 @@ type Status struct {
 	Identity
 	Peers    int             `json:"peers"` // connected, and on the network's topic
 	Ready    bool            `json:"ready"`
-	Quorum   bool            `json:"quorum"`  // members of weight n−f are present
-	Members  []Member        `json:"members"` // of the latest epoch
+	NotReady string          `json:"not_ready,omitempty"` // why not
+	Quorum   bool            `json:"quorum"`              // members of weight n−f are present
+	Members  []Member        `json:"members"`             // of the latest epoch
 	Halted   string          `json:"halted,omitempty"`
 	Warnings []string        `json:"warnings"`
 	Open     int             `json:"open"`

@@ -13,7 +13,7 @@ const idleGrace = 500 * time.Millisecond
 
 // A boundedListener keeps at most limit connections open, and one more that
 // waits. When it is full, the connection that has idled longest makes room.
-// Only a request with the token ends idling, so strangers cannot hold the API.
+// Only a request that is admitted ends idling, so strangers cannot hold the operator's API.
 type boundedListener struct {
 	net.Listener
 	limit  int

@@ -1,5 +1,5 @@
 // Package api is a peer's HTTP interface: the server, the JSON that it speaks,
-// and the client behind the propose and status commands.
+// and the client behind the commands.
 package api
 
 import (
@@ -42,13 +42,10 @@ func Listen(addr string, maxConnections int) (*Server, error) {
 	}
 	listener, err := net.Listen("tcp", addr)
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return nil, fmt.Errorf("cannot serve the API on %s: address already in use; stop the process that has the port, or choose another with --api", addr)
+		return nil, fmt.Errorf("cannot serve the API on %s: address already in use; stop the process that has the port, or choose another with --api or --public-api", addr)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve the API on %q: %w", addr, err)
-	}
-	if warning := exposure(listener.Addr().(*net.TCPAddr)); warning != "" {
-		log.Warn(warning)
 	}
 	return &Server{listener: newBoundedListener(listener, maxConnections), patience: defaultPatience}, nil
 }
@@ -69,12 +66,25 @@ func (s *Server) Addr() string {
 	return addr.String()
 }
 
-// Serve starts answering requests and returns.
+// Serve starts answering the operator's requests, and returns.
 func (s *Server) Serve(backend Backend) {
+	if warning := exposure(s.listener.Addr().(*net.TCPAddr)); warning != "" {
+		log.Warn(warning)
+	}
+	s.serve((&handler{Backend: backend, patience: s.patience}).operatorRoutes())
+}
+
+// ServePublic starts taking transactions from anyone and showing them the chain,
+// and returns. A rate of 0 is the default.
+func (s *Server) ServePublic(backend Backend, requestsPerSecond uint64) {
+	s.serve((&handler{Backend: backend, patience: s.patience, memory: newAnswerMemory()}).publicRoutes(requestsPerSecond))
+}
+
+func (s *Server) serve(routes http.Handler) {
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop, s.stopped = stop, make(chan struct{})
 	s.http = &http.Server{
-		Handler:        newHandler(backend, s.patience),
+		Handler:        routes,
 		BaseContext:    func(net.Listener) context.Context { return ctx },
 		ConnContext:    s.listener.connContext,
 		ConnState:      s.listener.follow,

@@ -3,12 +3,16 @@ package console
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"golang.org/x/term"
 
 	"github.com/ccpeer/ccpeer/internal/peer/api"
 )
@@ -33,10 +37,16 @@ func PrintIdentity(out io.Writer, peer api.Identity) {
 	PrintField(out, "network", peer.Network)
 	PrintField(out, "network ID", peer.NetworkID.String())
 	PrintField(out, "epochs", strings.Trim(fmt.Sprint(peer.Epochs), "[]"))
-	if peer.Validator == "" {
-		PrintField(out, "role", "observer")
-	} else {
+	if peer.Application != "" {
+		PrintField(out, "application", peer.Application)
+	}
+	switch {
+	case peer.Validator != "":
 		PrintField(out, "role", "validator "+peer.Validator)
+	case peer.Candidate:
+		PrintField(out, "role", "follower, until the chain makes its key a member's")
+	default:
+		PrintField(out, "role", "observer")
 	}
 	for _, addr := range peer.Addrs {
 		PrintField(out, "address", addr)
@@ -78,11 +88,35 @@ func DescribeValue(value []byte) string {
 	switch {
 	case value == nil:
 		return "no value"
-	case utf8.Valid(value) && !bytes.ContainsFunc(value, func(r rune) bool { return !unicode.IsPrint(r) }):
+	case isText(value):
 		return fmt.Sprintf("%q (%x)", value, value)
 	}
 	return fmt.Sprintf("%x", value)
 }
+
+func isText(value []byte) bool {
+	return utf8.Valid(value) && !bytes.ContainsFunc(value, func(r rune) bool { return !unicode.IsPrint(r) })
+}
+
+// DescribeTransaction gives text in quotes, and anything else in hex.
+func DescribeTransaction(tx []byte) string {
+	if isText(tx) {
+		return fmt.Sprintf("%q", tx)
+	}
+	return fmt.Sprintf("%x", tx)
+}
+
+// WriteAnswer writes what a peer sent as it is, unless that could drive a terminal.
+func WriteAnswer(out io.Writer, answer []byte) error {
+	file, isFile := out.(*os.File)
+	if isFile && term.IsTerminal(int(file.Fd())) && !isText(bytes.Join(bytes.FieldsFunc(answer, isLayout), nil)) {
+		return errors.New("the answer is not plain text: send it to a file or a pipe")
+	}
+	_, err := out.Write(answer)
+	return err
+}
+
+func isLayout(r rune) bool { return r == '\n' || r == '\t' }
 
 // maxPayloadShown keeps a block to one line.
 const maxPayloadShown = 64
@@ -90,10 +124,18 @@ const maxPayloadShown = 64
 // DescribeBlock gives a block in one line.
 func DescribeBlock(b api.Block) string {
 	payload := fmt.Sprintf("%d bytes", len(b.Payload))
-	if size := len(b.Payload); size > 0 && size <= maxPayloadShown {
+	switch size := len(b.Payload); {
+	case len(b.Transactions) == 1:
+		payload = "1 transaction, " + payload
+	case len(b.Transactions) > 1:
+		payload = fmt.Sprintf("%d transactions, %s", len(b.Transactions), payload)
+	case size > 0 && size <= maxPayloadShown:
 		payload = DescribeValue(b.Payload)
 	}
 	text := fmt.Sprintf("height %d by %s, hash %x: %s", b.Height, b.Proposer, []byte(b.Hash), payload)
+	for _, offence := range b.Evidence {
+		text += fmt.Sprintf("; %s signed twice at height %d", offence.Member, offence.Height)
+	}
 	if len(b.Next) > 0 {
 		var names []string
 		for _, m := range b.Next {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/coin"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
@@ -40,7 +41,8 @@ type Options struct {
 	MaxFaulty    *uint64            // nil: the most that the algorithm bears
 	Name         string             // empty: "local"
 	SignedGossip bool
-	Coin         Coin   // empty: ThresholdCoin
+	Coin         Coin // empty: ThresholdCoin
+	Chain        setup.Chain
 	Dir          string // if set, the homes' directories are Dir/node0 and so on
 }
 
@@ -60,6 +62,7 @@ func New(o Options) ([]*config.Home, error) {
 		MaxFaulty:    o.MaxFaulty,
 		SignedGossip: o.SignedGossip,
 	}
+	o.Chain.Apply(network)
 	homes := make([]*config.Home, count)
 	for i := range homes {
 		home, err := config.NewHome("")

@@ -13,7 +13,7 @@ import (
 )
 
 // UsualAlgorithm is the algorithm that the commands give a new network. A file
-// that names none means byz3, as it always has.
+// that names neither an algorithm nor a chain version means byz3.
 const UsualAlgorithm = protocol.Byz3Express
 
 // Assembly describes a network file. In a later epoch, what is left unset
@@ -26,6 +26,25 @@ type Assembly struct {
 	Algorithm    protocol.Algorithm
 	MaxFaulty    *uint64
 	SignedGossip *bool
+	Chain        Chain // of a new network
+}
+
+// Chain is what a new network's file says about its chain.
+type Chain struct {
+	Application string
+	Version     int
+	FirstHeight uint64
+	LateWeights bool
+}
+
+// Apply puts the rules into a network.
+func (c Chain) Apply(n *config.Network) {
+	n.Application = c.Application
+	n.FirstHeight = c.FirstHeight
+	n.LateWeights = c.LateWeights
+	if c.Version != 1 { // a file of version 1 names none
+		n.ChainVersion = c.Version
+	}
 }
 
 // Assemble writes a network file, without a threshold coin, to a path that must be free.
@@ -75,7 +94,9 @@ func (a Assembly) start(members []config.Member) (*config.Network, error) {
 		return nil, errors.New("give either --name, for a new network, or --after, for the next epoch of one")
 	}
 	if a.After == "" {
-		return &config.Network{Name: a.Name, Algorithm: UsualAlgorithm, Members: members}, nil
+		network := &config.Network{Name: a.Name, Algorithm: UsualAlgorithm, Members: members}
+		a.Chain.Apply(network)
+		return network, nil
 	}
 	previous, err := config.LoadNetwork(a.After)
 	if err != nil {
