@@ -47,7 +47,7 @@ machines, see 'ccpeer keygen'.`,
 			options.Algorithm = cmp.Or(rules.algorithm, setup.UsualAlgorithm)
 			options.MaxFaulty = rules.maxFaulty()
 			options.SignedGossip = rules.signedGossip
-			options.Chain = rules.chainRules()
+			options.Chain = rules.chainRules(latestChainVersion)
 			homes, err := localnet.Write(options, basePort)
 			if err == nil {
 				printLocalNetwork(cmd.OutOrStdout(), homes)

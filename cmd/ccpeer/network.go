@@ -36,7 +36,7 @@ a network moves to another algorithm.`,
 				assembly.MemberFiles = append(assembly.MemberFiles, console.UserPath(file))
 			}
 			assembly.Algorithm, assembly.MaxFaulty = rules.algorithm, rules.maxFaulty()
-			assembly.Chain = rules.chainRules()
+			assembly.Chain = rules.chainRules(1) // so that the same files and flags give the same ID in every release
 			assembly.SignedGossip = ifGiven(cmd, "signed-gossip", rules.signedGossip)
 			network, err := setup.Assemble(assembly, path)
 			if err != nil {
@@ -67,6 +67,9 @@ func printNextSteps(out io.Writer, n *config.Network, path string) {
 	fmt.Fprintf(out, "\nWrote %s. Send it to every member.\n", shellWord(path))
 	if n.Epoch == 0 {
 		fmt.Fprintf(out, "With it in their homes, they can run '%s'.\n", programOf(n))
+		if n.ChainVersion == 0 {
+			fmt.Fprintln(out, "For a chain, assemble it again with --chain or --app NAME, which give chain version 2.")
+		}
 	} else {
 		fmt.Fprintf(out, "A running peer installs it from epochs/%d/network.toml in its home.\n", n.Epoch)
 	}
