@@ -29,6 +29,7 @@ type options struct {
 	blockTimeout   time.Duration
 	signerPatience time.Duration
 
+	wallClock  func() time.Time
 	checkBlock func(context.Context, ID, []byte) error
 	onEvidence func(Evidence)
 	metrics    prometheus.Registerer
@@ -92,6 +93,10 @@ func WithBlockTimeout(timeout time.Duration) Option {
 func WithEvidenceHandler(handle func(Evidence)) Option {
 	return func(o *options) { o.onEvidence = handle }
 }
+
+// WithClock gives the wall clock from which a [Chain] takes and judges the times of blocks, in
+// place of [time.Now]. It must not block. The node's timers never depend on it.
+func WithClock(now func() time.Time) Option { return func(o *options) { o.wallClock = now } }
 
 // WithMetrics registers the node's metrics until it is closed.
 func WithMetrics(registry prometheus.Registerer) Option {

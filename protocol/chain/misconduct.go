@@ -1,6 +1,12 @@
 package chain
 
-import "crypto/sha256"
+import (
+	"crypto/sha256"
+	"time"
+)
+
+// MaxEvidenceAge is how much later than an offence, by block time, a block may carry it.
+const MaxEvidenceAge = 48 * time.Hour
 
 // Misconduct is an offence as a block carries it: a member has signed two votes for one step of a slot.
 type Misconduct struct {
