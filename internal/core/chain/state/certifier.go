@@ -86,6 +86,7 @@ func (c *Certifier) Follow(now time.Duration, head *chain.Position, floor uint64
 	c.floor = floor
 	c.gatherer.forget(head.Epoch, c.lowestHeard())
 	if old != nil && old.Epoch != head.Epoch {
+		clear(c.named)
 		for _, s := range c.gatherer.statements(head.Committee) {
 			c.gather(now, s)
 		}
@@ -106,8 +107,8 @@ func (c *Certifier) Committed(now time.Duration, s chain.State, epoch uint64, wa
 	if epoch == c.head.Epoch {
 		if c.Governed {
 			statement.Next = nextHash(c.head.Committee, c.head.Committee.ChangeAt(s.Height+1, wanted))
-			c.named[s.Height] = statement.Next
 		}
+		c.named[s.Height] = statement.Next
 		c.signer.committed(now, epoch, statement)
 	}
 	c.judgedFrom = min(c.judgedFrom, s.Height)
@@ -239,7 +240,7 @@ func (c *Certifier) judge(own chain.State, r *wire.StateRange) {
 		fault = fmt.Sprintf("the application has committed block %x, and the validators block %x", own.Block, certified.Block)
 	case own.Root != certified.Root:
 		fault = fmt.Sprintf("the application has %s, and the validators have certified %s", rootText(own.Root), rootText(certified.Root))
-	case hasNamed && own.Height == r.Last() && named != r.Next:
+	case c.Governed && hasNamed && own.Height == r.Last() && named != r.Next:
 		fault = fmt.Sprintf("the application wants %s, and the validators have certified %s", nextText(named), nextText(r.Next))
 	default:
 		return
@@ -278,8 +279,20 @@ func (c *Certifier) Tick(now time.Duration) {
 
 // Speak signs what has become due, in the head's epoch.
 func (c *Certifier) Speak(now time.Duration, v Voice) {
-	if c.signer.epoch == c.head.Epoch {
-		c.signer.speak(now, v, c.ledger)
+	if c.signer.epoch == c.head.Epoch && c.signer.speak(now, v, c.ledger) {
+		c.meet(v)
+		v.SendAttestations()
+	}
+}
+
+// meet signs the highest state that n−f weight has reached, if that is below our latest.
+// Applications that have stopped at different heights would otherwise certify nothing.
+func (c *Certifier) meet(v Voice) {
+	height, reached := c.gatherer.reached(c.head.Committee)
+	own, held := c.ledger.own(height)
+	next, named := c.named[height]
+	if reached && held && named && height < c.signer.latest.Height {
+		v.Attest(wire.StateAttestation(chain.Statement{State: own, Trail: c.ledger.trailBefore(height), Next: next}))
 	}
 }
 

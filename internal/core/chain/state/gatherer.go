@@ -112,6 +112,20 @@ func (g gatherer) statements(c *chain.Committee) (all []chain.Statement) {
 	return all
 }
 
+// reached returns the highest height at or above which n−f weight has spoken.
+func (g gatherer) reached(c *chain.Committee) (height uint64, ok bool) {
+	spoken := map[int]bool{}
+	for _, height := range slices.Backward(g.heights(c.Epoch)) {
+		for member := range g[place{c.Epoch, height}].said {
+			spoken[member] = true
+		}
+		if c.Weigh(func(member int) bool { return spoken[member] }) >= c.Quorum() {
+			return height, true
+		}
+	}
+	return 0, false
+}
+
 func (g gatherer) heights(epoch uint64) (heights []uint64) {
 	for at := range g {
 		if at.epoch == epoch {

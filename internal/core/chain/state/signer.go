@@ -22,7 +22,7 @@ type Voice interface {
 	SendAttestations()
 }
 
-// signer decides when to sign the application's latest state. No earlier state is ever
+// signer decides when to sign the application's latest state. No earlier state need be
 // signed again: the latest covers them all, whichever signatures were lost.
 type signer struct {
 	schedule checkpoints.Schedule
@@ -65,9 +65,10 @@ func (s *signer) split(now time.Duration) {
 
 func (s *signer) agreed() { s.isSplit = false }
 
-func (s *signer) speak(now time.Duration, v Voice, l *Ledger) {
+// speak signs what is due, and reports whether that should leave at once, as we rest without a certificate.
+func (s *signer) speak(now time.Duration, v Voice, l *Ledger) (resting bool) {
 	if !s.begun || !s.picked && now < s.dueAt || v.Self() < 0 || !v.Speaks() {
-		return
+		return false
 	}
 	certified := s.latest.Height < l.Due
 	switch {
@@ -84,12 +85,13 @@ func (s *signer) speak(now time.Duration, v Voice, l *Ledger) {
 		if !s.riding {
 			s.sign(now, v, l)
 		}
-		v.SendAttestations()
+		resting = true
 		s.dueAt = now + min(v.Patience()<<min(s.repeats+1, 8), v.Repeat())
 		s.riding = false
 		s.repeats++
 	}
 	s.picked = false
+	return resting
 }
 
 // sign may start the running hash anew, in a second statement. A member whose application

@@ -168,6 +168,16 @@ func TestOneCertificateCoversAllWhoseSignaturesWereLost(t *testing.T) {
 	}
 }
 
+func TestMembersThatStopAtDifferentHeightsMeetAtTheLowest(t *testing.T) {
+	c := newCluster(t)
+	c.add(5, c.nodes...)
+	c.add(1, c.nodes[1:]...)
+	c.add(1, c.nodes[2:]...)
+	c.rest(time.Second)
+	c.wantProof(c.nodes[2], 5, nil)
+	c.wantProof(c.nodes[2], 6, ErrUncertified)
+}
+
 func TestTheChainWaitsForACertificate(t *testing.T) {
 	c := newCluster(t)
 	n := c.nodes[0]
