@@ -41,6 +41,9 @@ func (n *Node) Agree(ctx context.Context, id ID, value []byte) ([]byte, error) {
 // ElectLeader returns the same member to every correct validator: one that a
 // correct validator preferred, or else one drawn by weight. Preferred is a
 // member's name, or empty for no preference.
+//
+// Without a threshold coin, anyone can predict the draw. That is so in every epoch
+// that a [Chain] has begun by changing its committee, whatever the first epoch had.
 func (n *Node) ElectLeader(ctx context.Context, id ID, preferred string) (config.Member, error) {
 	outcome, err := n.Decide(ctx, OpElect, id, []byte(preferred))
 	if err != nil {
