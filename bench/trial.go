@@ -15,6 +15,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/bench/internal/simplexnet"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
+	"github.com/ccpeer/ccpeer/internal/net/loopback"
 )
 
 // trialVariable carries a trial, as JSON, to the process that runs it.
@@ -173,15 +174,9 @@ func thisMachine() machine {
 
 // await polls until holds returns true.
 func await(ctx context.Context, what string, holds func() bool) error {
-	for deadline := time.Now().Add(patience); !holds(); {
-		if time.Now().After(deadline) {
-			return fmt.Errorf("waited %v for %s", patience, what)
-		}
-		if err := sleep(ctx, 5*time.Millisecond); err != nil {
-			return err
-		}
-	}
-	return nil
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("waited %v for %s", patience, what))
+	defer cancel()
+	return loopback.Await(ctx, holds)
 }
 
 func sleep(ctx context.Context, d time.Duration) error {

@@ -3,33 +3,51 @@
 // The nodes are real: each has a libp2p host on loopback, and a data directory
 // that outlives a restart. They stop when the test ends. Call the package's
 // methods from the test's own goroutine, as they fail the test on any error.
+//
+// A test can make a node diverge ([Node.DivergeAt]), sign twice ([Node.DoubleSign]),
+// move away ([Node.SetDistance]), or join late ([Cluster.Add]).
 package chaintest
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/host"
+
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/net/loopback"
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
 // Config describes a cluster. The zero value is four validators.
 type Config struct {
-	// Validators are the first committee, with a weight of 1 each; 0 means four.
+	// Validators are the first committee; 0 means four.
 	Validators int
+	// Weight is that of each node's Member; 0 means 1.
+	Weight uint64
 	// Spares have a key, and vote once the application's committee names them.
 	Spares int
 	// Followers have no key, and only commit.
 	Followers int
 
-	// Timeout and Pipelined are those of [ccpeer.ChainConfig], but 0 means 200 ms.
+	// ChainVersion, FirstHeight and LateWeights are those of [config.Network]. Block
+	// time, presence, evidence and certified state need a ChainVersion of 2.
+	ChainVersion int
+	FirstHeight  uint64
+	LateWeights  bool
+
+	// Timeout, Pipelined and Interval are those of [ccpeer.ChainConfig], but a Timeout of 0 means 200 ms.
 	Timeout   time.Duration
 	Pipelined bool
+	Interval  time.Duration
+	// Latency is the one-way delay of every link.
+	Latency time.Duration
 	// Options are given to every node.
 	Options []ccpeer.Option
 	// Patience is how long any one wait may take before the test fails; 0 means a minute.
@@ -41,7 +59,7 @@ type Config struct {
 type Cluster struct {
 	// Network is the first epoch's, with which every node starts and restarts.
 	Network *config.Network
-	// Nodes are the validators, then the spares, then the followers.
+	// Nodes are the validators, then the spares, then the followers, then those added.
 	Nodes []*Node
 
 	t      testing.TB
@@ -55,29 +73,52 @@ func New(t testing.TB, c Config) *Cluster {
 	if min(c.Validators, c.Spares, c.Followers) < 0 {
 		t.Fatal("chaintest: Validators, Spares and Followers cannot be negative")
 	}
-	c.Validators, c.Timeout, c.Patience = cmp.Or(c.Validators, 4), cmp.Or(c.Timeout, 200*time.Millisecond), cmp.Or(c.Patience, time.Minute)
-	cluster := &Cluster{Network: &config.Network{Name: "chaintest", Algorithm: protocol.Byz3Express}, t: t, config: c, linked: always}
-	for i := range c.Validators + c.Spares + c.Followers {
-		n := &Node{Index: i, Member: config.Member{Name: fmt.Sprint("node", i)}, Dir: t.TempDir(), cluster: cluster}
-		if i < c.Validators+c.Spares {
-			key, err := config.GenerateKey()
-			cluster.must(err)
-			n.Key, n.Member.Key, n.Member.Weight = key, key.PublicKey(), 1
-		}
-		if i < c.Validators {
-			cluster.Network.Members = append(cluster.Network.Members, n.Member)
-		}
-		cluster.Nodes = append(cluster.Nodes, n)
+	c.Validators = cmp.Or(c.Validators, 4)
+	c.Timeout = cmp.Or(c.Timeout, 200*time.Millisecond)
+	c.Patience = cmp.Or(c.Patience, time.Minute)
+	network := &config.Network{
+		Name: "chaintest", Algorithm: protocol.Byz3Express,
+		ChainVersion: c.ChainVersion, FirstHeight: c.FirstHeight, LateWeights: c.LateWeights,
 	}
-	t.Cleanup(func() {
-		for _, n := range cluster.Nodes {
-			n.Stop()
-		}
-	})
+	cluster := &Cluster{Network: network, t: t, config: c, linked: always}
+	for range c.Validators {
+		network.Members = append(network.Members, cluster.Add().Member)
+	}
+	for range c.Spares {
+		cluster.Add()
+	}
+	for range c.Followers {
+		cluster.addFollower()
+	}
+	cluster.must(network.Validate())
 	return cluster
 }
 
-// Start starts the given nodes, or else all, each with an application at height 0.
+// Add returns a new spare, which is not running. To have it join from a snapshot,
+// set its Config.StateSync before starting it.
+func (c *Cluster) Add() *Node {
+	c.t.Helper()
+	key, err := config.GenerateKey()
+	c.must(err)
+	n := c.addFollower()
+	n.Key = key
+	n.Member.Key = key.PublicKey()
+	n.Member.Weight = cmp.Or(c.config.Weight, 1)
+	return n
+}
+
+func (c *Cluster) addFollower() *Node {
+	index := len(c.Nodes)
+	n := &Node{
+		Index: index, Member: config.Member{Name: fmt.Sprint("node", index)}, Dir: c.t.TempDir(), cluster: c,
+		Config: ccpeer.ChainConfig{Timeout: c.config.Timeout, Pipelined: c.config.Pipelined, Interval: c.config.Interval},
+	}
+	c.t.Cleanup(n.Stop) // before its directory is removed
+	c.Nodes = append(c.Nodes, n)
+	return n
+}
+
+// Start starts the given nodes, or else all, each with an application that has committed nothing.
 func (c *Cluster) Start(newApp func(*Node) ccpeer.App, nodes ...int) {
 	c.t.Helper()
 	starting := c.pick(nodes, c.Nodes)
@@ -86,7 +127,7 @@ func (c *Cluster) Start(newApp func(*Node) ccpeer.App, nodes ...int) {
 	}
 	c.rewire()
 	for _, n := range starting {
-		n.run(newApp(n), 0)
+		n.run(newApp(n), c.Network.ChainRules().Base)
 	}
 }
 
@@ -135,11 +176,37 @@ func (c *Cluster) AwaitHeight(height uint64, nodes ...int) {
 // Await waits until a condition holds. If it never does, the test fails with every node's status.
 func (c *Cluster) Await(what string, holds func() bool) {
 	c.t.Helper()
-	for deadline := time.Now().Add(c.config.Patience); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			c.t.Fatalf("chaintest: waited %v in vain until %s\n%s", c.config.Patience, what, c.describe())
+	ctx, cancel := c.patient()
+	defer cancel()
+	if loopback.Await(ctx, holds) != nil {
+		c.giveUp(what)
+	}
+}
+
+// AwaitBlock returns the first block from a height on that meets a condition, once a
+// running node has committed it. A height of 0 means the chain's first.
+func (c *Cluster) AwaitBlock(what string, from uint64, meets func(ccpeer.Block) bool) (found ccpeer.Block) {
+	c.t.Helper()
+	ctx, cancel := c.patient()
+	defer cancel()
+	for b, err := range c.anyRunning().Chain.Blocks(ctx, from) {
+		if err != nil {
+			c.giveUp(fmt.Sprintf("a block %s: %v", what, err))
+		}
+		if meets(b) {
+			return b
 		}
 	}
+	return found
+}
+
+func (c *Cluster) patient() (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.Background(), c.config.Patience)
+}
+
+func (c *Cluster) giveUp(what string) {
+	c.t.Helper()
+	c.t.Fatalf("chaintest: waited %v in vain until %s\n%s", c.config.Patience, what, c.describe())
 }
 
 func (c *Cluster) describe() string {
@@ -157,11 +224,12 @@ func (c *Cluster) describe() string {
 // rewire returns once the links are as they should be, and carry the network's gossip.
 func (c *Cluster) rewire() {
 	c.t.Helper()
+	c.setDelays()
 	running := c.running()
 	for _, a := range running {
 		for _, b := range running {
 			if a.Index < b.Index {
-				c.must(a.link(b, c.linked(a, b)))
+				c.must(a.connect(b, c.linked(a, b)))
 			}
 		}
 	}
@@ -172,6 +240,30 @@ func (c *Cluster) rewire() {
 			})
 		}
 	}
+}
+
+func (c *Cluster) setDelays() {
+	for _, from := range c.running() {
+		for _, to := range c.running() {
+			from.link.SetDelay(to.Host.ID(), c.config.Latency+from.distance+to.distance)
+		}
+	}
+}
+
+func (c *Cluster) connect(from, to host.Host) error {
+	ctx, cancel := c.patient()
+	defer cancel()
+	return loopback.Connect(ctx, from, to)
+}
+
+// anyRunning returns the first node whose chain runs.
+func (c *Cluster) anyRunning() *Node {
+	c.t.Helper()
+	i := slices.IndexFunc(c.Nodes, func(n *Node) bool { return n.Chain != nil && n.Status().Chain != nil })
+	if i < 0 {
+		c.t.Fatalf("chaintest: no chain is running: start a node first\n%s", c.describe())
+	}
+	return c.Nodes[i]
 }
 
 func (c *Cluster) running() []*Node {

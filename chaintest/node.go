@@ -1,19 +1,19 @@
 package chaintest
 
 import (
-	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/libp2p/go-libp2p"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/network"
-	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/net/conngater"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/net/loopback"
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 	"github.com/ccpeer/ccpeer/p2p"
 )
 
@@ -25,6 +25,14 @@ type Node struct {
 	Key    *config.Key // nil for a follower
 	Dir    string      // its data directory
 
+	// These take effect at the next start.
+
+	// Config is the chain's, but for Applied. It begins as the cluster's.
+	Config ccpeer.ChainConfig
+	// DivergeAt, unless it is 0, gives the application a wrong state root from that
+	// height on. All nodes that diverge agree on it, as they would on one bad release.
+	DivergeAt uint64
+
 	// These are nil while the node is stopped, and new after each start. The
 	// application may use the host and the PubSub too, as for its transactions.
 	*ccpeer.Node
@@ -32,9 +40,11 @@ type Node struct {
 	Host   host.Host
 	PubSub *pubsub.PubSub
 
-	cluster    *Cluster
-	gater      *conngater.BasicConnectionGater
-	stopGossip context.CancelFunc
+	cluster  *Cluster
+	gater    *conngater.BasicConnectionGater
+	peer     *loopback.Peer
+	link     *netem.Link
+	distance time.Duration
 }
 
 // Start starts a stopped node on its data directory, with an application that is at a height.
@@ -54,12 +64,11 @@ func (n *Node) boot(more []ccpeer.Option) {
 	var err error
 	n.gater, err = conngater.NewBasicConnectionGater(nil)
 	c.must(err)
-	n.Host, err = p2p.NewHost(p2p.HostConfig{Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Options: []libp2p.Option{libp2p.ConnectionGater(n.gater)}})
+	n.link = netem.New(netem.Conditions{}, nil)
+	n.peer, err = loopback.Start(libp2p.ConnectionGater(n.gater), n.link.Option())
 	c.must(err)
-	var ctx context.Context
-	ctx, n.stopGossip = context.WithCancel(context.Background())
-	n.PubSub, err = p2p.NewPubSub(ctx, n.Host, p2p.PubSubConfig{})
-	c.must(err)
+	n.Host = n.peer.Host
+	n.PubSub = n.peer.PubSub
 	options := slices.Concat([]ccpeer.Option{ccpeer.WithDataDir(n.Dir)}, c.config.Options, more)
 	if n.Key != nil {
 		options = append(options, ccpeer.WithSigner(n.Key))
@@ -71,8 +80,13 @@ func (n *Node) boot(more []ccpeer.Option) {
 func (n *Node) run(app ccpeer.App, applied uint64) {
 	c := n.cluster
 	c.t.Helper()
+	if n.DivergeAt > 0 {
+		app = &diverging{App: app, from: n.DivergeAt, height: applied, first: c.Network.Members}
+	}
+	settings := n.Config
+	settings.Applied = applied
 	var err error
-	n.Chain, err = n.StartChain(app, ccpeer.ChainConfig{Applied: applied, Pipelined: c.config.Pipelined, Timeout: c.config.Timeout})
+	n.Chain, err = n.StartChain(app, settings)
 	c.must(err)
 }
 
@@ -86,8 +100,7 @@ func (n *Node) Stop() {
 	if n.Node != nil {
 		err = n.Close()
 	}
-	n.stopGossip()
-	if err = errors.Join(err, n.Host.Close()); err != nil {
+	if err = errors.Join(err, n.peer.Close()); err != nil {
 		n.cluster.t.Errorf("chaintest: stopping %s: %v", n.Member.Name, err)
 	}
 	n.Node, n.Chain, n.Host, n.PubSub = nil, nil, nil, nil
@@ -107,15 +120,24 @@ func (n *Node) ChainStatus() *ccpeer.ChainStatus {
 	return s
 }
 
-// link makes or cuts a connection. The gaters keep libp2p from dialling a cut one again.
-func (n *Node) link(other *Node, up bool) error {
+// AwaitStop waits until the node's chain stops by itself, and returns why it did.
+func (n *Node) AwaitStop() error {
+	c := n.cluster
+	c.t.Helper()
+	if n.Chain == nil {
+		c.t.Fatalf("chaintest: %s is not running: start it first", n.Member.Name)
+	}
+	c.Await("the chain of "+n.Member.Name+" stops", func() bool { return n.Chain.Err() != nil })
+	return n.Chain.Err()
+}
+
+// connect makes or cuts a connection. The gaters keep libp2p from dialling a cut one again.
+func (n *Node) connect(other *Node, up bool) error {
 	us, them := n.Host.ID(), other.Host.ID()
 	if !up {
 		return errors.Join(n.gater.BlockPeer(them), other.gater.BlockPeer(us), n.Host.Network().ClosePeer(them), other.Host.Network().ClosePeer(us))
 	}
-	ctx, cancel := context.WithTimeout(network.WithForceDirectDial(context.Background(), "no back-off"), n.cluster.config.Patience)
-	defer cancel()
-	return errors.Join(n.gater.UnblockPeer(them), other.gater.UnblockPeer(us), n.Host.Connect(ctx, peer.AddrInfo{ID: them, Addrs: other.Host.Addrs()}))
+	return errors.Join(n.gater.UnblockPeer(them), other.gater.UnblockPeer(us), n.cluster.connect(n.Host, other.Host))
 }
 
 func (n *Node) hears(other *Node) bool {

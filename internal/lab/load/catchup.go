@@ -12,6 +12,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/net/loopback"
 	"github.com/ccpeer/ccpeer/internal/net/netem"
 )
 
@@ -123,7 +124,7 @@ func (a finiteApp) Build(ctx context.Context, parent ccpeer.Block) ([]byte, erro
 func AwaitHeight(ctx context.Context, goal uint64, height func() uint64) error {
 	for now := height(); now < goal; now = height() {
 		step, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("no block followed height %d for %v", now, patience))
-		err := await(step, func() bool { return height() > now })
+		err := loopback.Await(step, func() bool { return height() > now })
 		cancel()
 		if err != nil {
 			return err

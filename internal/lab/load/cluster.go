@@ -13,11 +13,10 @@ import (
 
 	"github.com/libp2p/go-libp2p"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/network"
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/daemon"
+	"github.com/ccpeer/ccpeer/internal/net/loopback"
 	"github.com/ccpeer/ccpeer/internal/net/netem"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/testnet/attack"
@@ -120,7 +119,7 @@ func (c *cluster) addFollower(ctx context.Context, cfg Config, link *netem.Link,
 func (c *cluster) startPeer(ctx context.Context, cfg Config, link *netem.Link, options daemon.Options) (*daemon.Daemon, error) {
 	options.Libp2p = []libp2p.Option{link.Option()}
 	options.Settings = config.Settings{
-		Listen:    []string{"/ip4/127.0.0.1/tcp/0"},
+		Listen:    []string{loopback.Listen},
 		DataDir:   filepath.Join(c.dir, fmt.Sprint("node", len(c.all)+len(c.followers))),
 		Retention: cfg.Retention,
 	}
@@ -128,45 +127,25 @@ func (c *cluster) startPeer(ctx context.Context, cfg Config, link *netem.Link, o
 }
 
 func connectAll(ctx context.Context, from *daemon.Daemon, others []*daemon.Daemon) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
 	for _, other := range others {
-		if err := connect(ctx, from.Host, other.Host); err != nil {
+		if err := loopback.Connect(ctx, from.Host, other.Host); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// connect keeps trying, as dials time out while a large cluster has every core busy.
-func connect(ctx context.Context, from, to host.Host) (last error) {
-	ctx, cancel := context.WithTimeout(network.WithForceDirectDial(ctx, "an earlier failure must not count"), patience)
-	defer cancel()
-	_ = await(ctx, func() bool {
-		last = from.Connect(ctx, *host.InfoFromHost(to))
-		return last == nil
-	})
-	return last
-}
-
 // awaitTopic waits until the correct peers see each other on the topic.
 func (c *cluster) awaitTopic(ctx context.Context) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, patience, errors.New("the peers did not all join the topic"))
 	defer cancel()
-	return await(ctx, func() bool {
+	return loopback.Await(ctx, func() bool {
 		return !slices.ContainsFunc(c.correct, func(peer *daemon.Daemon) bool {
 			return peer.Node.Status().TopicPeers < len(c.correct)-1
 		})
 	})
-}
-
-func await(ctx context.Context, holds func() bool) error {
-	for !holds() {
-		select {
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		case <-time.After(20 * time.Millisecond):
-		}
-	}
-	return nil
 }
 
 // diagnose describes one stalled instance, as the end of a sentence.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/daemon"
+	"github.com/ccpeer/ccpeer/internal/net/loopback"
 )
 
 // BytesPerOpenInstance measures the heap that one validator needs for an
@@ -93,7 +94,7 @@ func openInstances(ctx context.Context, peers []*daemon.Daemon, work workload, f
 				err = peer.Node.Propose(ctx, work.op, instanceID(seq), work.input(validator, seq))
 			}
 			for seq := first; seq <= last && err == nil; seq++ {
-				err = await(ctx, func() bool { return missingAtMost(peer.Node, work.op, seq, absent) })
+				err = loopback.Await(ctx, func() bool { return missingAtMost(peer.Node, work.op, seq, absent) })
 			}
 			failures[validator] = err
 		})
