@@ -9,6 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 
+	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/net/votes"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol/chain"
@@ -52,7 +53,7 @@ type Outlook struct {
 	Head         [32]byte
 	// Applied is the latest height that the application has committed.
 	Applied   uint64
-	Committee []ed25519.PublicKey
+	Committee []config.Member
 	// Proposers are those of Slot and of the slots after it, if no turn is missed and the committee stays.
 	Proposers []ed25519.PublicKey
 }
@@ -66,10 +67,10 @@ func (n *Node) Outlook(turns int) (o Outlook, running bool) {
 	at := status.Position
 	o = Outlook{Slot: at.Slots, Height: at.Height, Head: at.Head, Applied: status.Applied}
 	for _, member := range at.Committee.Members {
-		o.Committee = append(o.Committee, member.Key)
+		o.Committee = append(o.Committee, config.Member(member))
 	}
 	for range turns {
-		o.Proposers = append(o.Proposers, o.Committee[at.Proposer])
+		o.Proposers = append(o.Proposers, o.Committee[at.Proposer].Key)
 		at = chain.At(at.Passed(), at.Committee, nil)
 	}
 	return o, true

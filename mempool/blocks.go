@@ -132,9 +132,19 @@ func (p *Pool) Committed(_ context.Context, b ccpeer.Block) error {
 	defer p.unlock()
 	p.reach(b.Height-1, b.Parent)
 	if height, _ := p.core.Height(); height < b.Height {
-		p.core.Commit(record)
+		p.core.Commit(record, p.keyOf(b.Proposer))
 	}
 	p.step.raise()
 	p.announce()
 	return nil
+}
+
+// keyOf returns zero for a member that the pool does not know. It needs the lock.
+func (p *Pool) keyOf(name string) core.Member {
+	for _, member := range p.members {
+		if member.Name == name {
+			return core.Member(member.Key)
+		}
+	}
+	return core.Member{}
 }

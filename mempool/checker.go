@@ -3,6 +3,7 @@ package mempool
 import (
 	"context"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -107,4 +108,14 @@ func refuseOnPanic(call string, refusal *error) {
 	if cause := recover(); cause != nil {
 		*refusal = fmt.Errorf("its %s panicked: %v", call, cause)
 	}
+}
+
+// Hold waits for the check that is running, and lets no other begin until release is
+// called. It is for a check that keeps state of its own, such as the next nonce, which
+// a block resets: hold the pool in Commit, until [Pool.Committed] has returned.
+func (p *Pool) Hold(ctx context.Context) (release func(), err error) {
+	if err := p.receive(ctx, p.checker.turn); err != nil {
+		return nil, err
+	}
+	return sync.OnceFunc(p.checker.turn.raise), nil
 }

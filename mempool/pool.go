@@ -9,6 +9,7 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/mempool/internal/core"
 )
 
@@ -32,6 +33,7 @@ type Pool struct {
 	waiters map[core.ID]*waiter
 	changed chan struct{} // nil unless somebody waits for any change
 	recall  recall
+	members []config.Member
 }
 
 // New starts a pool on a node, until it or the node is closed. Every node that
@@ -202,8 +204,8 @@ func (p *Pool) advance() (waiting bool) {
 	var view *core.View
 	if running {
 		view = &core.View{Slot: outlook.Slot, Height: outlook.Height}
-		for _, key := range outlook.Committee {
-			view.Committee = append(view.Committee, core.Member(key))
+		for _, member := range outlook.Committee {
+			view.Committee = append(view.Committee, core.Member(member.Key))
 		}
 		for _, key := range outlook.Proposers {
 			view.Proposers = append(view.Proposers, core.Member(key))
@@ -211,6 +213,7 @@ func (p *Pool) advance() (waiting bool) {
 	}
 	p.mu.Lock()
 	defer p.unlock()
+	p.members = outlook.Committee
 	if running && outlook.Applied == outlook.Height {
 		p.reach(outlook.Height, outlook.Head)
 	}

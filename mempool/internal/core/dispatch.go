@@ -24,7 +24,7 @@ const (
 	minWindow   = 32 << 10
 	firstWindow = 256 << 10
 
-	minRest = 5 * time.Millisecond
+	minRest = 10 * time.Millisecond
 	// Misses beyond the free ones double the pause before the next try.
 	freeMisses   = 3
 	firstBackoff = 10 * time.Millisecond
@@ -35,7 +35,8 @@ const (
 type flight struct {
 	sent    int      // how many of the lane's entries
 	slot    uint64   // by the end of which they should be in a block
-	height  uint64   // of the head when they left
+	left    uint64   // the slot in which they left
+	height  uint64   // of the head then
 	holders []Member // who have been sent the lane's first entry
 	misses  int
 	retryAt time.Duration
@@ -46,7 +47,7 @@ type flight struct {
 type courier struct {
 	view    View
 	entered time.Duration // when the view's slot began
-	pace    time.Duration // of the quicker slots that end in a block
+	pace    time.Duration // the mean of slots that end in a block, in which a long wait counts little
 	// Every slot before the settled one has had its block committed here. The awaited view is the next to be settled.
 	settled uint64
 	awaited View
@@ -54,9 +55,9 @@ type courier struct {
 	lead     int // how many proposers are passed over, as they would build before a run reached them
 	streak   int
 	window   int    // the bytes that may be in flight
-	cramped  bool   // the window has held something back
-	full     bool   // the latest block had little room to spare
-	adjusted uint64 // flights for slots up to this one left before the last correction
+	flying   int    // the bytes that are
+	served   uint64 // the latest slot whose proposer took something that we had sent it
+	adjusted uint64 // the slot of the last correction
 	grown    uint64 // the round in which an arrival was last counted
 
 	hindrance hindrance
@@ -68,7 +69,7 @@ func (c *courier) observe(now time.Duration, view *View) {
 	if view.Slot > c.view.Slot {
 		took := (now - c.entered) / time.Duration(view.Slot-c.view.Slot)
 		if view.Height > c.view.Height {
-			c.pace = min(took, c.pace+c.pace/4+time.Millisecond)
+			c.pace += (min(took, c.patience()) - c.pace) / 8
 		}
 		c.entered = now
 	}
@@ -86,39 +87,45 @@ func (c *courier) settle(height uint64) {
 }
 
 // resting reports whether the present proposer seems to be waiting for a transaction.
-func (c *courier) resting(now time.Duration) bool { return now-c.entered > 2*c.pace+minRest }
+func (c *courier) resting(now time.Duration) bool { return now-c.entered > c.patience() }
 
-// missed corrects the aim, once for all flights that left together. A flight that
-// others' blocks have passed by came too late, unless those blocks were full or
-// took a part of it, which leaves it without holders.
+func (c *courier) patience() time.Duration { return 2*c.pace + minRest }
+
+// missed corrects the aim, once for all flights that left before the last correction.
+// A proposer takes something from every origin that it has heard in time. So a flight
+// came too late if the chain has grown, and its proposer took nothing of ours.
+// Otherwise there was too much to carry, to check or to fit into the block.
 func (c *courier) missed(f *flight) {
-	if f.slot < c.adjusted {
+	if f.left < c.adjusted {
 		return
 	}
 	c.adjusted = c.view.Slot
 	c.streak = 0
-	late := c.view.Height > f.height && !c.full && len(f.holders) > 0
+	late := c.view.Height > f.height && f.slot != c.served
 	if late {
 		c.lead = min(c.lead+1, maxLead)
 	}
-	if !late || f.misses > 0 {
+	if c.flying >= c.window/2 && (!late || f.misses >= freeMisses) {
 		c.window = max(c.window*3/4, minWindow)
 	}
 }
 
-// arrived notes that a lane's first entry has been committed.
-func (p *Pool) arrived(l *lane) {
-	if l.via != nil {
-		l.via.doubt /= 2
-	}
+// arrived notes that a lane's first entry has been committed. Only the target's own block shows that the link delivers.
+func (p *Pool) arrived(l *lane, proposer Member) {
 	f, c := &l.flight, &p.courier
+	if l.target == proposer && l.via != nil {
+		l.via.doubt = 0
+	}
+	if l.target == proposer && f.sent > 0 {
+		c.served = f.slot
+	}
 	f.holders = nil
 	f.misses = 0
 	if f.sent == 0 || l.entries[f.sent-1].fate != committed || c.grown == p.round {
 		return
 	}
 	c.grown = p.round
-	if c.cramped {
+	if c.flying >= c.window/2 {
 		c.window = min(c.window+c.window/4, 2*p.limits.BlockSize)
 	}
 	c.streak++
@@ -154,10 +161,10 @@ func (p *Pool) dispatch(now time.Duration) {
 			room -= encodedSize(e.tx)
 		}
 	}
-	c.cramped = true
 	if room > 0 {
-		c.cramped = p.launch(now, own, room, a) <= 0
+		room = p.launch(now, own, room, a)
 	}
+	c.flying = c.window - room
 }
 
 // aim is what one dispatch knows of the coming proposers.
@@ -184,9 +191,9 @@ func (p *Pool) followUp(now time.Duration, l *lane, a aim) {
 			f.retryAt = now + min(firstBackoff<<min(f.misses-freeMisses, 10), maxBackoff)
 		}
 	case f.slot > c.view.Slot && a.resting && a.reachable[0] && !slices.Contains(f.holders, c.view.Proposers[0]):
-		if f.slot >= c.adjusted {
-			c.adjusted = f.slot + 1
-			c.lead /= 2
+		if f.left >= c.adjusted {
+			c.adjusted = c.view.Slot + 1
+			c.lead = max(c.lead-1, 0)
 		}
 		p.Counters.Resent += uint64(f.sent)
 		p.send(l, 0)
@@ -243,6 +250,7 @@ func (c *courier) choose(f *flight, a aim) int {
 func (p *Pool) send(l *lane, turn int) {
 	f, view := &l.flight, &p.courier.view
 	f.slot = view.Slot + uint64(turn)
+	f.left = view.Slot
 	f.height = view.Height
 	l.target = view.Proposers[turn]
 	f.holders = append(f.holders, l.target)

@@ -126,10 +126,14 @@ func (p *Pool) Recalled() {
 }
 
 // Commit takes the block after Height.
-func (p *Pool) Commit(r Record) {
+func (p *Pool) Commit(r Record, proposer Member) {
 	p.history.push(r)
 	p.settle(r)
-	p.courier.full = r.Size >= p.limits.BlockSize*3/4 || len(r.IDs) == MaxBlockTxs
+	for _, l := range p.lanes.appendLanes(nil) {
+		if l.entries[0].fate == committed {
+			p.arrived(l, proposer)
+		}
+	}
 	p.newRound()
 }
 
@@ -149,9 +153,6 @@ func (p *Pool) settle(r Record) {
 func (p *Pool) newRound() {
 	p.round++
 	for _, l := range p.lanes.appendLanes(nil) {
-		if len(l.entries) > 0 && l.entries[0].fate == committed {
-			p.arrived(l)
-		}
 		p.tidy(l)
 		if l.vetted { // or a long run would never get through its first check
 			l.cursor = 0
