@@ -24,6 +24,7 @@ func newBenchCommand() *cobra.Command {
 		seconds float64
 		asJSON  bool
 		catchUp netem.Rate
+		txBytes byteCount
 	)
 	cmd := &cobra.Command{
 		Use:   "bench",
@@ -39,6 +40,7 @@ a chain is measured a second time without them, to show what one costs.`,
   ccpeer bench --op chain --pipelined --latency 50ms
   ccpeer bench --op chain --pipelined --block-bytes 1MiB --uplink 100Mbit --followers 2
   ccpeer bench --op chain --block-bytes 1MiB --catch-up 6Mbit --instances 24
+  ccpeer bench --op chain --transactions 250 --validators 16
   ccpeer bench --concurrency 1 --latency 50ms --byzantine silent`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
@@ -57,9 +59,12 @@ a chain is measured a second time without them, to show what one costs.`,
 				cfg.Byzantine = nil
 			}
 			var result interface{ WriteText(io.Writer) error }
-			if cmd.Flags().Changed("catch-up") {
+			switch {
+			case cmd.Flags().Changed("transactions"):
+				result, err = measureTransactions(cmd, cfg, int(txBytes))
+			case cmd.Flags().Changed("catch-up"):
 				result, err = load.MeasureCatchUp(cmd.Context(), cfg, catchUp)
-			} else {
+			default:
 				result, err = load.Run(cmd.Context(), cfg)
 			}
 			if err != nil {
@@ -86,6 +91,7 @@ a chain is measured a second time without them, to show what one costs.`,
 	flags.Var(&cfg.Uplink, "uplink", "the upload that each node's links share, such as 100Mbit")
 	flags.IntVar(&cfg.Followers, "followers", 0, "nodes without a key that follow the validators")
 	flags.Var(&catchUp, "catch-up", "with --op chain, time a new follower whose download has this rate, or 0 for no limit")
+	flags.Var(&txBytes, "transactions", "with --op chain, send signed transactions of this size to followers, at up to ten times what the chain bears")
 	flags.StringVar(&cfg.Dir, "dir", "", "keep the stores under this directory during the run (default: the temporary directory)")
 	flags.StringVar(&cfg.CPUProfile, "cpuprofile", "", "write a CPU profile of the measured time to this file")
 	flags.StringVar(&cfg.MemProfile, "memprofile", "", "write a heap profile to this file")
@@ -106,6 +112,8 @@ func checkBenchFlags(cmd *cobra.Command, cfg load.Config) error {
 		return errors.New("--block-bytes and --pipelined need --op chain")
 	case cfg.Op != ccpeer.OpChain && given("catch-up"):
 		return errors.New("--catch-up needs --op chain")
+	case cfg.Op != ccpeer.OpChain && given("transactions"):
+		return errors.New("--transactions needs --op chain")
 	}
 	return nil
 }
