@@ -5,7 +5,7 @@
 // methods from the test's own goroutine, as they fail the test on any error.
 //
 // A test can make a node diverge ([Node.DivergeAt]), sign twice ([Node.DoubleSign]),
-// move away ([Node.SetDistance]), or join late ([Cluster.Add]).
+// move away ([Node.SetDistance]), have a wrong clock ([Node.SetClockOffset]), or join late ([Cluster.Add]).
 package chaintest
 
 import (
@@ -118,7 +118,8 @@ func (c *Cluster) addFollower() *Node {
 	return n
 }
 
-// Start starts the given nodes, or else all, each with an application that has committed nothing.
+// Start starts the given nodes, or else all, each with a new application. One that has
+// committed something must have its height in the node's Config.Applied when newApp returns.
 func (c *Cluster) Start(newApp func(*Node) ccpeer.App, nodes ...int) {
 	c.t.Helper()
 	starting := c.pick(nodes, c.Nodes)
@@ -127,7 +128,9 @@ func (c *Cluster) Start(newApp func(*Node) ccpeer.App, nodes ...int) {
 	}
 	c.rewire()
 	for _, n := range starting {
-		n.run(newApp(n), c.Network.ChainRules().Base)
+		n.Config.Applied = c.Network.ChainRules().Base
+		app := newApp(n)
+		n.run(app, n.Config.Applied)
 	}
 }
 

@@ -24,6 +24,12 @@ func (n *Node) SetDistance(oneWay time.Duration) {
 	n.cluster.setDelays()
 }
 
+// SetClockOffset puts the node's wall clock so far ahead, or behind if the offset is
+// negative, also once it restarts. Give all nodes the same to let block time leap.
+func (n *Node) SetClockOffset(offset time.Duration) { n.clockOffset.Store(int64(offset)) }
+
+func (n *Node) now() time.Time { return time.Now().Add(time.Duration(n.clockOffset.Load())) }
+
 // DoubleSign has the node's key sign two votes for one step, as a second machine
 // with that key would, and returns once another node holds the evidence.
 //

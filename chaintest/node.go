@@ -3,6 +3,7 @@ package chaintest
 import (
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -27,7 +28,7 @@ type Node struct {
 
 	// These take effect at the next start.
 
-	// Config is the chain's, but for Applied. It begins as the cluster's.
+	// Config is the chain's. It begins as the cluster's.
 	Config ccpeer.ChainConfig
 	// DivergeAt, unless it is 0, gives the application a wrong state root from that
 	// height on. All nodes that diverge agree on it, as they would on one bad release.
@@ -40,11 +41,12 @@ type Node struct {
 	Host   host.Host
 	PubSub *pubsub.PubSub
 
-	cluster  *Cluster
-	gater    *conngater.BasicConnectionGater
-	peer     *loopback.Peer
-	link     *netem.Link
-	distance time.Duration
+	cluster     *Cluster
+	gater       *conngater.BasicConnectionGater
+	peer        *loopback.Peer
+	link        *netem.Link
+	clockOffset atomic.Int64 // a time.Duration
+	distance    time.Duration
 }
 
 // Start starts a stopped node on its data directory, with an application that is at a height.
@@ -69,7 +71,7 @@ func (n *Node) boot(more []ccpeer.Option) {
 	c.must(err)
 	n.Host = n.peer.Host
 	n.PubSub = n.peer.PubSub
-	options := slices.Concat([]ccpeer.Option{ccpeer.WithDataDir(n.Dir)}, c.config.Options, more)
+	options := slices.Concat([]ccpeer.Option{ccpeer.WithDataDir(n.Dir), ccpeer.WithClock(n.now)}, c.config.Options, more)
 	if n.Key != nil {
 		options = append(options, ccpeer.WithSigner(n.Key))
 	}

@@ -1,149 +1,133 @@
 package main
 
 import (
-	"bytes"
 	"context"
-	"crypto/ed25519"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"io/fs"
-	"log"
-	"os"
-	"slices"
+	"net/http"
+	"path/filepath"
+	"sync"
+	"time"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/daemon"
+	"github.com/ccpeer/ccpeer/mempool"
 )
 
-// transfer is a block's payload: its proposer gives away some stake. It needs no
-// signature, since the chain vouches for a block's proposer.
-type transfer struct {
-	To     string
-	Amount uint64
-	Key    ccpeer.Hex `json:",omitempty"` // of someone who has no stake yet
-}
+const (
+	blockInterval = 500 * time.Millisecond
+	// buildPatience is how long a proposer waits for a transaction before it proposes an empty block.
+	buildPatience = 20 * time.Millisecond
+)
 
-// ledger is the application. Its calls never overlap, so it has no lock.
+// ledger is the application: it joins the rules in ledger_state.go to the chain.
+// Its Verify is the pool's.
 type ledger struct {
-	// These two are the state, and are saved together.
-	Height uint64
-	Stakes []config.Member
-
+	*mempool.Pool
+	network config.NetworkID
 	file    string
-	self    ed25519.PublicKey
-	orders  chan transfer // what our user wants to give
-	pending []byte        // the order that we propose until it is committed
+
+	// The pool's checks, queries and peers that fetch snapshots all read beside Commit.
+	mu        sync.Mutex
+	state     *state
+	encoded   []byte     // the state, as it is saved and hashed
+	snapshots []snapshot // oldest first
 }
 
-var _ ccpeer.Governor = (*ledger)(nil)
+var (
+	_ ccpeer.Governor    = (*ledger)(nil)
+	_ ccpeer.Stateful    = (*ledger)(nil)
+	_ ccpeer.Snapshotter = (*ledger)(nil)
+)
 
-// openLedger resumes from a file, or begins with the stakes of the first committee.
-func openLedger(file string, first *config.Network, self ed25519.PublicKey) (*ledger, error) {
-	l := &ledger{file: file, self: self, orders: make(chan transfer, 16)}
-	saved, err := os.ReadFile(file)
-	if errors.Is(err, fs.ErrNotExist) {
-		l.Stakes = first.Members
-		return l, nil
-	} else if err != nil {
+// open resumes the ledger from its folder, or begins it from the network file.
+func open(env daemon.Environment) (*daemon.Service, error) {
+	if env.Network.ChainVersion < 2 {
+		return nil, errors.New(`the ledger needs block time and evidence: make a network with "ccpeer init", whose file says chain_version = 2`)
+	}
+	l := &ledger{network: env.Network.ID(), file: filepath.Join(env.Dir, "ledger.json")}
+	err := l.load(env.Network)
+	if err != nil {
 		return nil, err
 	}
-	return l, json.Unmarshal(saved, l)
+	if l.Pool, err = mempool.New(env.Node, l.check, mempool.Config{MaxTxSize: maxTransactionSize, Rank: bySender}); err != nil {
+		return nil, err
+	}
+	queries := http.NewServeMux()
+	queries.HandleFunc("GET /accounts", l.serveAccounts)
+	return &daemon.Service{
+		App: l, Pool: l.Pool, Queries: queries,
+		Config: ccpeer.ChainConfig{Applied: l.state.Height, Interval: blockInterval},
+	}, nil
 }
 
-// Build waits for an order. If none comes, the turn passes and adds no block.
-func (l *ledger) Build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
-	if len(parent.Payload) > 0 {
-		return nil, nil // the stakes have moved, and it takes one more block to hand over
-	}
-	var err error
-	if l.pending == nil {
-		select {
-		case order := <-l.orders:
-			l.pending, err = json.Marshal(order)
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
-	}
-	if err == nil {
-		_, err = l.after(l.name(), l.pending)
-	}
+// check admits a transaction to the pool.
+func (l *ledger) check(_ context.Context, tx []byte, _ bool) error {
+	from, t, err := verifyTransaction(l.network, tx)
 	if err != nil {
-		log.Printf("dropped %s: %v", l.pending, err)
-		l.pending = nil
+		return err
 	}
-	return l.pending, err
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.state.admit(from, t)
 }
 
-// Verify accepts a block that Commit could apply.
-func (l *ledger) Verify(_ context.Context, b ccpeer.Block) error {
-	_, err := l.after(b.Proposer, b.Payload)
-	return err
+// Build never passes its turn. Presence is the proposer's word, so if correct
+// proposers stayed quiet, faulty ones could jail anyone with blocks of their own.
+func (l *ledger) Build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
+	brief, cancel := context.WithTimeout(ctx, buildPatience)
+	defer cancel()
+	payload, err := l.Pool.Build(brief, parent)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return nil, nil
+	}
+	return payload, err
 }
 
 // Commit applies a final block, and saves the state.
-func (l *ledger) Commit(_ context.Context, b ccpeer.Block) error {
-	stakes, err := l.after(b.Proposer, b.Payload)
-	if err != nil {
+func (l *ledger) Commit(ctx context.Context, b ccpeer.Block) error {
+	if err := l.apply(b); err != nil {
 		return err
 	}
-	if b.Proposer == l.name() && bytes.Equal(b.Payload, l.pending) {
-		l.pending = nil
+	return l.Committed(ctx, b)
+}
+
+// apply passes over whatever is not a valid transaction, which a faulty proposer may include.
+func (l *ledger) apply(b ccpeer.Block) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.state.begin(b)
+	txs, _ := mempool.Transactions(b.Payload)
+	for _, tx := range txs {
+		if from, t, err := verifyTransaction(l.network, tx); err == nil {
+			l.state.execute(from, t)
+		}
 	}
-	l.Height, l.Stakes = b.Height, stakes
-	log.Printf("block %d of epoch %d, by %s: %q", b.Height, b.Epoch, b.Proposer, b.Payload)
 	return l.save()
 }
 
-// Committee makes this proof of stake: whoever has stake votes, with that weight.
-func (l *ledger) Committee(context.Context) ([]config.Member, error) { return l.Stakes, nil }
-
-// after returns the stakes as they would be after a payload.
-func (l *ledger) after(proposer string, payload []byte) ([]config.Member, error) {
-	if len(payload) == 0 {
-		return l.Stakes, nil
-	}
-	var t transfer
-	if err := json.Unmarshal(payload, &t); err != nil {
-		return nil, err
-	}
-	stakes := slices.Clone(l.Stakes)
-	if indexOf(stakes, t.To) < 0 {
-		stakes = append(stakes, config.Member{Name: t.To, Key: []byte(t.Key)})
-	}
-	from, to := indexOf(stakes, proposer), indexOf(stakes, t.To)
-	if from < 0 || t.Amount == 0 || t.Amount > stakes[from].Weight {
-		return nil, fmt.Errorf("%q cannot give %d: give from 1 to all of your stake", proposer, t.Amount)
-	}
-	stakes[from].Weight -= t.Amount
-	stakes[to].Weight += t.Amount
-	stakes = slices.DeleteFunc(stakes, func(m config.Member) bool { return m.Weight == 0 })
-	// A committee with a bad name or key would stop the chain, so the transfer is refused.
-	return stakes, (&config.Network{Name: "stakes", Members: stakes}).Validate()
+// Committee makes this proof of stake: whoever has bonded stake votes, with that weight.
+func (l *ledger) Committee(context.Context) ([]config.Member, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.state.committee(), nil
 }
 
-func indexOf(stakes []config.Member, name string) int {
-	return slices.IndexFunc(stakes, func(m config.Member) bool { return m.Name == name })
+// StateRoot is the SHA-256 of what GET /accounts returns, so a state proof vouches for that answer.
+func (l *ledger) StateRoot(context.Context) ([]byte, error) {
+	root := sha256.Sum256(l.current())
+	return root[:], nil
 }
 
-// name is ours, or empty if we have no stake.
-func (l *ledger) name() string {
-	for _, m := range l.Stakes {
-		if m.Key.Equal(l.self) {
-			return m.Name
-		}
-	}
-	return ""
+func (l *ledger) current() json.RawMessage {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.encoded
 }
 
-// save replaces the file in one step. If a power cut damages it, delete it: the chain commits every block again.
-func (l *ledger) save() error {
-	state, err := json.Marshal(l)
-	if err != nil {
-		return err
-	}
-	if err := os.WriteFile(l.file+".new", state, 0o600); err != nil {
-		return err
-	}
-	return os.Rename(l.file+".new", l.file)
+func (l *ledger) serveAccounts(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/json")
+	_, _ = w.Write(l.current()) // the client may be gone
 }
