@@ -19,7 +19,8 @@ import (
 // its slot and the third block hands over.
 type paperChain struct {
 	*supervisor
-	homes []*config.Home
+	homes    []*config.Home
+	networks []*config.Network // by epoch
 }
 
 func newPaperChain(t *testing.T, blocks int) paperChain {
@@ -36,9 +37,10 @@ func newPaperChain(t *testing.T, blocks int) paperChain {
 	for _, home := range homes {
 		s.keys = append(s.keys, home.Key.PublicKey())
 	}
-	s.networks = p.epochs(homes[0].Network, s.keys)
-	s.history = newHistory(p, s.networks)
-	return paperChain{s, homes}
+	first := homes[0].Network
+	s.history = newHistory(p, first, s.keys)
+	second := first.Later(1, convertMembers[config.Member](p.wanted(appState{Committee: 1}, s.keys)))
+	return paperChain{s, homes, []*config.Network{first, second}}
 }
 
 // report lets forge change each block before it is hashed, so that only that fault shows.

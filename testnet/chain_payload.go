@@ -10,7 +10,7 @@ import (
 // payload is the start of a block on a testnet's chain. The rest is filler.
 type payload struct {
 	Height uint64
-	// Committee is the application's whole state: which of the plan's committees should rule.
+	// Committee says which of the plan's committees should rule.
 	Committee uint32
 	BuiltAt   time.Duration // since the workload began
 }
@@ -29,7 +29,7 @@ func (p payload) over(filler []byte) []byte {
 }
 
 // checkPayload is the application's rule for a block.
-func (p *plan) checkPayload(height uint64, parent, own payload) error {
+func (p *plan) checkPayload(height uint64, parent appState, own payload) error {
 	if own.Height != height {
 		return fmt.Errorf("its payload is for height %d", own.Height)
 	}

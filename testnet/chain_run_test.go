@@ -30,6 +30,7 @@ func TestEachBehaviourActsOnAChain(t *testing.T) {
 		"equivocate,false-done,value-flood,dissent",
 		"twins,forge,bad-share",
 		"garbage,instance-flood:rate=2000,replay,bad-hint",
+		"false-floor,trickle,hijack:parts=600,leech",
 	} {
 		t.Run(list, func(t *testing.T) {
 			s := testnet.Scenario{Byzantine: attackers(t, list)}
@@ -73,6 +74,15 @@ func TestAChainChangesHandsThroughRestartsAndAPartition(t *testing.T) {
 		if !strings.Contains(summary.String(), want) {
 			t.Errorf("the summary lacks %q", want)
 		}
+	}
+}
+
+func TestAnAttackerKeepsUpWithStakeThatMovesInEveryBlock(t *testing.T) {
+	result := mustPass(t, testnet.Scenario{
+		Validators: 4, Byzantine: attackers(t, "withhold-block"), Workload: testnet.Workload{Instances: 12, MovingStake: true},
+	})
+	if last := result.Slots[len(result.Slots)-1]; last.Epoch != last.Height-1 || slotsOf(result, result.Attacks[0], testnet.Added) > 0 {
+		t.Errorf("the slots are %v", result.Slots)
 	}
 }
 

@@ -47,7 +47,7 @@ func (h *history) replay() (slots []Slot, found []Violation) {
 		case len(outcome.value) != len(chain.Hash{}):
 			slot.Outcome, after = Missed, at.Missed()
 			slot.Penalty = int(after.Seats[at.Proposer].Out)
-		case !at.Fits(block, block.Next):
+		case block.Proposer != slot.Proposer || block.Epoch != slot.Epoch:
 			detail := fmt.Sprintf("it was the turn of %s, but added the block of %s at height %d", slot.Proposer, block.Proposer, block.Height)
 			return slots, []Violation{{Validity, slotName(at.Slots), detail}}
 		default:

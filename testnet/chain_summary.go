@@ -50,6 +50,11 @@ func (r *Result) blockRow(s Slot, numbered bool) []string {
 	}
 	b := r.history.blocks[s.Height-1]
 	text := fmt.Sprintf("%x", b.Hash[:6])
+	for _, o := range b.Offences {
+		if accusal := ", evidence against " + o.Member; !strings.Contains(text, accusal) {
+			text += accusal
+		}
+	}
 	if b.Closes() {
 		text += ", hands over to " + describeMembers(b.Next)
 	}
@@ -109,7 +114,30 @@ func (r *Result) summariseChain(line func(label, content string)) {
 		if handOvers := len(r.history.networks) - 1; handOvers > 0 {
 			across = ", across " + plural(handOvers, "hand-over")
 		}
-		line("proof", fmt.Sprintf("of the last block, from %s, checked against the first network file%s", plural(proved, "peer"), across))
+		what := "the last block"
+		if r.history.certifiesState() {
+			what += " and its state"
+		}
+		line("proof", fmt.Sprintf("of %s, from %s, checked against the first network file%s", what, plural(proved, "peer"), across))
+	}
+	r.summariseLife(line)
+}
+
+// summariseLife tells of those who joined or were slashed, and of upgrades.
+func (r *Result) summariseLife(line func(label, content string)) {
+	h := r.history
+	for _, role := range h.roles[:h.deciders()] {
+		if s, restored := h.restored[role.number]; restored {
+			line("joined", fmt.Sprintf("%s, from the snapshot of height %d", role.name, s.Height))
+		}
+		if height := h.droppedAt(role.name); height > 0 {
+			line("slashed", fmt.Sprintf("%s, by the evidence in block %d", role.name, height-1))
+		}
+	}
+	for _, m := range r.marks {
+		if m.Action == Upgrade && m.Height < uint64(len(h.blocks)) {
+			line("upgraded", fmt.Sprintf("after block %d, where the chain stood for %s", m.Height, roundTime(h.blocks[m.Height].At-h.blocks[m.Height-1].At)))
+		}
 	}
 }
 

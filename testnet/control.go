@@ -22,8 +22,10 @@ type briefing struct {
 	Bootstrap []string
 	Roster    []peer.ID           // by role
 	Keys      []ed25519.PublicKey // by validator
-	// Tip is the last block that the peer's earlier processes have reported.
-	Tip blockNote
+	// State follows from the blocks that the peer's earlier processes have reported.
+	State appState
+	// HaltAfter is the last block of this process's release, or 0.
+	HaltAfter uint64
 	// Scratch is a directory to remove if the supervisor dies before it can.
 	Scratch string
 	Orders  orders
@@ -59,8 +61,11 @@ type bulletin struct {
 	Decisions []decisionNote
 	Blocks    []blockNote
 	Slots     []slotNote
-	// Proof is that of a chain's last block, in JSON.
-	Proof []byte
+	// Restored is the state that it has taken from a snapshot, before any of Blocks.
+	Restored *appState
+	// Proof is that of a chain's last block, or of the last before a halt, in JSON.
+	// StateProof comes with it in version 2.
+	Proof, StateProof []byte
 	// Evidence holds, in JSON, the first piece against each validator.
 	Evidence [][]byte
 	// Failure is why the peer has stopped working.
@@ -85,10 +90,17 @@ type decisionNote struct {
 
 // blockNote is a block that a chain's application has been told to commit.
 type blockNote struct {
-	chain.Header
-	Hash    chain.Hash // as the node gave it
-	Payload payload
-	At      time.Duration
+	chain.Header            // without what version 2 adds
+	Hash         chain.Hash // as the node gave it
+	Time         time.Time
+	Offences     []offence
+	Payload      payload
+	At           time.Duration
+}
+
+type offence struct {
+	Member string
+	Height uint64
 }
 
 type slotNote struct {

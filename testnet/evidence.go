@@ -2,6 +2,7 @@ package testnet
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -11,20 +12,27 @@ import (
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
+var errUnreportedEpoch = errors.New("is of an epoch that no block has handed over to")
+
 // checkEvidence returns evidence that verifies and accuses a liar.
 func (p *plan) checkEvidence(epochs []*config.Network, encoded []byte) (evidence ccpeer.Evidence, err error) {
 	if err := json.Unmarshal(encoded, &evidence); err != nil {
 		return evidence, fmt.Errorf("cannot be read: %w", err)
 	}
-	if err := evidence.Verify(epochs[min(evidence.ID.Epoch, uint64(len(epochs)-1))]); err != nil {
+	if evidence.ID.Epoch >= uint64(len(epochs)) {
+		return evidence, errUnreportedEpoch
+	}
+	if err := evidence.Verify(epochs[evidence.ID.Epoch]); err != nil {
 		return evidence, fmt.Errorf("does not verify: %w", err)
 	}
-	for _, r := range p.roles {
-		if r.name == evidence.Member && (!r.malicious() || r.behaviour.Benign) {
-			return evidence, fmt.Errorf("accuses %s, who never lies", r.name)
-		}
+	if !p.lies(evidence.Member) {
+		return evidence, fmt.Errorf("accuses %s, who never lies", evidence.Member)
 	}
 	return evidence, nil
+}
+
+func (p *plan) lies(name string) bool {
+	return slices.ContainsFunc(p.roles, func(r role) bool { return r.name == name && r.malicious() && !r.behaviour.Benign })
 }
 
 // conflictingKinds names the votes in verified evidence, as in "Confirm in round 2".

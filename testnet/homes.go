@@ -15,6 +15,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/core/disk"
 	"github.com/ccpeer/ccpeer/internal/homefile"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
+	"github.com/ccpeer/ccpeer/internal/peer/setup"
 	"github.com/ccpeer/ccpeer/internal/store"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
@@ -34,6 +35,7 @@ func workDir(asked string) (string, error) {
 func (p *plan) dealKeys() ([]*config.Home, error) {
 	homes, err := localnet.New(localnet.Options{
 		Name: "testnet", Weights: p.committees[0].seated(), Algorithm: p.Algorithm, MaxFaulty: &p.maxFaulty, Coin: p.Coin,
+		Chain: setup.Chain{Version: p.ChainVersion, LateWeights: p.LateWeights},
 	})
 	for err == nil && len(homes) < p.Validators {
 		var home *config.Home

@@ -24,6 +24,7 @@ type entry struct {
 	grade             int8
 	proposed, decided bool
 	foreignBlock      bool
+	excused           bool // it began from a later snapshot
 }
 
 func (e entry) decision() protocol.Decision {
@@ -81,12 +82,28 @@ func (l *ledger) decide(number int, d decisionNote) (fresh bool, changed *Violat
 		value: d.Value, grade: int8(d.Grade), at: d.At, took: d.Took, proposed: true, decided: true,
 		foreignBlock: l.Workload.Op == ccpeer.OpBlock && d.BlockHeader != blockHeader(d.Seq),
 	}
-	if l.mustDecide(number) {
-		if l.owed[d.Seq-1]--; l.owed[d.Seq-1] == 0 {
-			l.finished++
+	l.settle(number, d.Seq)
+	return true, nil
+}
+
+// excuse frees a peer from the blocks up to a snapshot's height.
+func (l *ledger) excuse(number int, height uint64) {
+	for seq := range l.seqs {
+		if e := &l.row(seq)[number]; seq <= height && !e.decided && !e.excused {
+			e.excused = true
+			l.settle(number, seq)
 		}
 	}
-	return true, nil
+}
+
+func (l *ledger) settle(number int, seq uint64) {
+	if !l.mustDecide(number) {
+		return
+	}
+	l.owed[seq-1]--
+	if l.owed[seq-1] == 0 {
+		l.finished++
+	}
 }
 
 func (l *ledger) instance(seq uint64) instance {
@@ -98,7 +115,7 @@ func (l *ledger) instance(seq uint64) instance {
 		}
 		if e.decided {
 			in.decisions = append(in.decisions, decided{e.decision(), r.name, e.foreignBlock})
-		} else if l.mustDecide(number) {
+		} else if l.mustDecide(number) && !e.excused {
 			in.missing = append(in.missing, r.name)
 		}
 	}

@@ -1,6 +1,7 @@
 package testnet
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/json"
@@ -19,9 +20,11 @@ import (
 // restart it resumes above the last block that the supervisor has heard of.
 type chainApp struct {
 	peer     *peerProcess
-	epochs   []*config.Network
-	tip      payload
-	finished chan uint64 // gets the epoch of the workload's last block, once that is committed
+	state    appState
+	ruling   *chain.Committee // kept only for an adversary, which never restarts
+	goal     uint64           // the last block of the workload, or of this release
+	finished chan uint64      // gets the epoch of that block, once it is committed
+	snapshots
 
 	tracing  sync.Mutex
 	nextSlot uint64 // the first whose outcome is still to be reported
@@ -29,39 +32,62 @@ type chainApp struct {
 
 // runChain takes part in the chain for as long as that runs.
 func (p *peerProcess) runChain(ctx context.Context) {
-	w, applied := p.Workload, p.briefing.Tip.Height
-	app := &chainApp{peer: p, epochs: p.epochs(p.daemon.Network, p.briefing.Keys), tip: p.briefing.Tip.Payload, finished: make(chan uint64, 1)}
-	if applied >= uint64(w.Instances) {
-		app.finished <- p.briefing.Tip.Epoch
+	w, state := p.Workload, p.briefing.State
+	app := &chainApp{
+		peer: p, state: state, ruling: p.daemon.Network.Committee(),
+		goal: cmp.Or(p.briefing.HaltAfter, uint64(w.Instances)), finished: make(chan uint64, 1),
 	}
-	running, err := p.daemon.Node.StartChain(app, ccpeer.ChainConfig{Applied: applied, Pipelined: w.Pipelined, Timeout: w.BlockTimeout})
+	if state.Height >= app.goal {
+		app.finished <- state.Epoch
+	}
+	app.offer(state)
+	running, err := p.daemon.Node.StartChain(app, ccpeer.ChainConfig{
+		Applied: state.Height, Pipelined: w.Pipelined, Timeout: w.BlockTimeout,
+		HaltAfter: p.briefing.HaltAfter, StateSync: p.joinsLate(p.role.number),
+	})
 	if err != nil {
 		p.fail(err)
 		return
 	}
 	select {
 	case epoch := <-app.finished:
-		app.noteProof(ctx, running, epoch)
+		if err := app.noteProofs(ctx, running, epoch); err != nil {
+			p.fail(fmt.Errorf("proving block %d: %w", app.goal, err))
+		}
 	case <-running.Done():
 	}
 	<-running.Done()
 	p.fail(fmt.Errorf("the chain has stopped: %w", running.Err()))
 }
 
-// noteProof reports the last slots too: a block's outcome may be stored only after its Commit.
-func (a *chainApp) noteProof(ctx context.Context, running *ccpeer.Chain, epoch uint64) {
+type stateProver interface {
+	StateProof(ctx context.Context, height, trustedEpoch uint64) ([]byte, error)
+}
+
+// noteProofs reports the last slots too: a block's outcome may be stored only after its Commit.
+func (a *chainApp) noteProofs(ctx context.Context, running *ccpeer.Chain, epoch uint64) error {
 	p := a.peer
-	proof, err := running.Proof(ctx, uint64(p.Workload.Instances), p.daemon.Network.Epoch)
-	var encoded []byte
-	if err == nil {
-		encoded, err = json.Marshal(proof)
-	}
+	proof, err := running.Proof(ctx, a.goal, p.daemon.Network.Epoch)
 	if err != nil {
-		p.fail(fmt.Errorf("proving the last block: %w", err))
-		return
+		return err
+	}
+	ofBlock, err := json.Marshal(proof)
+	if err != nil {
+		return err
+	}
+	var ofState []byte
+	if prover, ok := any(running).(stateProver); ok && p.certifiesState() {
+		if ofState, err = prover.StateProof(ctx, a.goal, p.daemon.Network.Epoch); err != nil {
+			return err
+		}
 	}
 	slots := a.endedSlots(epoch)
-	p.note(func(b *bulletin) { b.Proof, b.Slots = encoded, append(b.Slots, slots...) })
+	p.note(func(b *bulletin) {
+		b.Proof = ofBlock
+		b.StateProof = ofState
+		b.Slots = append(b.Slots, slots...)
+	})
+	return nil
 }
 
 // Build reads nothing that Commit writes, since on a pipelined chain the two overlap.
@@ -105,24 +131,36 @@ func (a *chainApp) awaitTurn(ctx context.Context, height uint64) error {
 }
 
 func (a *chainApp) Verify(_ context.Context, b ccpeer.Block) error {
-	return a.peer.judge(a.peer.checkPayload(b.Height, a.tip, readPayload(b.Payload)))
+	return a.peer.judge(a.peer.checkPayload(b.Height, a.state, readPayload(b.Payload)))
 }
 
 func (a *chainApp) Commit(_ context.Context, b ccpeer.Block) error {
 	p := a.peer
-	a.tip = readPayload(b.Payload)
-	noted := blockNote{Hash: b.Hash(), Payload: a.tip, At: time.Since(p.began.at)}
-	noted.Header = chain.Header{Height: b.Height, Epoch: b.Epoch, Parent: b.Parent, Proposer: b.Proposer, PayloadHash: sha256.Sum256(b.Payload)}
-	for _, member := range b.Next {
-		noted.Next = append(noted.Next, chain.Member(member))
+	noted := blockNote{Hash: b.Hash(), Time: b.Time, Payload: readPayload(b.Payload), At: time.Since(p.began.at)}
+	noted.Header = chain.Header{
+		Height: b.Height, Epoch: b.Epoch, Parent: b.Parent, Proposer: b.Proposer,
+		PayloadHash: sha256.Sum256(b.Payload), Next: convertMembers[chain.Member](b.Next),
+	}
+	for _, m := range b.Evidence {
+		noted.Offences = append(noted.Offences, offence{m.Member.Name, m.Height})
+	}
+	a.state = p.stateAfter(a.state, &noted)
+	a.offer(a.state)
+	if noted.Closes() && p.adversary != nil {
+		a.ruling = a.ruling.Next(noted.Next)
 	}
 	slots := a.endedSlots(b.Epoch)
-	p.note(func(b *bulletin) { b.Blocks, b.Slots = append(b.Blocks, noted), append(b.Slots, slots...) })
-	if b.Height == uint64(p.Workload.Instances) {
+	p.note(func(b *bulletin) {
+		b.Blocks = append(b.Blocks, noted)
+		b.Slots = append(b.Slots, slots...)
+	})
+	if b.Height == a.goal {
 		a.finished <- b.Epoch
 	}
 	return nil
 }
+
+func (a *chainApp) StateRoot(context.Context) ([]byte, error) { return a.state.root(), nil }
 
 // endedSlots returns an epoch's new outcomes. A node that has caught up by
 // certificates lacks some, which other peers then report.
@@ -144,9 +182,12 @@ func (a *chainApp) endedSlots(epoch uint64) (ended []slotNote) {
 }
 
 func (a *chainApp) Committee(context.Context) ([]config.Member, error) {
-	wanted := a.epochs[min(int(a.tip.Committee), len(a.epochs)-1)]
-	if a.peer.adversary != nil {
-		a.peer.adversary.Enter(wanted)
+	p := a.peer
+	wanted := p.wanted(a.state, p.briefing.Keys)
+	if p.adversary != nil {
+		if next := a.ruling.ChangeAt(a.state.Height+1, wanted); next != nil {
+			p.adversary.Enter(p.daemon.Network.Later(a.ruling.Epoch+1, convertMembers[config.Member](next)))
+		}
 	}
-	return wanted.Members, nil
+	return convertMembers[config.Member](wanted), nil
 }

@@ -28,7 +28,7 @@ type plan struct {
 	roles []role
 	// honest lists the validators that no attacker controls.
 	honest []int
-	// committees holds the first, and those that the timeline calls for: one for each epoch.
+	// committees holds the first, and those that the timeline calls for.
 	committees []committee
 	// lost holds the peers that the timeline leaves paused or killed, with the epoch from which they are.
 	lost map[int]int
@@ -60,7 +60,7 @@ func validatorName(number int) string { return "node" + strconv.Itoa(number) }
 
 func newPlan(s Scenario) (*plan, error) {
 	p := &plan{Scenario: s.withDefaults()}
-	for _, step := range []func() error{p.checkRanges, p.weigh, p.castRoles, p.rehearseTimeline, p.checkFaults} {
+	for _, step := range []func() error{p.checkRanges, p.checkChain, p.weigh, p.castRoles, p.rehearseTimeline, p.checkFaults} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -86,9 +86,6 @@ func (p *plan) checkRanges() error {
 	if p.RelaysOnly && p.Relays == 0 {
 		return errors.New("relays_only leaves the validators no one to talk to: set relays to 1 or more")
 	}
-	if w.Pipelined && !p.isChain() {
-		return fmt.Errorf("only a chain can be pipelined, and the operation is %s: use --op chain", w.Op)
-	}
 	if w.Rate != 0 {
 		if err := inRange("rate", w.Rate, 0.01, 1e7); err != nil {
 			return err
@@ -106,6 +103,18 @@ func (p *plan) checkRanges() error {
 		inRange("loss", p.Loss, 0, 1),
 		inRange("timeout", p.Timeout, time.Millisecond, 24*time.Hour),
 	)
+}
+
+func (p *plan) checkChain() error {
+	switch w := p.Workload; {
+	case w.Pipelined && !p.isChain():
+		return fmt.Errorf("only a chain can be pipelined, and the operation is %s: use --op chain", w.Op)
+	case (w.MovingStake || p.needsVersion2()) && !p.isChain():
+		return fmt.Errorf("only a chain has stake, snapshots and upgrades, and the operation is %s: use --op chain", w.Op)
+	case p.needsVersion2() && p.ChainVersion == 1:
+		return errors.New("late weights, slashing, joining and upgrades need chain_version = 2")
+	}
+	return inRange("chain_version", p.ChainVersion, 1, 2)
 }
 
 func (p *plan) weigh() error {
@@ -215,6 +224,8 @@ func (p *plan) faultyWeight(epoch int) (faulty uint64) {
 }
 
 func (p *plan) isChain() bool { return p.Workload.Op == ccpeer.OpChain }
+
+func (p *plan) certifiesState() bool { return p.isChain() && p.ChainVersion == 2 }
 
 // deciders counts the peers that reach decisions. Relays follow a chain, and only pass other votes on.
 func (p *plan) deciders() int {

@@ -108,7 +108,7 @@ func (r *Result) audit(l *ledger, found []Violation) {
 func (r *Result) auditChain(h *history) {
 	slots, found := h.replay()
 	r.history, r.Slots = h, slots
-	r.add(append(found, h.unproved()...))
+	r.add(slices.Concat(found, h.unproved(), h.unmet()))
 	for i, a := range r.Attacks {
 		answers := []string{describeTurns(turnsOf(slots, validatorName(a.Validator))), a.Answer}
 		r.Attacks[i].Answer = strings.Join(slices.DeleteFunc(answers, func(text string) bool { return text == "" }), "; ")

@@ -73,7 +73,7 @@ const (
 // formNetwork gives each peer a single address and lets discovery do the rest.
 func (s *supervisor) formNetwork(ctx context.Context) error {
 	s.notify(s.headline())
-	first := s.honest[0]
+	first := s.honest[0] // a member, as those of weight 0 come last
 	if s.RelaysOnly {
 		first = s.Validators
 	}
@@ -84,7 +84,7 @@ func (s *supervisor) formNetwork(ctx context.Context) error {
 		return err
 	}
 	for i := range s.roles {
-		if i != first {
+		if i != first && !s.joinsLate(s.roles[i].number) {
 			if err := s.launch(i, s.peers[first].status.Addrs[:1]); err != nil {
 				return err
 			}
@@ -113,8 +113,15 @@ func (s *supervisor) awaitLaunches(ctx context.Context) error {
 
 func (s *supervisor) wellConnected() bool {
 	const plenty, plentyToLieTo = 16, 6
+	launched := 0
+	for _, p := range s.peers {
+		launched += min(p.launches, 1)
+	}
 	for i, p := range s.peers {
-		reachable := len(s.roles) - 1
+		if p.launches == 0 {
+			continue
+		}
+		reachable := launched - 1
 		if s.RelaysOnly && !s.roles[i].relay {
 			reachable = s.Relays
 		}
@@ -139,19 +146,23 @@ func (s *supervisor) runWorkload(ctx context.Context) error {
 		}
 	}
 	s.lastAdvance = time.Now()
+	return s.wait(ctx, func() bool {
+		return s.broken() || (s.ledger.finished == s.Workload.Instances && s.caughtUp()) || s.stalled()
+	})
+}
+
+func (s *supervisor) stalled() bool {
 	patience := s.Timeout
 	if s.Workload.Rate > 0 {
 		patience += time.Duration(float64(time.Second) / s.Workload.Rate)
 	}
-	return s.wait(ctx, func() bool {
-		return s.broken() || s.ledger.finished == s.Workload.Instances && s.caughtUp() || time.Since(s.lastAdvance) > patience
-	})
+	return time.Since(s.lastAdvance) > patience
 }
 
 func (s *supervisor) perform(ctx context.Context, step Step) error {
 	at := time.Since(s.orders.Began)
 	s.marks = append(s.marks, mark{at, step})
-	s.events.write(event{Event: string(step.Action), Peers: step.Peers, Groups: step.Groups, Weights: step.Weights, Milliseconds: milliseconds(at)})
+	s.events.write(event{Event: string(step.Action), Peers: step.Peers, Groups: step.Groups, Weights: step.Weights, Height: step.Height, Milliseconds: milliseconds(at)})
 	s.notify(fmt.Sprintf("%.1f s: %s", at.Seconds(), step.describe()))
 	if step.Action == Partition || step.Action == Heal {
 		s.orders.Partition = step.Groups
@@ -160,6 +171,9 @@ func (s *supervisor) perform(ctx context.Context, step Step) error {
 	if step.Action == Committee {
 		s.orders.Committee++
 		s.sendOrders()
+	}
+	if step.Action == Upgrade {
+		return s.upgrade(ctx, step.Height)
 	}
 	for _, number := range step.Peers {
 		if err := s.act(ctx, step.Action, number); err != nil {
@@ -183,7 +197,7 @@ func (s *supervisor) act(ctx context.Context, action Action, number int) error {
 		}
 	}
 	// Its store stays locked until it has really gone.
-	if err := s.wait(ctx, func() bool { return p.process == nil }); err != nil || action != Restart {
+	if err := s.wait(ctx, func() bool { return p.process == nil }); err != nil || action == Kill {
 		return err
 	}
 	if err := s.launch(number, s.bootstrapFor(number)); err != nil {
@@ -191,6 +205,41 @@ func (s *supervisor) act(ctx context.Context, action Action, number int) error {
 	}
 	// Others that restart after it may need its address.
 	return s.waitAtMost(ctx, launchTimeout, func() bool { return s.broken() || len(p.status.Addrs) > 0 })
+}
+
+// upgrade waits until every running honest peer has halted and proved the last block.
+// It restarts them one by one, so the last is still on the old release when the chain goes on.
+func (s *supervisor) upgrade(ctx context.Context, height uint64) error {
+	var running []int
+	for number := range s.deciders() {
+		if s.checked(s.roles[number]) && s.peers[number].process != nil {
+			running = append(running, number)
+		}
+	}
+	unhalted := func(number int) bool { return !s.history.proved[number] }
+	s.lastAdvance = time.Now()
+	err := s.wait(ctx, func() bool { return s.broken() || s.stalled() || !slices.ContainsFunc(running, unhalted) })
+	if err != nil || s.broken() {
+		return err
+	}
+	if i := slices.IndexFunc(running, unhalted); i >= 0 {
+		s.peers[running[i]].failed = true
+		detail := fmt.Sprintf("%s never halted at height %d with its proofs", s.roles[running[i]].name, height)
+		s.violations = append(s.violations, Violation{Property: Termination, Detail: detail})
+		return nil
+	}
+	s.notify(fmt.Sprintf("all have halted after block %d, and proved its state", height))
+	// A chain that ignored the halt would add a block in this time.
+	if err := s.waitAtMost(ctx, 2*s.Workload.BlockTimeout, s.broken); err != nil {
+		return err
+	}
+	s.upgrades++
+	for _, number := range running {
+		if err := s.act(ctx, Restart, number); err != nil {
+			return fmt.Errorf("upgrading %s: %w", s.roles[number].name, err)
+		}
+	}
+	return nil
 }
 
 // bootstrapFor returns the addresses of the honest peers that one may dial.
@@ -237,6 +286,6 @@ func (s *supervisor) linger(ctx context.Context, result *Result) {
 			break
 		}
 	}
-	s.options.KeepRunning(result, command+" --network-id "+s.networks[0].ID().String())
+	s.options.KeepRunning(result, command+" --network-id "+s.network.ID().String())
 	_ = s.wait(ctx, func() bool { return false }) // interruption is how it is meant to end
 }

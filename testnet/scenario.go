@@ -26,6 +26,10 @@ type Scenario struct {
 	Algorithm protocol.Algorithm
 	// Coin defaults to ThresholdCoin, unless a behaviour attacks the steward.
 	Coin Coin
+	// ChainVersion is 1 or 2, and LateWeights is as in a network file. The default
+	// version is 1, unless the scenario asks for something that needs 2.
+	ChainVersion int
+	LateWeights  bool
 	// Validators counts honest and malicious ones, numbered from 0. The default
 	// is one for each weight, or else a small number that suits the algorithm.
 	Validators int
@@ -94,6 +98,11 @@ type Workload struct {
 	BlockTimeout time.Duration
 	// Pipelined has a chain's proposers build on a parent that is not yet committed.
 	Pipelined bool
+	// MovingStake has a chain's application change one weight a little in every block.
+	MovingStake bool
+	// Slashing has a chain's application drop each member that a block carries
+	// evidence against. Every malicious validator must be dropped by the last block.
+	Slashing bool
 }
 
 // Inputs says how far the inputs of honest validators differ in an instance.
@@ -112,12 +121,14 @@ type Step struct {
 	// At counts from the start of the workload.
 	At     time.Duration
 	Action Action
-	// Peers are the honest validators or relays to pause, resume, kill or restart.
+	// Peers are the honest validators or relays to pause, resume, kill, restart or let join.
 	Peers []int
 	// Groups are the sides of a partition. Peers left out form one more.
 	Groups [][]int
 	// Weights are those of a new committee: one for each validator, and 0 for those outside it.
 	Weights []uint64
+	// Height is the last block before an upgrade.
+	Height uint64
 }
 
 // Action is the kind of a [Step].
@@ -132,6 +143,8 @@ const (
 	Kill      Action = "kill"      // SIGKILL
 	Restart   Action = "restart"   // start again on the same disk, after a kill if need be
 	Committee Action = "committee" // have a chain's application call for another committee
+	Join      Action = "join"      // start a peer for the first time, from a snapshot
+	Upgrade   Action = "upgrade"   // wait for the chain to halt, and restart each honest peer without the halt
 )
 
 // ParseAttackers reads a list such as "silent,garbage:rate=500", or "none".
@@ -200,7 +213,11 @@ func (s Scenario) withDefaults() Scenario {
 	s.Timeout = cmp.Or(s.Timeout, time.Duration(max(30, peers*peers/25))*time.Second)
 
 	w := &s.Workload
-	if w.Pipelined {
+	if s.needsVersion2() {
+		s.ChainVersion = cmp.Or(s.ChainVersion, 2)
+	}
+	s.ChainVersion = cmp.Or(s.ChainVersion, 1)
+	if w.Pipelined || w.MovingStake || s.needsVersion2() {
 		w.Op = cmp.Or(w.Op, ccpeer.OpChain)
 	}
 	w.Op = cmp.Or(w.Op, opUnderAttack(s.Byzantine), ccpeer.OpGraded)
@@ -214,6 +231,11 @@ func (s Scenario) withDefaults() Scenario {
 	w.BlockSize = cmp.Or(w.BlockSize, 1024)
 	w.BlockTimeout = cmp.Or(w.BlockTimeout, 500*time.Millisecond)
 	return s
+}
+
+func (s Scenario) needsVersion2() bool {
+	needs := func(step Step) bool { return step.Action == Join || step.Action == Upgrade }
+	return s.LateWeights || s.Workload.Slashing || slices.ContainsFunc(s.Timeline, needs)
 }
 
 // opUnderAttack returns the operation that the choosiest attacker wants, or 0.

@@ -3,6 +3,7 @@ package testnet
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -81,6 +82,17 @@ func TestMistakesAreNamed(t *testing.T) {
 		chain + committee("[0, 0, 0, 0]"):                     `"committee" at 1s`,
 		chain + silent + committee("[0, 1, 1, 1]"):            "faulty weight is 1, but with n = 3",
 		chain + "instances = 2\n" + committee("[2, 1, 1, 1]"): "take 3 blocks",
+
+		step("action = 'kill'\npeers = ['alice']"):      `s.toml:4: peers: "alice" is not a peer`,
+		"[workload]\nblock_size = 64\nblock_bytes = 64": "keep one",
+		"[workload]\nblock_bytes = 'large'":             "is not a size",
+		"chain_version = 3":                             "chain_version is 3",
+		"chain_version = 1\nlate_weights = true":        "need chain_version = 2",
+		"[workload]\nop = 'agree'\nslashing = true":     "only a chain has stake",
+		step("action = 'join'\npeers = [0]"):            "has been a member",
+		step("action = 'upgrade'"):                      "takes a height above 0",
+		step("action = 'upgrade'\nheight = 99"):         "leaves too few blocks",
+		step("action = 'heal'\nheight = 9"):             "takes no height",
 	} {
 		s, err := parseScenario("s.toml", []byte(text))
 		if err == nil {
@@ -107,6 +119,21 @@ func TestNamesMayBeSpeltFreely(t *testing.T) {
 	} {
 		if got, err := parseScenario("s.toml", []byte(text)); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%q: got %+v, %v", text, got, err)
+		}
+	}
+}
+
+func TestScenariosTakeTheFormsThatARunPrints(t *testing.T) {
+	const form = "validators = 4\nrelays = 1\n[workload]\n%s\n[[byzantine]]\nbehaviour = 'silent'\nvalidator = %s\n" +
+		"[[timeline]]\naction = 'restart'\npeers = [%[3]s]\n[[timeline]]\naction = 'partition'\ngroups = [[%[3]s]]"
+	want, err := parseScenario("s.toml", fmt.Appendf(nil, form, "block_size = 4096", "3", "0, 4"))
+	if err != nil || want.Workload.BlockSize != 4096 {
+		t.Fatal(want, err)
+	}
+	for _, size := range []string{"block_size = '4 KiB'", "block_bytes = '4.0 KiB'", "block-bytes = 4096"} {
+		got, err := parseScenario("s.toml", fmt.Appendf(nil, form, size, "'node3'", "'Node 0', 'relay0'"))
+		if err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("with %s: got %+v, %v", size, got, err)
 		}
 	}
 }

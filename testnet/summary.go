@@ -80,6 +80,9 @@ func (p *plan) headline() string {
 	if w.Op.Exact() {
 		rules += fmt.Sprintf(" with the %s coin", p.Coin)
 	}
+	if p.certifiesState() {
+		rules += " and chain version 2"
+	}
 	return fmt.Sprintf("%s (%d malicious)%s on %s, n = %d, f = %d; %s; seed %d",
 		plural(p.Validators, "validator"), len(p.Byzantine), relays, rules, p.totalWeight, p.maxFaulty,
 		w.describe(), p.Seed)

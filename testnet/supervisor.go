@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/ed25519"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -21,11 +22,11 @@ import (
 // goroutine runs it.
 type supervisor struct {
 	*plan
-	options  Options
-	dir      string
-	networks []*config.Network   // by epoch
-	keys     []ed25519.PublicKey // by validator
-	roster   []peer.ID
+	options Options
+	dir     string
+	network *config.Network     // the first
+	keys    []ed25519.PublicKey // by validator
+	roster  []peer.ID
 
 	peers  []peerState // by role
 	inbox  chan news
@@ -41,6 +42,7 @@ type supervisor struct {
 	proofs      []proof
 	violations  []Violation // other than those that the ledger's instances show
 	lingering   bool
+	upgrades    int // that have been carried out
 }
 
 type peerState struct {
@@ -51,6 +53,8 @@ type peerState struct {
 	status   peerStatus
 	// earlier is the last status of each earlier process.
 	earlier []peerStatus
+	// evidence waits for the hand-over to its epoch to be reported.
+	evidence [][]byte
 	// decisions counts those of the current process, repeats included.
 	decisions int
 }
@@ -93,8 +97,9 @@ func (s *supervisor) prepare() error {
 	for _, home := range validators {
 		s.keys = append(s.keys, home.Key.PublicKey())
 	}
-	if s.networks = s.epochs(validators[0].Network, s.keys); s.isChain() {
-		s.history = newHistory(s.plan, s.networks)
+	s.network = validators[0].Network
+	if s.isChain() {
+		s.history = newHistory(s.plan, s.network, s.keys)
 	}
 	s.roster, err = s.writeHomes(s.dir, validators)
 	return err
@@ -135,7 +140,9 @@ func (s *supervisor) launch(index int, bootstrap []string) error {
 		Bootstrap: bootstrap, Roster: s.roster, Keys: s.keys, Orders: s.orders,
 	}
 	if s.history != nil {
-		b.Tip = s.history.tips[index]
+		b.State = s.history.tips[index]
+		b.HaltAfter = s.haltAfter(s.upgrades)
+		s.history.halts[index] = b.HaltAfter
 		delete(s.history.proved, index)
 	}
 	if s.options.Dir == "" {
@@ -229,9 +236,7 @@ func (s *supervisor) hear(n news) {
 	if s.checked(r) {
 		s.recordChain(r, b)
 		s.recordDecisions(r, b.Decisions)
-		for _, encoded := range b.Evidence {
-			s.recordEvidence(r, encoded)
-		}
+		p.evidence = slices.DeleteFunc(append(p.evidence, b.Evidence...), func(encoded []byte) bool { return s.recordEvidence(r, encoded) })
 	}
 }
 
@@ -272,6 +277,11 @@ func (s *supervisor) recordDecisions(r role, decisions []decisionNote) {
 }
 
 func (s *supervisor) recordChain(r role, b *bulletin) {
+	if b.Restored != nil {
+		s.history.restore(r.number, *b.Restored)
+		s.ledger.excuse(r.number, b.Restored.Height)
+		s.events.write(event{Event: "restored", Validator: &r.number, Height: b.Restored.Height})
+	}
 	for _, block := range b.Blocks {
 		known := len(s.history.blocks)
 		counts, found := s.history.commit(r.number, block)
@@ -287,22 +297,35 @@ func (s *supervisor) recordChain(r role, b *bulletin) {
 		s.violations = append(s.violations, s.history.endSlot(r.number, slot)...)
 	}
 	if b.Proof != nil {
-		s.violations = append(s.violations, s.history.prove(r.number, b.Proof)...)
+		s.violations = append(s.violations, s.history.prove(r.number, b.Proof, b.StateProof)...)
 	}
 }
 
-func (s *supervisor) recordEvidence(holder role, encoded []byte) {
-	evidence, err := s.checkEvidence(s.networks, encoded)
+// networks returns the file of each epoch so far.
+func (s *supervisor) networks() []*config.Network {
+	if s.history == nil {
+		return []*config.Network{s.network}
+	}
+	return s.history.networks
+}
+
+// recordEvidence returns false if it is too early to judge the evidence.
+func (s *supervisor) recordEvidence(holder role, encoded []byte) (judged bool) {
+	evidence, err := s.checkEvidence(s.networks(), encoded)
+	if errors.Is(err, errUnreportedEpoch) && s.isChain() {
+		return false
+	}
 	if err != nil {
 		s.violations = append(s.violations, Violation{Property: Integrity, Detail: fmt.Sprintf("%s holds evidence that %v", holder.name, err)})
-		return
+		return true
 	}
 	i := slices.IndexFunc(s.proofs, func(p proof) bool { return p.evidence.Member == evidence.Member })
 	if i < 0 {
-		i, s.proofs = len(s.proofs), append(s.proofs, proof{evidence: evidence, kinds: conflictingKinds(s.networks[evidence.ID.Epoch], evidence)})
+		i, s.proofs = len(s.proofs), append(s.proofs, proof{evidence: evidence, kinds: conflictingKinds(s.networks()[evidence.ID.Epoch], evidence)})
 		s.events.write(event{Event: "evidence", Validator: &holder.number, Name: evidence.Member, Evidence: encoded})
 	}
 	if p := &s.proofs[i]; !slices.Contains(p.holders, holder.name) {
 		p.holders = append(p.holders, holder.name)
 	}
+	return true
 }

@@ -16,6 +16,7 @@ const (
 	running condition = "running"
 	paused  condition = "paused"
 	killed  condition = "killed"
+	unborn  condition = "yet to join"
 )
 
 // transitions says what each action on a process needs, and what it leaves.
@@ -27,6 +28,7 @@ var transitions = map[Action]struct {
 	Resume:  {[]condition{paused}, running},
 	Kill:    {[]condition{running, paused}, killed},
 	Restart: {[]condition{running, paused, killed}, running},
+	Join:    {[]condition{unborn}, running},
 }
 
 // rehearsal is the network's state as the timeline is walked through on paper.
@@ -34,6 +36,8 @@ type rehearsal struct {
 	*plan
 	conditions  []condition
 	partitioned bool
+	upgrades    int
+	upgradedAt  uint64 // the height of the latest
 }
 
 // rehearseTimeline sorts the timeline, checks that each step is possible, and
@@ -42,6 +46,11 @@ func (p *plan) rehearseTimeline() error {
 	p.Timeline = slices.SortedStableFunc(slices.Values(p.Timeline), func(a, b Step) int { return cmp.Compare(a.At, b.At) })
 	p.lost = map[int]int{}
 	r := rehearsal{plan: p, conditions: slices.Repeat([]condition{running}, p.Validators+p.Relays)}
+	for number := range r.conditions {
+		if p.joinsLate(number) {
+			r.conditions[number] = unborn
+		}
+	}
 	for _, step := range p.Timeline {
 		if err := cmp.Or(inRange("the time", step.At, 0, 24*time.Hour), r.take(step)); err != nil {
 			return fmt.Errorf("timeline, %q at %v: %w", step.Action, step.At, err)
@@ -53,6 +62,9 @@ func (p *plan) rehearseTimeline() error {
 	if changes := len(p.committees) - 1; changes > 0 && p.Workload.Instances < changes+blocksAfterChange {
 		return fmt.Errorf("the timeline's committees take %d blocks: raise instances", changes+blocksAfterChange)
 	}
+	if changes := len(p.committees) - 1; r.upgradedAt > 0 && r.upgradedAt >= uint64(max(0, p.Workload.Instances-changes-blocksAfterChange)) {
+		return fmt.Errorf("an upgrade after height %d leaves too few blocks: raise instances", r.upgradedAt)
+	}
 	if !slices.ContainsFunc(p.honest, p.mustDecide) {
 		return errors.New("the timeline leaves no honest validator running: add a resume or a restart")
 	}
@@ -63,7 +75,12 @@ func (r *rehearsal) take(step Step) error {
 	if step.Action != Committee && len(step.Weights) > 0 {
 		return fmt.Errorf("it takes no weights: only %q does", Committee)
 	}
+	if step.Action != Upgrade && step.Height > 0 {
+		return fmt.Errorf("it takes no height: only %q does", Upgrade)
+	}
 	switch step.Action {
+	case Upgrade:
+		return r.upgrade(step)
 	case Committee:
 		if !r.isChain() || len(step.Groups)+len(step.Peers) > 0 {
 			return errors.New(`it needs op = "chain", and takes weights, such as [0, 1, 1, 2], and neither groups nor peers`)
@@ -81,13 +98,13 @@ func (r *rehearsal) take(step Step) error {
 		}
 		r.partitioned = false
 		return nil
-	case Pause, Resume, Kill, Restart:
+	case Pause, Resume, Kill, Restart, Join:
 		if len(step.Peers) == 0 || len(step.Groups) > 0 {
 			return errors.New("it takes peers, such as [0], and no groups")
 		}
 		return r.change(step)
 	default:
-		return fmt.Errorf("unknown action: use one of %v", []Action{Partition, Heal, Pause, Resume, Kill, Restart, Committee})
+		return fmt.Errorf("unknown action: use one of %v", []Action{Partition, Heal, Pause, Resume, Kill, Restart, Committee, Join, Upgrade})
 	}
 }
 
@@ -103,6 +120,11 @@ func (r *rehearsal) change(step Step) error {
 		if !slices.Contains(transition.from, r.conditions[number]) {
 			return fmt.Errorf("peer %d is %s by then, and would have to be %s", number, r.conditions[number], transition.from[0])
 		}
+		if step.Action == Join {
+			if err := r.checkJoiner(number); err != nil {
+				return err
+			}
+		}
 		if transition.to == running {
 			delete(r.lost, number)
 		} else if r.conditions[number] == running {
@@ -111,6 +133,45 @@ func (r *rehearsal) change(step Step) error {
 		r.conditions[number] = transition.to
 	}
 	return nil
+}
+
+func (r *rehearsal) checkJoiner(number int) error {
+	isMember := func(c committee) bool { return number < r.Validators && c[number] > 0 }
+	switch {
+	case slices.ContainsFunc(r.committees, isMember):
+		return fmt.Errorf("validator %d has been a member: give it weight 0 until it has joined", number)
+	case r.RelaysOnly && number == r.Validators:
+		return errors.New("with relays_only, the first relay must run from the start")
+	case cmp.Or(r.haltAfter(r.upgrades), uint64(r.Workload.Instances)) <= snapshotInterval:
+		return fmt.Errorf("the first snapshot is of height %d, and the chain must go beyond it", snapshotInterval)
+	}
+	return nil
+}
+
+func (r *rehearsal) upgrade(step Step) error {
+	switch {
+	case step.Height <= r.upgradedAt || len(step.Groups)+len(step.Peers) > 0:
+		return fmt.Errorf("it takes a height above %d, and neither groups nor peers", r.upgradedAt)
+	case r.partitioned || slices.Contains(r.conditions, paused):
+		return errors.New("it waits for every peer that has a process: heal and resume first")
+	}
+	r.upgradedAt = step.Height
+	r.upgrades++
+	return nil
+}
+
+// joinsLate reports whether a peer has no process until the timeline lets it join.
+func (p *plan) joinsLate(number int) bool {
+	return slices.ContainsFunc(p.Timeline, func(s Step) bool { return s.Action == Join && slices.Contains(s.Peers, number) })
+}
+
+// haltAfter returns the last block of the release that runs after some upgrades, or 0 if it is the last release.
+func (p *plan) haltAfter(upgrades int) uint64 {
+	steps := slices.DeleteFunc(slices.Clone(p.Timeline), func(s Step) bool { return s.Action != Upgrade })
+	if upgrades >= len(steps) {
+		return 0
+	}
+	return steps[upgrades].Height
 }
 
 func (r *rehearsal) checkNumbers(numbers []int) error {
@@ -135,6 +196,9 @@ func (s Step) describe() string {
 	}
 	if len(s.Weights) > 0 {
 		lists = append(lists, commaList(s.Weights))
+	}
+	if s.Height > 0 {
+		lists = append(lists, fmt.Sprint("after block ", s.Height))
 	}
 	return strings.TrimSpace(string(s.Action) + " " + strings.Join(lists, " | "))
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
@@ -85,6 +86,7 @@ a chain is measured a second time without them, to show what one costs.`,
 	cfg.BlockBytes = 32
 	flags.Var((*byteCount)(&cfg.BlockBytes), "block-bytes", "with --op chain, the size of each block's payload, such as 4096 or 1MiB")
 	flags.BoolVar(&cfg.Pipelined, "pipelined", false, "with --op chain, build on a block before it is committed")
+	addChainLoadFlags(flags, &cfg.ChainVersion, &cfg.MovingStake, &cfg.LateWeights)
 	flags.StringVar((*string)(&cfg.Inputs), "inputs", string(load.Same), "same, split or distinct")
 	flags.StringSliceVar(&cfg.Byzantine, "byzantine", nil, "one behaviour for each malicious validator, as in 'ccpeer testnet', or none")
 	durationVar(flags, &cfg.Latency, "latency", 0, "delay added to every link, one way, such as 50ms")
@@ -102,6 +104,13 @@ a chain is measured a second time without them, to show what one costs.`,
 	return cmd
 }
 
+// addChainLoadFlags declares what bench and testnet can both ask of a chain.
+func addChainLoadFlags(flags *pflag.FlagSet, version *int, movingStake, lateWeights *bool) {
+	flags.IntVar(version, "chain-version", 0, "1, or 2 for block time, evidence and certified state (default 1, or 2 if needed)")
+	flags.BoolVar(movingStake, "moving-stake", false, "have a chain's application change one weight a little in every block")
+	flags.BoolVar(lateWeights, "late-weights", false, "let a chain's small changes of weight take effect late")
+}
+
 // checkBenchFlags refuses flags that cannot mean what they say.
 func checkBenchFlags(cmd *cobra.Command, cfg load.Config) error {
 	given := cmd.Flags().Changed
@@ -110,8 +119,8 @@ func checkBenchFlags(cmd *cobra.Command, cfg load.Config) error {
 		return errors.New("--instances must be more than 0")
 	case cfg.Op != ccpeer.OpChain && (given("block-bytes") || cfg.Pipelined):
 		return errors.New("--block-bytes and --pipelined need --op chain")
-	case cfg.Op != ccpeer.OpChain && given("catch-up"):
-		return errors.New("--catch-up needs --op chain")
+	case cfg.Op != ccpeer.OpChain && (given("catch-up") || cfg.MovingStake || cfg.LateWeights):
+		return errors.New("--catch-up, --moving-stake and --late-weights need --op chain")
 	case cfg.Op != ccpeer.OpChain && given("transactions"):
 		return errors.New("--transactions needs --op chain")
 	}

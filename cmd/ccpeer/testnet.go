@@ -7,6 +7,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"strconv"
 	"strings"
 	"text/tabwriter"
 
@@ -69,8 +70,9 @@ func (f *testnetFlags) declare(flags *pflag.FlagSet) {
 	flags.StringVar((*string)(&s.Workload.Inputs), "inputs", "", "same, split, distinct, or mixed (default) for some instances of each")
 	flags.IntVar(&s.Workload.Instances, "instances", 0, "instances to decide, or blocks of a chain (default 1000; 100 for elect, block and chain)")
 	flags.IntVar(&s.Workload.Concurrency, "concurrency", 0, "instances open at once (default 256; 16 for elect and block)")
-	flags.IntVar(&s.Workload.BlockSize, "block-bytes", 0, "size of each block, for block and chain (default 1024)")
+	flags.Var((*byteCount)(&s.Workload.BlockSize), "block-bytes", "size of each block, such as 4096 or 4KiB, for block and chain (default 1024)")
 	flags.BoolVar(&s.Workload.Pipelined, "pipelined", false, "have a chain's proposers build on a parent that is not yet committed")
+	addChainLoadFlags(flags, &s.ChainVersion, &s.Workload.MovingStake, &s.LateWeights)
 	flags.Uint64Var(&s.Seed, "seed", 0, "fixes inputs and attacks (default: the scenario's, or random)")
 	durationVar(flags, &s.Latency, "latency", 0, "one-way delay of every link")
 	flags.Float64Var(&s.Loss, "loss", 0, "chance, from 0 to 1, that a link drops a message")
@@ -90,7 +92,7 @@ func (f *testnetFlags) declare(flags *pflag.FlagSet) {
 // scenario lays the flags over the file.
 func (f *testnetFlags) scenario(flags *pflag.FlagSet) (s testnet.Scenario, err error) {
 	for _, name := range []string{"validators", "instances", "concurrency", "block-bytes"} {
-		if count, _ := flags.GetInt(name); flags.Changed(name) && count < 1 {
+		if count, _ := strconv.Atoi(flags.Lookup(name).Value.String()); flags.Changed(name) && count < 1 {
 			return s, fmt.Errorf("--%s is %d: use 1 or more", name, count)
 		}
 	}
@@ -109,6 +111,9 @@ func (f *testnetFlags) scenario(flags *pflag.FlagSet) (s testnet.Scenario, err e
 	override(flags, "concurrency", &w.Concurrency, given.Workload.Concurrency)
 	override(flags, "block-bytes", &w.BlockSize, given.Workload.BlockSize)
 	override(flags, "pipelined", &w.Pipelined, given.Workload.Pipelined)
+	override(flags, "chain-version", &s.ChainVersion, given.ChainVersion)
+	override(flags, "moving-stake", &w.MovingStake, given.Workload.MovingStake)
+	override(flags, "late-weights", &s.LateWeights, given.LateWeights)
 	override(flags, "seed", &s.Seed, given.Seed)
 	override(flags, "latency", &s.Latency, given.Latency)
 	override(flags, "loss", &s.Loss, given.Loss)

@@ -2,10 +2,13 @@ package load
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/daemon"
 )
 
@@ -95,11 +98,42 @@ func (a MeteredApp) Commit(_ context.Context, b ccpeer.Block) error {
 	return a.Meter.Commit(a.Validator, b.Height, b.Payload)
 }
 
+// movingWeight is each member's at first, if stake moves. The first member's grows by one in each block.
+const movingWeight = 1_000_000
+
+// statefulApp gives the chain a new root after each block, and perhaps a new weight.
+type statefulApp struct {
+	MeteredApp
+	height  uint64
+	members []config.Member
+	moves   bool
+}
+
+func newStatefulApp(cfg Config, first *config.Network, metered MeteredApp) *statefulApp {
+	return &statefulApp{MeteredApp: metered, members: slices.Clone(first.Members), moves: cfg.MovingStake}
+}
+
+func (a *statefulApp) Commit(ctx context.Context, b ccpeer.Block) error {
+	a.height = b.Height
+	if a.moves {
+		a.members[0].Weight++
+	}
+	return a.MeteredApp.Commit(ctx, b)
+}
+
+func (a *statefulApp) StateRoot(context.Context) ([]byte, error) {
+	return binary.BigEndian.AppendUint64(make([]byte, 24), a.height), nil
+}
+
+func (a *statefulApp) Committee(context.Context) ([]config.Member, error) { return a.members, nil }
+
 func measureChain(ctx context.Context, cfg Config, peers *cluster, begin func() error) (window, error) {
 	meter := NewChainMeter(cfg, &peers.traffic)
 	chains := newChains(ctx, cfg, peers)
 	defer chains.fail(nil)
-	if err := chains.startValidators(func(validator int) ccpeer.App { return MeteredApp{meter, validator} }); err != nil {
+	if err := chains.startValidators(func(validator int) ccpeer.App {
+		return newStatefulApp(cfg, peers.network, MeteredApp{meter, validator})
+	}); err != nil {
 		return window{}, err
 	}
 	if cfg.Followers > 0 {

@@ -43,7 +43,7 @@ type cluster struct {
 
 // startCluster starts the first running validators of a new network.
 func startCluster(ctx context.Context, cfg Config, running int) (*cluster, error) {
-	homes, err := localnet.New(localnet.Options{Validators: cfg.Validators, Algorithm: cfg.algorithm(), MaxFaulty: new(cfg.maxFaulty()), Coin: cfg.Coin})
+	homes, err := localnet.New(cfg.network())
 	if err != nil {
 		return nil, err
 	}

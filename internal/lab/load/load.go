@@ -30,24 +30,27 @@ const (
 
 // Config describes one measurement.
 type Config struct {
-	Algorithm   protocol.Algorithm // empty: that of a new network
-	Coin        localnet.Coin
-	Validators  int
-	Concurrency int           // instances in flight
-	Duration    time.Duration // how long new instances are started
-	Instances   uint64        // how many to measure, in place of Duration, which still sets the warm-up
-	Op          ccpeer.Op
-	Inputs      Inputs
-	BlockBytes  int           // the size of a chain's payloads
-	Pipelined   bool          // a chain's proposers build ahead
-	Retention   uint64        // 0: the default
-	Byzantine   []string      // one behaviour for each malicious validator, among Validators
-	Latency     time.Duration // added to every link, one way
-	Uplink      netem.Rate    // what each node's links share; 0 for no limit
-	Followers   int           // nodes without a key, each of which joins at one validator
-	Dir         string        // where the stores go; empty for the system's temporary directory
-	CPUProfile  string        // file for a profile of the measured time
-	MemProfile  string        // file for a heap profile, taken before the peers stop
+	Algorithm    protocol.Algorithm // empty: that of a new network
+	Coin         localnet.Coin
+	Validators   int
+	Concurrency  int           // instances in flight
+	Duration     time.Duration // how long new instances are started
+	Instances    uint64        // how many to measure, in place of Duration, which still sets the warm-up
+	Op           ccpeer.Op
+	Inputs       Inputs
+	BlockBytes   int  // the size of a chain's payloads
+	Pipelined    bool // a chain's proposers build ahead
+	ChainVersion int  // 0: 1, or 2 with LateWeights
+	LateWeights  bool
+	MovingStake  bool          // one weight changes a little in every block
+	Retention    uint64        // 0: the default
+	Byzantine    []string      // one behaviour for each malicious validator, among Validators
+	Latency      time.Duration // added to every link, one way
+	Uplink       netem.Rate    // what each node's links share; 0 for no limit
+	Followers    int           // nodes without a key, each of which joins at one validator
+	Dir          string        // where the stores go; empty for the system's temporary directory
+	CPUProfile   string        // file for a profile of the measured time
+	MemProfile   string        // file for a heap profile, taken before the peers stop
 }
 
 func (c Config) validate() error {
@@ -62,6 +65,10 @@ func (c Config) validate() error {
 		return fmt.Errorf("block bytes must be between 0 and %d, not %d", wire.MaxBlockSize, c.BlockBytes)
 	case c.Latency < 0 || c.Latency > maxLatency:
 		return fmt.Errorf("latency must be between 0 and %v, not %v", maxLatency, c.Latency)
+	case c.ChainVersion < 0 || c.ChainVersion > 2:
+		return fmt.Errorf("the chain's version must be 1 or 2, not %d", c.ChainVersion)
+	case c.MovingStake && len(c.Byzantine) > 0:
+		return errors.New("stake moves only among correct validators here: try both at once with 'ccpeer testnet'")
 	case c.Followers < 0 || c.Followers > maxFollowers:
 		return fmt.Errorf("followers must be between 0 and %d, not %d", maxFollowers, c.Followers)
 	case 3*len(c.Byzantine) >= c.Validators:
@@ -77,6 +84,26 @@ func (c Config) Correct() int { return c.Validators - len(c.Byzantine) }
 
 // Link returns the conditions of each node's link.
 func (c Config) Link() netem.Conditions { return netem.Conditions{Up: c.Uplink, Delay: c.Latency} }
+
+func (c Config) chainVersion() int {
+	if c.LateWeights {
+		return cmp.Or(c.ChainVersion, 2)
+	}
+	return cmp.Or(c.ChainVersion, 1)
+}
+
+func (c Config) network() localnet.Options {
+	options := localnet.Options{
+		Validators: c.Validators, Algorithm: c.algorithm(), MaxFaulty: new(c.maxFaulty()), Coin: c.Coin,
+		Chain: setup.Chain{Version: c.chainVersion(), LateWeights: c.LateWeights},
+	}
+	if c.MovingStake {
+		options.Weights = slices.Repeat([]uint64{movingWeight}, c.Validators)
+		options.MaxFaulty = nil
+		options.Coin = localnet.StewardCoin // as in every epoch after the first
+	}
+	return options
+}
 
 func (c Config) algorithm() protocol.Algorithm { return cmp.Or(c.Algorithm, setup.UsualAlgorithm) }
 

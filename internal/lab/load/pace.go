@@ -18,6 +18,8 @@ const largeBlock = 64 << 10
 type Pace struct {
 	BlockBytes      int     `json:"block_bytes"`
 	Pipelined       bool    `json:"pipelined"`
+	Version         int     `json:"version,omitempty"` // of our chain
+	HandOvers       uint64  `json:"hand_overs,omitempty"`
 	BlocksPerSecond float64 `json:"blocks_per_second"`
 	// FinalMillis is the median time from a block's building to its commit, over
 	// all blocks and correct validators.
@@ -40,6 +42,7 @@ func paceOf(cfg Config, w window) *Pace {
 	p := &Pace{
 		BlockBytes:        cfg.BlockBytes,
 		Pipelined:         cfg.Pipelined,
+		HandOvers:         w.spent.epochs,
 		BlocksPerSecond:   float64(w.count) / w.spent.clock.Seconds(),
 		FinalMillis:       millis(percentile(w.latencies, 50)),
 		CPUMillisPerBlock: millis(w.spent.cpu) / float64(w.count),
@@ -59,6 +62,9 @@ func paceOf(cfg Config, w window) *Pace {
 }
 
 func (p *Pace) writeRows(table io.Writer) {
+	if p.HandOvers > 0 {
+		fmt.Fprintf(table, "hand-overs\t%d\n", p.HandOvers)
+	}
 	if p.BlockEveryDelays > 0 {
 		fmt.Fprintf(table, "delays\ta block every %.2f, final after %.2f\n", p.BlockEveryDelays, p.FinalAfterDelays)
 	}

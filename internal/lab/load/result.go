@@ -76,7 +76,7 @@ func summarize(cfg Config, w window) *Result {
 		Seconds:            spent.clock.Seconds(),
 
 		Algorithm:     cfg.algorithm(),
-		Coin:          cmp.Or(cfg.Coin, localnet.ThresholdCoin),
+		Coin:          cmp.Or(cfg.network().Coin, localnet.ThresholdCoin),
 		Validators:    cfg.Validators,
 		Concurrency:   cfg.Concurrency,
 		Op:            cfg.Op,
@@ -102,6 +102,7 @@ func summarize(cfg Config, w window) *Result {
 	}
 	if cfg.Op == ccpeer.OpChain {
 		r.Chain, r.Concurrency, r.Inputs = paceOf(cfg, w), 0, ""
+		r.Chain.Version = cfg.chainVersion()
 	}
 	return r
 }
@@ -125,7 +126,7 @@ func (r *Result) WriteText(out io.Writer) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	load, unit := fmt.Sprintf("%v with %s inputs, %d in flight", r.Op, r.Inputs, r.Concurrency), "decision"
 	if r.Chain != nil {
-		load, unit = fmt.Sprintf("chain with blocks of %d bytes", r.Chain.BlockBytes), "block"
+		load, unit = fmt.Sprintf("chain of version %d with blocks of %d bytes", r.Chain.Version, r.Chain.BlockBytes), "block"
 		if r.Chain.Pipelined {
 			load = "pipelined " + load
 		}

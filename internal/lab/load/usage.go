@@ -18,6 +18,7 @@ type usage struct {
 	votesSent, votesReceived, votesResent uint64
 	deliveries, duplicates, drops         uint64
 	bytesSent, bytesReceived              uint64
+	epochs                                uint64 // that have ended
 	followed                              uint64 // blocks that followers have committed
 }
 
@@ -31,6 +32,9 @@ func (c *cluster) usage() usage {
 	u.followed = c.followed.Load()
 	for _, peer := range c.correct {
 		status := peer.Node.Status()
+		if status.Chain != nil {
+			u.epochs = max(u.epochs, status.Chain.Epoch)
+		}
 		u.envelopes += status.Counters.EnvelopesSent
 		u.envelopeBytes += status.Counters.BytesSent
 		u.syncs += status.Counters.Syncs
@@ -56,6 +60,7 @@ func (u usage) since(before usage) usage {
 	u.drops -= before.drops
 	u.bytesSent -= before.bytesSent
 	u.bytesReceived -= before.bytesReceived
+	u.epochs -= before.epochs
 	u.followed -= before.followed
 	return u
 }
