@@ -57,6 +57,7 @@ func (e *embedder) poseAsFirstRelease(t *testing.T, other *embedder) {
 		direct := protocol.ID(topic + "/direct/1")
 		testkit.Eventually(t, "direct streams are offered", func() bool { return slices.Contains(h.host.Mux().Protocols(), direct) })
 		h.host.RemoveStreamHandler(direct)
+		h.host.RemoveStreamHandler(protocol.ID(topic + "/direct/2"))
 	}
 }
 

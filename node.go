@@ -80,6 +80,7 @@ func (n *Node) start(h host.Host, router *pubsub.PubSub, network *config.Network
 	}
 	n.cleanups = append(n.cleanups, func() error { n.manager.Close(); return nil })
 	n.exchange = exchange.New(h, votes.TopicName(n.id), n.manager.Archive().Serve)
+	n.exchange.Prefer(n.topic.Preferred)
 	n.cleanups = append(n.cleanups, n.exchange.Close)
 	if err := n.InstallEpoch(network, n.options.coinShare); err != nil {
 		return err

@@ -67,6 +67,7 @@ func NewHost(cfg HostConfig) (host.Host, error) {
 		libp2p.DisableRelay(),
 		libp2p.DisableMetrics(),
 		libp2p.UserAgent("ccpeer"),
+		limitWindows(),
 		limitResources,
 		limitConnections,
 		libp2p.ChainOptions(cfg.Options...),

@@ -5,6 +5,7 @@ import (
 
 	"github.com/libp2p/go-libp2p"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
+	"github.com/libp2p/go-libp2p/p2p/muxer/yamux"
 	"github.com/libp2p/go-libp2p/p2p/net/connmgr"
 	"github.com/libp2p/go-libp2p/x/rate"
 )
@@ -21,10 +22,20 @@ const (
 	// Addresses that share this many bits count as one.
 	ipv4SourceBits = 32
 	ipv6SourceBits = 56
-	// The memory limits bound the streams' receive windows.
-	maxStreamMemory     = 1 << 30
-	maxPeerStreamMemory = 16 << 20
+	// The memory limits bound the streams' receive windows. A window never shrinks, and
+	// grows only while half of each limit is free. That half has room for one largest
+	// window from each of 170 members, and for two from one peer.
+	maxWindow           = 6 << 20
+	maxStreamMemory     = 2 << 30
+	maxPeerStreamMemory = 32 << 20
 )
+
+// limitWindows lets a stream hold the largest block, where libp2p would let it hold four.
+func limitWindows() libp2p.Option {
+	muxer := *yamux.DefaultTransport
+	muxer.MaxStreamWindowSize = maxWindow
+	return libp2p.Muxer(yamux.ID, &muxer)
+}
 
 // limitResources sets limits that are the same on every machine.
 func limitResources(cfg *libp2p.Config) error {

@@ -9,6 +9,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
+
+	"github.com/ccpeer/ccpeer/internal/net/bulk"
 )
 
 // A kind is what a stream carries.
@@ -20,6 +22,8 @@ const (
 	// direct is a lasting stream between two members. Its messages are envelopes,
 	// except those that begin with a zero.
 	direct
+	// bulkData is a member's stream of large envelopes, in pieces.
+	bulkData
 	// exchange is one request and its answer.
 	exchange
 )
@@ -29,8 +33,10 @@ func kindOf(id protocol.ID) kind {
 	case strings.HasPrefix(name, "/meshsub/"), strings.HasPrefix(name, "/floodsub/"):
 		return gossip
 	case !strings.HasPrefix(name, "/ccpeer/1/"):
-	case strings.HasSuffix(name, "/direct/1"):
+	case strings.HasSuffix(name, "/direct/1"), strings.HasSuffix(name, "/direct/2"):
 		return direct
+	case strings.HasSuffix(name, bulk.Suffix):
+		return bulkData
 	case strings.HasSuffix(name, "/ask"), strings.HasSuffix(name, "/chain/1"):
 		return exchange
 	}
@@ -51,6 +57,8 @@ type messages struct {
 	answer  Answerer
 	request []byte
 
+	read, written pieces // of a bulk stream
+
 	partial []byte // of a frame that is still being written
 	ended   bool   // by a loss
 }
@@ -64,6 +72,9 @@ func newMessages(h *Host, s network.Stream) *messages {
 func (s *messages) Read(p []byte) (int, error) { return s.frames.Read(p) }
 
 func (s *messages) sift(frame []byte) ([]byte, error) {
+	if s.kind == bulkData {
+		return s.siftBulk(frame)
+	}
 	switch rules := s.host.rulesFor(s.peer); {
 	case rules.Cut && s.kind == exchange:
 		s.host.dropped.Add(1)
@@ -114,6 +125,9 @@ func (s *messages) Write(p []byte) (int, error) {
 
 // carry appends what gets through of one frame.
 func (s *messages) carry(carried, frame []byte, r rules) []byte {
+	if s.kind == bulkData {
+		return s.carryBulk(carried, frame, r)
+	}
 	payloads := [][]byte{payloadOf(frame)}
 	if r.rewriter != nil && s.isEnvelope(frame) {
 		s.host.rememberDirect(s)

@@ -51,7 +51,8 @@ func (r Route) Empty() bool { return len(r.To) == 0 && !r.Gossip }
 type routeKey struct {
 	signer    Key
 	bulk, own bool
-	direct    bool // it came from the signer's own peer, on a direct stream
+	direct    bool // it came from the signer's own peer
+	outside   bool // it came from a peer that has no direct stream
 }
 
 // SetNeighbours says who is on the topic. Those who have been there longest come
@@ -113,7 +114,13 @@ func (r *Router) SparesAny(signer Key) bool {
 // ourselves, for our own.
 func (r *Router) Route(signer Key, bulk bool, from Peer) Route {
 	source := r.byPeer[from]
-	key := routeKey{signer: signer, bulk: bulk, own: from == r.self, direct: source != nil && source.member == signer}
+	key := routeKey{
+		signer:  signer,
+		bulk:    bulk,
+		own:     from == r.self,
+		direct:  source != nil && source.member == signer,
+		outside: source == nil && from != r.self,
+	}
 	route, known := r.routes[key]
 	if !known {
 		route = r.route(key)
@@ -134,6 +141,10 @@ func (r *Router) route(key routeKey) (route Route) {
 			route.To = append(route.To, n.Peer)
 		}
 	}
+	if len(r.streams) == 0 { // no member is spared, so offers cost nothing, and they serve peers that join later
+		route.Gossip = true
+		return route
+	}
 	if key.bulk { // whoever is left out fetches the block
 		return route
 	}
@@ -144,12 +155,14 @@ func (r *Router) route(key routeKey) (route Route) {
 		}
 	}
 	switch {
-	case len(r.neighbours) == 0: // gossipsub offers its latest to those who join
-		return Route{Gossip: true}
 	case key.own:
 		route.Gossip = needy > len(route.To)
 	case needy > maxPushed:
-		return Route{Gossip: true}
+		route = Route{Gossip: true}
+	}
+	// News from outside that a sound stream has not brought may be a twin's, and then its signer must halt.
+	if s := r.byMember[key.signer]; key.outside && s != nil && s.sound() && !slices.Contains(route.To, s.peer) {
+		route.To = append(route.To, s.peer)
 	}
 	return route
 }

@@ -9,9 +9,9 @@ import (
 // maxNamed is how many peers one warning lists.
 const maxNamed = 3
 
-// A finding is a doubt with the neighbours that it concerns.
+// A finding is a mismatch with the neighbours that it concerns.
 type finding struct {
-	doubt
+	mismatch
 	peers  []neighbour
 	backed bool // some other peer agrees with us
 }
@@ -19,27 +19,28 @@ type finding struct {
 // findings hold at most one finding of each kind, so that strangers cannot make many.
 type findings [kinds]*finding
 
-// add counts a neighbour under a doubt. Of several epochs, the earliest is kept.
-func (all *findings) add(what doubt, n neighbour, backed bool) {
+// add counts a neighbour under a mismatch. Of several epochs, the earliest is kept.
+func (all *findings) add(what mismatch, n neighbour, backed bool) {
 	if f := all[what.kind]; f == nil || what.epoch < f.epoch {
-		all[what.kind] = &finding{doubt: what}
+		all[what.kind] = &finding{mismatch: what}
 	}
-	if f := all[what.kind]; f.doubt == what {
-		f.peers, f.backed = append(f.peers, n), f.backed || backed
+	if f := all[what.kind]; f.mismatch == what {
+		f.peers = append(f.peers, n)
+		f.backed = f.backed || backed
 	}
 }
 
 func (all *findings) addSettings(own settings, neighbours []neighbour) {
 	if own.maxMessageSize < maxMessageSize {
-		all[smallMessages] = &finding{doubt: doubt{kind: smallMessages}}
+		all[smallMessages] = &finding{mismatch: mismatch{kind: smallMessages}}
 	}
 	backed := slices.ContainsFunc(neighbours, func(n neighbour) bool { return n.style == own.style })
 	if own.style == authored && !backed { // a whole network of them works
-		all[namesAuthor] = &finding{doubt: doubt{kind: namesAuthor}}
+		all[namesAuthor] = &finding{mismatch: mismatch{kind: namesAuthor}}
 	}
 	for _, n := range neighbours {
 		if n.style.refuses(own.style) || own.style.refuses(n.style) {
-			all.add(doubt{kind: otherStyle, style: n.style}, n, backed)
+			all.add(mismatch{kind: otherStyle, style: n.style}, n, backed)
 		}
 	}
 }
@@ -52,7 +53,7 @@ func (all *findings) addSilence(call rollCall, neighbours []neighbour) {
 	}
 	for _, n := range neighbours {
 		if n.onTopic && n.style == unknown {
-			all.add(doubt{kind: nobodyHeard}, n, false)
+			all.add(mismatch{kind: nobodyHeard}, n, false)
 		}
 	}
 }

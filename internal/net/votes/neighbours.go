@@ -13,13 +13,13 @@ import (
 
 // A neighbour is a connected peer that is on the topic, or ought to be.
 type neighbour struct {
-	id         peer.ID
-	conns      []network.Conn // never empty
-	onTopic    bool
-	isNode     bool // it runs a node of this network; a bare relay does not
-	mends      bool // it notices when it has lost us, as the first release does not
-	takesCalls bool // it says that it is a member, and can have a line
-	style      style
+	id           peer.ID
+	conns        []network.Conn // never empty
+	onTopic      bool
+	isNode       bool // it runs a node of this network; a bare relay does not
+	resubscribes bool // it notices when it has lost us, as the first release does not
+	takesCalls   bool // it says that it is a member, and can have a direct stream
+	style        style
 }
 
 func (n neighbour) String() string {
@@ -30,20 +30,22 @@ func (n neighbour) String() string {
 // libp2p's identify keeps up to date apart from gossipsub. Every node lists the
 // ask protocol. Beside it we list one that nobody speaks, whose name is our style.
 type neighbourhood struct {
-	host  host.Host
-	topic *pubsub.Topic
-	own   protocol.ID
-	lines protocol.ID
-	known map[protocol.ID]style
-	all   []protocol.ID // the known ones, the ask protocol and that of lines
+	host   host.Host
+	topic  *pubsub.Topic
+	own    protocol.ID
+	direct []protocol.ID
+	known  map[protocol.ID]style
+	all    []protocol.ID // the known ones, the ask protocol and those of direct streams
 }
 
 func newNeighbourhood(h host.Host, topic *pubsub.Topic, own style) *neighbourhood {
 	badge := func(s style) protocol.ID { return protocol.ID(topic.String() + "/style/1/" + string(s)) }
-	n := &neighbourhood{host: h, topic: topic, own: badge(own), lines: lineProtocol(topic.String()), known: map[protocol.ID]style{}}
-	n.all = []protocol.ID{askProtocol(topic), n.lines}
+	n := &neighbourhood{host: h, topic: topic, own: badge(own), known: map[protocol.ID]style{}}
+	n.direct = []protocol.ID{directProtocol(topic.String()), legacyProtocol(topic.String())}
+	n.all = append([]protocol.ID{askProtocol(topic)}, n.direct...)
 	for _, s := range styles {
-		n.known[badge(s)], n.all = s, append(n.all, badge(s))
+		n.known[badge(s)] = s
+		n.all = append(n.all, badge(s))
 	}
 	return n
 }
@@ -67,7 +69,8 @@ func (n *neighbourhood) survey() []neighbour {
 			continue
 		}
 		p := n.describe(id, conns)
-		if _, p.onTopic = slices.BinarySearch(onTopic, id); p.onTopic || p.isNode {
+		_, p.onTopic = slices.BinarySearch(onTopic, id)
+		if p.onTopic || p.isNode {
 			all = append(all, p)
 		}
 	}
@@ -79,8 +82,9 @@ func (n *neighbourhood) describe(id peer.ID, conns []network.Conn) neighbour {
 	listed, _ := n.host.Peerstore().SupportsProtocols(id, n.all...)
 	for _, name := range listed {
 		if s, isStyle := n.known[name]; isStyle {
-			p.style, p.mends = s, true
-		} else if name == n.lines {
+			p.style = s
+			p.resubscribes = true
+		} else if slices.Contains(n.direct, name) {
 			p.takesCalls = true
 		} else {
 			p.isNode = true

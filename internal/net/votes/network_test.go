@@ -17,6 +17,8 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/lab/link"
+	"github.com/ccpeer/ccpeer/internal/net/netem"
+	"github.com/ccpeer/ccpeer/internal/net/policy"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
@@ -36,6 +38,7 @@ type testNetwork struct {
 	keys      []*config.Key
 	router    func(context.Context, host.Host, ...pubsub.Option) (*pubsub.PubSub, error)
 	options   []pubsub.Option
+	shape     netem.Conditions // of each node that is started from now on
 }
 
 func newTestNetwork(t *testing.T, members int, options ...pubsub.Option) *testNetwork {
@@ -44,7 +47,8 @@ func newTestNetwork(t *testing.T, members int, options ...pubsub.Option) *testNe
 	for range members {
 		key, err := config.GenerateKey()
 		must(t, err)
-		n.keys, n.committee.Keys = append(n.keys, key), append(n.committee.Keys, key.PublicKey())
+		n.keys = append(n.keys, key)
+		n.committee.Keys = append(n.committee.Keys, key.PublicKey())
 	}
 	return n
 }
@@ -54,7 +58,8 @@ type node struct {
 	*Topic
 	network *testNetwork
 	member  int        // -1 for an observer
-	host    *link.Host // under its lines, and not under its router
+	host    *link.Host // under its streams, and not under its router
+	traffic *netem.Traffic
 	number  atomic.Uint64
 
 	untilNextEpoch atomic.Int64 // it installs epoch 1 when it has been asked for it so often
@@ -67,8 +72,8 @@ type node struct {
 	numbers   map[[2]uint64]bool
 }
 
-func (n *testNetwork) newHost() host.Host {
-	h, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"), libp2p.Transport(tcp.NewTCPTransport), libp2p.DisableMetrics())
+func (n *testNetwork) newHost(options ...libp2p.Option) host.Host {
+	h, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"), libp2p.Transport(tcp.NewTCPTransport), libp2p.ChainOptions(options...), libp2p.DisableMetrics())
 	must(n.t, err)
 	n.t.Cleanup(func() { _ = h.Close() })
 	return h
@@ -76,8 +81,9 @@ func (n *testNetwork) newHost() host.Host {
 
 // start returns a node that has said nothing yet.
 func (n *testNetwork) start(member int) *node {
-	h := n.newHost()
-	started := &node{network: n, member: member, host: link.Wrap(h, n.seed), delivered: map[string]int{}, numbers: map[[2]uint64]bool{}}
+	wires := netem.New(n.shape, nil)
+	h := n.newHost(wires.Option())
+	started := &node{traffic: wires.Traffic(), network: n, member: member, host: link.Wrap(h, n.seed), delivered: map[string]int{}, numbers: map[[2]uint64]bool{}}
 	router, err := n.router(n.t.Context(), h, append(slices.Clone(n.options), pubsub.WithEventTracer(started))...)
 	must(n.t, err)
 	started.Topic, err = Join(started.host, router, n.committee.Network)
@@ -106,7 +112,7 @@ func (n *node) Trace(event *pb.TraceEvent) {
 }
 
 func (n *node) Committee(epoch uint64) *wire.Committee {
-	if epoch > 1 || epoch == 1 && n.untilNextEpoch.Add(-1) != 0 && !n.inNextEpoch.Load() {
+	if epoch > 1 || (epoch == 1 && n.untilNextEpoch.Add(-1) != 0 && !n.inNextEpoch.Load()) {
 		return nil
 	}
 	if epoch == 1 {
@@ -151,6 +157,31 @@ func (n *node) say(blockSize int) []byte {
 	return sealed
 }
 
+// sayBulk sends a block of the largest size, in bulk envelopes.
+func (n *node) sayBulk(ctx context.Context, to ed25519.PublicKey) (sealed [][]byte) {
+	ref := wire.Ref{Lane: wire.Lane{Op: wire.OpBlock, Name: "test"}}
+	for _, part := range wire.Split(ref, wire.Digest{}, make([]byte, wire.MaxBlockSize), 0) {
+		sealed = append(sealed, n.seal(&wire.Envelope{Sender: n.member, Number: n.number.Add(1), Bulk: true, Parts: []wire.Part{part}}))
+	}
+	n.SendBulk(ctx, to, sealed)
+	return sealed
+}
+
+// arrived counts those of some envelopes that have been delivered.
+func (n *node) arrived(sealed [][]byte) (count int) {
+	for _, envelope := range sealed {
+		count += min(n.deliveries(envelope), 1)
+	}
+	return count
+}
+
+func (n *node) awaitAll(sealed [][]byte) {
+	n.network.t.Helper()
+	for _, envelope := range sealed {
+		n.await(envelope)
+	}
+}
+
 func (n *node) deliveries(sealed []byte) int {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -164,7 +195,7 @@ func (n *node) await(sealed []byte) {
 
 // spares reports whether n keeps a signer's envelopes from a peer on the topic.
 func (n *node) spares(p, signer *node) bool {
-	return !n.demand.needs(p.host.ID(), idOfKey(signer.publicKey()))
+	return !n.routing.needs(p.host.ID(), policy.KeyOf(signer.publicKey()))
 }
 
 // join connects each of the nodes to each other.
@@ -180,10 +211,10 @@ func join(t *testing.T, nodes ...*node) {
 	}
 }
 
-// awaitLines waits until the members get each other's envelopes on lines alone.
-func awaitLines(t *testing.T, members ...*node) {
+// awaitStreams waits until the members get each other's envelopes on streams alone.
+func awaitStreams(t *testing.T, members ...*node) {
 	t.Helper()
-	testkit.Eventually(t, "every line is reported", func() bool {
+	testkit.Eventually(t, "every stream is reported", func() bool {
 		return !slices.ContainsFunc(members, func(a *node) bool {
 			return slices.ContainsFunc(members, func(b *node) bool {
 				return a != b && slices.ContainsFunc(members, func(signer *node) bool { return !a.spares(b, signer) })
@@ -202,8 +233,9 @@ func awaitPaths(t *testing.T, nodes ...*node) {
 		var said [][]byte
 		var saidAt time.Time
 		testkit.Eventually(t, "every node hears the member", func() bool {
-			if time.Since(saidAt) > surveyInterval { // what is sent before there is a mesh may be lost
-				said, saidAt = append(said, from.say(0)), time.Now()
+			if time.Since(saidAt) > policy.SurveyInterval { // what is sent before there is a mesh may be lost
+				said = append(said, from.say(0))
+				saidAt = time.Now()
 			}
 			return !slices.ContainsFunc(nodes, func(to *node) bool {
 				return to != from && !slices.ContainsFunc(said, func(sealed []byte) bool { return to.deliveries(sealed) > 0 })
@@ -225,7 +257,8 @@ func allHear(t *testing.T, nodes ...*node) {
 				if to == from {
 					continue
 				}
-				if to.await(sealed); to.deliveries(sealed) != 1 {
+				to.await(sealed)
+				if to.deliveries(sealed) != 1 {
 					t.Errorf("an envelope was checked and delivered %d times", to.deliveries(sealed))
 				}
 			}

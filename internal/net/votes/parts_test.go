@@ -17,6 +17,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/ccpeer/ccpeer/internal/net/policy"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -78,10 +79,10 @@ func TestScreenQueuesNothingLargerThanAnEnvelope(t *testing.T) {
 func noCommittees(uint64) *wire.Committee { return nil }
 
 func TestCarrierIsWhoeverIsUsuallyFirst(t *testing.T) {
-	r, key, now := newRoster(connmgr.NullConnMgr{}, "tag"), make(ed25519.PublicKey, ed25519.PublicKeySize), time.Now()
+	r, key, now := newLiveness(connmgr.NullConnMgr{}, "tag"), make(ed25519.PublicKey, ed25519.PublicKeySize), time.Now()
 	for _, step := range []struct{ firsts, want string }{{"aaaaaaaaaaaa", "a"}, {"bacadaea", "a"}, {"bbbbbbbb", "b"}} {
 		for _, from := range step.firsts {
-			r.hear(key, 0, peer.ID(from), now)
+			r.note(key, 0, peer.ID(from), now)
 		}
 		if got := r.review(now, noCommittees, true).carriers; len(got) != 1 || !got[peer.ID(step.want)] {
 			t.Errorf("after %s the carriers are %v, want %s", step.firsts, got, step.want)
@@ -90,15 +91,16 @@ func TestCarrierIsWhoeverIsUsuallyFirst(t *testing.T) {
 	if got := r.review(now.Add(2*carrierLife), noCommittees, true).carriers; len(got) > 0 || r.lastHeard(key).IsZero() {
 		t.Errorf("a silent member has the carriers %v, or is forgotten", got)
 	}
-	if r.review(now.Add(2*memberLife), noCommittees, true); len(r.members) > 0 {
+	r.review(now.Add(2*memberLife), noCommittees, true)
+	if len(r.members) > 0 {
 		t.Error("a member of a retired epoch is remembered for ever")
 	}
 }
 
 func TestRollCallMissesOnlyOthers(t *testing.T) {
-	r, now := newRoster(connmgr.NullConnMgr{}, "tag"), time.Now()
+	r, now := newLiveness(connmgr.NullConnMgr{}, "tag"), time.Now()
 	pair := func(uint64) *wire.Committee { return &wire.Committee{Keys: make([]ed25519.PublicKey, 2)} }
-	r.hear(make(ed25519.PublicKey, ed25519.PublicKeySize), 0, "a", now)
+	r.note(make(ed25519.PublicKey, ed25519.PublicKeySize), 0, "a", now)
 	if call := r.review(now, pair, true); call.missing || !call.active["a"] || !r.review(now, pair, false).missing {
 		t.Errorf("a validator that hears the other gets %+v, or an observer misses nobody", call)
 	}
@@ -124,7 +126,7 @@ func (c stalledConn) GetStreams() []network.Stream {
 }
 
 func TestBusyPeerIsNotTakenForLost(t *testing.T) {
-	m, busy := newMender(offlineHost(t)), neighbour{id: "busy", conns: []network.Conn{stalledConn{t: t}}, isNode: true, style: signed, mends: true}
+	m, busy := newResubscriber(offlineHost(t)), neighbour{id: "busy", conns: []network.Conn{stalledConn{t: t}}, isNode: true, style: signed, resubscribes: true}
 	ctx, stop := context.WithCancel(t.Context())
 	for survey := range 2 * longGrace {
 		busy.onTopic = survey == 0
@@ -139,7 +141,7 @@ type loopbackConn struct{ network.Conn }
 func (loopbackConn) RemoteMultiaddr() ma.Multiaddr { return ma.StringCast("/ip4/127.0.0.1/tcp/1") }
 
 func TestStrangersMakeFewWarningsAndNoneThatLast(t *testing.T) {
-	d, start := newDoubts(settings{style: anonymous, maxMessageSize: maxMessageSize}), time.Now()
+	d, start := newMismatches(settings{style: anonymous, maxMessageSize: maxMessageSize}), time.Now()
 	var strangers []neighbour
 	for i := range 100 {
 		strangers = append(strangers, neighbour{id: peer.ID(rune(i + 1)), conns: []network.Conn{loopbackConn{}}, onTopic: true})
@@ -150,31 +152,33 @@ func TestStrangersMakeFewWarningsAndNoneThatLast(t *testing.T) {
 	}
 	for _, elapsed := range []time.Duration{0, settleTime} {
 		if got := warningsAt(elapsed, 0, strangers); got != "" {
-			t.Errorf("a passing doubt is named: %s", got)
+			t.Errorf("a passing mismatch is named: %s", got)
 		}
 		for _, n := range strangers {
 			for epoch := range uint64(100) {
-				d.raise(n.id, doubt{kind: missingEpoch, epoch: 7 + epoch}, start.Add(elapsed))
+				d.raise(n.id, mismatch{kind: missingEpoch, epoch: 7 + epoch}, start.Add(elapsed))
 			}
 		}
 	}
 	if got := warningsAt(settleTime, 0, strangers[:50]); strings.Count(got, "epoch 7,") != 1 || !strings.Contains(got, "and 47 more") || len(d.open) != 50 {
-		t.Errorf("%d doubts are kept, and the warnings are: %s", len(d.open), got)
+		t.Errorf("%d mismatches are kept, and the warnings are: %s", len(d.open), got)
 	}
-	if got := warningsAt(2*doubtLife, 0, strangers); got != "" || len(d.open) > 0 {
-		t.Errorf("%d old doubts are kept: %s", len(d.open), got)
+	if got := warningsAt(2*mismatchLife, 0, strangers); got != "" || len(d.open) > 0 {
+		t.Errorf("%d old mismatches are kept: %s", len(d.open), got)
 	}
-	if got := warningsAt(2*doubtLife, silentTooLong, strangers); !strings.Contains(got, "no other member is heard") {
+	if got := warningsAt(2*mismatchLife, silentTooLong, strangers); !strings.Contains(got, "no other member is heard") {
 		t.Errorf("a long silence gives: %s", got)
 	}
 }
 
 func TestNothingIsSentWhereEveryPeerWouldPunishIt(t *testing.T) {
-	p, strict := publisher{own: settings{style: authored}, demand: newDemand()}, neighbour{id: "strict", onTopic: true, style: anonymous}
-	if p.aim([]neighbour{strict}, nil); p.publish(t.Context(), nil, keyID{}) != nil || !p.refused.Load() {
+	p, strict := publisher{own: settings{style: authored}, routing: newRouting("self")}, neighbour{id: "strict", onTopic: true, style: anonymous}
+	p.aim([]neighbour{strict}, nil)
+	if p.send(t.Context(), nil, publication{Route: policy.Route{Gossip: true}}) != nil || !p.refused.Load() {
 		t.Error("it publishes to a peer that refuses")
 	}
-	if p.aim([]neighbour{strict, {id: "other", onTopic: true}}, nil); p.refused.Load() {
+	p.aim([]neighbour{strict, {id: "other", onTopic: true}}, nil)
+	if p.refused.Load() {
 		t.Error("one peer that refuses silences it")
 	}
 }

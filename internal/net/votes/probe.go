@@ -28,7 +28,8 @@ func closeDead(ctx context.Context, conns []network.Conn) {
 	})
 	for i, conn := range conns {
 		probes.Go(func() {
-			if answered[i] = answers(probing, conn); answered[i] {
+			answered[i] = answers(probing, conn)
+			if answered[i] {
 				hurry()
 			}
 		})

@@ -5,96 +5,81 @@ import (
 	"iter"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
-)
 
-// Who gets our envelopes beside the peers that the router picks.
-const (
-	maxAudience = 64
-	// maxBystanders of those may be peers that carry no member's envelopes.
-	maxBystanders = 6
+	"github.com/ccpeer/ccpeer/internal/net/policy"
 )
 
 // nobody stands for the source of our own envelopes. It is no peer's ID, and is
 // not empty, as the connection manager would panic.
 const nobody peer.ID = "ccpeer"
 
-// A publisher puts envelopes on the topic, for the peers that do not get them on
-// a line. Another member's go to the mesh, as if they had come from the topic.
-//
-// Ours also go to an audience. A node that comes back within seconds of leaving
-// is kept out of its neighbours' meshes for over a minute, and would otherwise
-// hear and be heard only once a heartbeat.
+// A publisher puts envelopes on the topic, for the peers that do not get them on a
+// direct stream. It sends to those whom the policy names, in or out of the mesh. A
+// node that comes back within seconds of leaving is kept out of its neighbours'
+// meshes for over a minute, and would otherwise hear only once a heartbeat.
 type publisher struct {
-	router *pubsub.PubSub
-	topic  *pubsub.Topic
-	own    settings
-	demand *demand
+	router  *pubsub.PubSub
+	topic   *pubsub.Topic
+	own     settings
+	routing *routing
 
-	audience atomic.Pointer[[]peer.ID]
-	refused  atomic.Bool // every peer would drop what we send, and might punish us
+	refused atomic.Bool // every peer would drop what we send, and might punish us
 }
 
-// aim chooses the audience, the carriers first.
+// aim tells the policy which neighbours take what we send.
 func (p *publisher) aim(neighbours []neighbour, carriers map[peer.ID]bool) {
-	var first, rest []peer.ID
+	var takers []policy.Neighbour
 	refusing := 0
 	for _, n := range neighbours {
 		switch {
 		case !n.onTopic:
 		case n.style.refuses(p.own.style):
 			refusing++
-		case carriers[n.id]:
-			first = append(first, n.id)
-		case len(rest) < maxBystanders:
-			rest = append(rest, n.id)
+		default:
+			takers = append(takers, policy.Neighbour{Peer: policy.Peer(n.id), Carrier: carriers[n.id]})
 		}
 	}
-	audience := slices.Concat(first, rest)
-	p.refused.Store(refusing > 0 && len(audience) == 0)
-	p.audience.Store(new(audience[:min(len(audience), maxAudience)]))
+	p.refused.Store(refusing > 0 && len(takers) == 0)
+	p.routing.with(func(router *policy.Router, _ time.Duration) { router.SetNeighbours(takers) })
 }
 
-// publish sends one of our own envelopes.
-func (p *publisher) publish(ctx context.Context, sealed []byte, signer keyID) error {
-	if p.refused.Load() || !p.demand.anyNeeds(signer) {
+// A publication is where an envelope is to go on the topic.
+type publication struct {
+	policy.Route
+	signer policy.Key
+	source peer.ID // who brought it
+}
+
+func (p *publisher) send(ctx context.Context, sealed []byte, what publication) error {
+	if what.Empty() || p.refused.Load() {
 		return nil
 	}
-	own := &publication{demand: p.demand, signer: signer, source: nobody}
-	if audience := p.audience.Load(); audience != nil {
-		own.recipients = slices.Clone(*audience)
-	}
-	return p.send(ctx, sealed, own)
-}
-
-// forward sends an envelope that came on a line.
-func (p *publisher) forward(ctx context.Context, sealed []byte, signer keyID, from peer.ID) {
-	if p.refused.Load() || !p.demand.anyNeeds(signer) {
-		return
-	}
-	if err := p.send(ctx, sealed, &publication{demand: p.demand, signer: signer, source: from}); err != nil {
-		log.Debugw("cannot forward an envelope", "err", err)
-	}
-}
-
-func (p *publisher) send(ctx context.Context, sealed []byte, own *publication) error {
+	own := &dispatch{publication: what, routing: p.routing}
 	if !p.own.hasMesh {
 		return p.topic.Publish(ctx, sealed, pubsub.WithValidatorData(own))
 	}
-	var batch pubsub.MessageBatch
-	if err := p.topic.AddToBatch(ctx, &batch, sealed, pubsub.WithValidatorData(own)); err != nil {
+	batch := new(pubsub.MessageBatch)
+	if err := p.topic.AddToBatch(ctx, batch, sealed, pubsub.WithValidatorData(own)); err != nil {
 		return err
 	}
-	if own.message != nil {
-		// A router that floods would send to every observer what came from its own host.
-		own.message.ReceivedFrom = own.source
+	if own.message == nil { // it is a duplicate, or the validator is not registered
+		return nil
+	}
+	// A router that floods would send to every observer what came from its own host.
+	own.message.ReceivedFrom = what.source
+	if !what.Gossip {
+		// The router keeps each message of a batch, and offers it to peers outside the
+		// mesh. With an empty batch it only sends what our scheduler gives it.
+		batch = new(pubsub.MessageBatch)
 	}
 	// PublishBatch can block for ever on a router that is stopping.
 	queued := make(chan error, 1)
-	go func() { queued <- p.router.PublishBatch(&batch, own.schedule) }()
+	go func() { queued <- p.router.PublishBatch(batch, own.schedule) }()
 	select {
 	case err := <-queued:
 		return err
@@ -103,37 +88,36 @@ func (p *publisher) send(ctx context.Context, sealed []byte, own *publication) e
 	}
 }
 
-// A publication marks a message of ours for the validator; unlike a sender's ID,
-// it cannot come from the network. It is also the [pubsub.RPCScheduler] that
-// adds the router's choice of recipients to ours, and leaves out those who have
-// no need of it.
-type publication struct {
-	demand     *demand
-	signer     keyID
-	source     peer.ID         // who brought it
-	message    *pubsub.Message // as the router signed it; the validator fills it in
-	recipients []peer.ID
+// A dispatch marks a message of ours for the validator; unlike a sender's ID, it
+// cannot come from the network. It is also the [pubsub.RPCScheduler] that adds to
+// the policy's recipients those of the router's who need the envelope.
+type dispatch struct {
+	publication
+	routing *routing
+	message *pubsub.Message // as the router signed it; the validator fills it in
+	mesh    []peer.ID
 }
 
-func (p *publication) schedule(options *pubsub.BatchPublishOptions) error {
-	options.Strategy = p
+func (d *dispatch) schedule(options *pubsub.BatchPublishOptions) error {
+	options.Strategy = d
 	return nil
 }
 
-func (p *publication) AddRPC(to peer.ID, _ string, _ *pubsub.RPC) {
-	if !slices.Contains(p.recipients, to) {
-		p.recipients = append(p.recipients, to)
+func (d *dispatch) AddRPC(to peer.ID, _ string, _ *pubsub.RPC) {
+	if !slices.Contains(d.To, policy.Peer(to)) && d.routing.needs(to, d.signer) {
+		d.mesh = append(d.mesh, to)
 	}
 }
 
-func (p *publication) All() iter.Seq2[peer.ID, *pubsub.RPC] {
+func (d *dispatch) All() iter.Seq2[peer.ID, *pubsub.RPC] {
+	recipients := d.mesh
+	for _, to := range d.To {
+		recipients = append(recipients, peer.ID(to))
+	}
+	rpc := &pubsub.RPC{RPC: pb.RPC{Publish: []*pb.Message{d.message.Message}}}
 	return func(yield func(peer.ID, *pubsub.RPC) bool) {
-		if p.message == nil { // it is a duplicate, or the validator is not registered
-			return
-		}
-		rpc := &pubsub.RPC{RPC: pb.RPC{Publish: []*pb.Message{p.message.Message}}}
-		for _, to := range p.recipients {
-			if p.demand.needs(to, p.signer) && !yield(to, rpc) {
+		for _, to := range recipients {
+			if !yield(to, rpc) {
 				return
 			}
 		}

@@ -13,15 +13,18 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/net/bulk"
+	"github.com/ccpeer/ccpeer/internal/net/policy"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
 const (
 	topicPrefix = "/ccpeer/1/"
-	// surveyInterval is how often a topic looks at its neighbours.
-	surveyInterval = 500 * time.Millisecond
+	// joinPause keeps peers that come and go from causing more than so many surveys.
+	joinPause = 50 * time.Millisecond
 )
 
 // Receiver takes what arrives for a network. It must be safe for concurrent use.
@@ -36,27 +39,31 @@ type Receiver interface {
 
 // Topic is a peer's place in one network's gossip.
 type Topic struct {
+	self   peer.ID
 	router *pubsub.PubSub
 	topic  *pubsub.Topic
 	joined context.Context // ends with Close
 	leave  context.CancelFunc
 
-	neighbours *neighbourhood
-	gate       *gate
-	publisher  *publisher
-	demand     *demand
-	lines      *lines
-	operator   *operator
-	asker      *asker
-	roster     *roster
-	mender     *mender
-	doubts     *doubts
+	neighbours   *neighbourhood
+	intake       *intake
+	publisher    *publisher
+	routing      *routing
+	streams      *streams
+	topicBulk    *topicBulk
+	identifier   *identifier
+	dialer       *dialer
+	asker        *asker
+	liveness     *liveness
+	resubscriber *resubscriber
+	mismatches   *mismatches
 
-	stopRelay pubsub.RelayCancelFunc
-	validates bool
-	listening atomic.Bool // an envelope may be published before that
-	publishes atomic.Bool // observers and relays never do
-	watching  sync.WaitGroup
+	aiming     sync.Mutex // so that an older survey never replaces a newer
+	stopRelay  pubsub.RelayCancelFunc
+	validates  bool
+	listening  atomic.Bool // an envelope may be published before that
+	publishes  atomic.Bool // observers and relays never do
+	background sync.WaitGroup
 }
 
 // TopicName returns the name of a network's gossipsub topic.
@@ -68,21 +75,22 @@ func Join(h host.Host, router *pubsub.PubSub, network config.NetworkID) (*Topic,
 	if err != nil {
 		return nil, fmt.Errorf("joining the network's topic (a PubSub can serve one node for each network): %w", err)
 	}
-	own, demand := settingsOf(router), newDemand()
-	t := &Topic{
-		router: router, topic: topic,
-		neighbours: newNeighbourhood(h, topic, own.style),
-		publisher:  &publisher{router: router, topic: topic, own: own, demand: demand},
-		demand:     demand,
-		roster:     newRoster(h.ConnManager(), CarrierTag(network)),
-		mender:     newMender(h),
-		doubts:     newDoubts(own),
-	}
+	own := settingsOf(router)
+	t := &Topic{self: h.ID(), router: router, topic: topic}
 	t.joined, t.leave = context.WithCancel(context.Background())
-	t.gate = &gate{joined: t.joined, roster: t.roster, doubts: t.doubts, publisher: t.publisher}
-	t.lines = newLines(t.gate, demand)
-	t.operator = newOperator(t.joined, h, network, t.lines)
-	t.asker = newAsker(t.joined, h, topic, t.gate)
+	t.neighbours = newNeighbourhood(h, topic, own.style)
+	t.routing = newRouting(h.ID())
+	t.publisher = &publisher{router: router, topic: topic, own: own, routing: t.routing}
+	t.topicBulk = newTopicBulk(t.publisher)
+	t.liveness = newLiveness(h.ConnManager(), CarrierTag(network))
+	t.resubscriber = newResubscriber(h)
+	t.identifier = newIdentifier(t.joined, h)
+	t.mismatches = newMismatches(own)
+	t.intake = &intake{joined: t.joined, liveness: t.liveness, mismatches: t.mismatches, publisher: t.publisher, routing: t.routing}
+	t.streams = newStreams(t.intake, bulk.New(h, topic.String()))
+	t.dialer = newDialer(t.joined, h, network, t.streams)
+	t.asker = newAsker(h, topic, t.intake)
+	t.asker.exchange.Prefer(t.Preferred)
 	return t, nil
 }
 
@@ -108,8 +116,8 @@ func (t *Topic) Score() error {
 
 // Listen starts handing envelopes and observers' requests to receiver.
 func (t *Topic) Listen(receiver Receiver) (err error) {
-	t.gate.receiver = receiver
-	err = t.router.RegisterTopicValidator(t.topic.String(), t.gate.validate, pubsub.WithValidatorConcurrency(maxValidating))
+	t.intake.receiver = receiver
+	err = t.router.RegisterTopicValidator(t.topic.String(), t.intake.validate, pubsub.WithValidatorConcurrency(maxValidating))
 	if err != nil {
 		return fmt.Errorf("validating the network's topic: %w", err)
 	}
@@ -123,84 +131,96 @@ func (t *Topic) Listen(receiver Receiver) (err error) {
 	if err != nil {
 		return fmt.Errorf("watching the network's topic: %w", err)
 	}
-	t.watching.Go(func() { t.demand.follow(t.joined, changes) })
+	t.background.Go(func() { t.followPeers(changes) })
+	t.background.Go(func() { t.topicBulk.drain(t.joined) })
 	if voucher, ok := receiver.(Voucher); ok {
-		t.watching.Go(func() { t.operator.serve(voucher) })
+		t.background.Go(func() { t.dialer.serve(voucher) })
 	}
 	t.listening.Store(true)
 	t.neighbours.advertise()
-	t.asker.serve()
-	t.watching.Go(func() { t.watch(receiver) })
+	t.asker.exchange.Serve()
+	t.background.Go(func() { t.survey(receiver) })
 	return nil
 }
 
-func (t *Topic) watch(receiver Receiver) {
-	defer t.neighbours.withdraw()
-	defer t.roster.release()
-	defer t.mender.wait()
+// followPeers lets a peer that joins the topic be served before the next survey.
+func (t *Topic) followPeers(changes *pubsub.TopicEventHandler) {
+	defer changes.Cancel()
+	past, expire := context.WithCancel(t.joined)
+	expire()
 	for {
-		now, neighbours := time.Now(), t.neighbours.survey()
-		call := t.roster.review(now, receiver.Committee, t.publishes.Load())
-		t.publisher.aim(neighbours, call.carriers)
-		t.operator.review(neighbours)
-		t.lines.review(time.Now())
-		t.mender.review(t.joined, neighbours, call)
-		t.doubts.review(now, neighbours, call, receiver.Committee)
-		if !sleep(t.joined, surveyInterval) {
+		if _, err := changes.NextPeerEvent(t.joined); err != nil {
+			return
+		}
+		for err := error(nil); err == nil; { // one survey serves all the events that wait
+			_, err = changes.NextPeerEvent(past)
+		}
+		t.aim()
+		sleep(t.joined, joinPause)
+	}
+}
+
+// aim tells the publisher who the neighbours are now, and returns them.
+func (t *Topic) aim() []neighbour {
+	t.aiming.Lock()
+	defer t.aiming.Unlock()
+	neighbours := t.neighbours.survey()
+	t.publisher.aim(neighbours, t.liveness.carriers())
+	return neighbours
+}
+
+func (t *Topic) survey(receiver Receiver) {
+	defer t.neighbours.withdraw()
+	defer t.liveness.release()
+	defer t.resubscriber.wait()
+	defer t.identifier.asking.wait()
+	for {
+		now := time.Now()
+		call := t.liveness.review(now, receiver.Committee, t.publishes.Load())
+		neighbours := t.aim()
+		t.dialer.review(neighbours)
+		t.streams.review()
+		t.identifier.review(now)
+		t.resubscriber.review(t.joined, neighbours, call)
+		t.mismatches.review(now, neighbours, call, receiver.Committee)
+		if !sleep(t.joined, policy.SurveyInterval) {
 			return
 		}
 	}
 }
 
-// Publish sends one of our envelopes on each line, and to the peers of the topic
-// who need it. Success does not mean that it arrives.
-func (t *Topic) Publish(ctx context.Context, sealed []byte) error {
-	t.publishes.Store(true)
-	var signer keyID
-	if from, committee := t.seatOf(sealed); committee != nil {
-		signer = idOfKey(committee.Keys[from.member])
-		t.gate.seen.add(idOfEnvelope(wire.Hash(sealed)), true)
-		t.lines.broadcast(sealed, from, committee)
-	}
-	return t.publisher.publish(ctx, sealed, signer)
-}
-
-// seatOf finds no committee for an epoch that is gone. The topic alone then carries the envelope.
-func (t *Topic) seatOf(sealed []byte) (seat, *wire.Committee) {
-	epoch, member, err := wire.Header(sealed)
-	if err != nil || !t.listening.Load() {
-		return seat{}, nil
-	}
-	committee := t.gate.receiver.Committee(epoch)
-	if committee == nil || member >= len(committee.Keys) {
-		return seat{}, nil
-	}
-	return seat{epoch, member}, committee
+// Preferred reports whether a peer has proved to be a member, or is the usual carrier of one.
+func (t *Topic) Preferred(name string) bool {
+	return t.liveness.carries(peer.ID(name)) || t.streams.reach(peer.ID(name))
 }
 
 // Ask sends an observer's request straight to peers of the topic, in the background.
-func (t *Topic) Ask(request []byte) { t.asker.ask(request) }
+func (t *Topic) Ask(request []byte) {
+	if t.listening.Load() {
+		t.asker.ask(request)
+	}
+}
 
 // Peers returns how many connected peers are on the topic.
 func (t *Topic) Peers() int { return len(t.topic.ListPeers()) }
 
 // Rejected returns how many messages were garbage or not signed by a member.
-func (t *Topic) Rejected() uint64 { return t.gate.rejected.Load() }
+func (t *Topic) Rejected() uint64 { return t.intake.rejected.Load() }
 
 // LastHeard returns when news signed with a key last arrived, in any epoch, or
 // the zero time.
-func (t *Topic) LastHeard(key ed25519.PublicKey) time.Time { return t.roster.lastHeard(key) }
+func (t *Topic) LastHeard(key ed25519.PublicKey) time.Time { return t.liveness.lastHeard(key) }
 
 // Warnings names each way in which we and our peers are set up differently, and its fix.
-func (t *Topic) Warnings() []string { return t.doubts.current() }
+func (t *Topic) Warnings() []string { return t.mismatches.current() }
 
 // Close leaves the topic. The host and the router keep running, or may have
 // stopped already.
 func (t *Topic) Close() error {
 	t.leave()
 	t.asker.close()
-	t.watching.Wait()
-	t.operator.wait()
+	t.background.Wait()
+	t.dialer.wait()
 	if t.stopRelay != nil {
 		t.stopRelay()
 	}

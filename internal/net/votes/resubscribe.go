@@ -13,7 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// The mender counts rounds and not seconds. A round is a survey and a probe that
+// The resubscriber counts rounds and not seconds. A round is a survey and a probe that
 // the peer answers (or that times out), so an overloaded machine at either end
 // is not taken for a lost peer, and given handshakes on top.
 const (
@@ -33,16 +33,16 @@ const (
 	redialTimeout = 10 * time.Second
 )
 
-// A mender brings back nodes that are connected but not on the topic. When a
+// A resubscriber brings back nodes that are connected but not on the topic. When a
 // stream to a peer dies and a connection lives, gossipsub forgets the peer's
 // topics, and the peer, whose own stream is well, never repeats them.
-type mender struct {
-	host     host.Host
-	patients map[peer.ID]*patient
-	tasks    sync.WaitGroup
+type resubscriber struct {
+	host  host.Host
+	peers map[peer.ID]*subscriber
+	tasks sync.WaitGroup
 }
 
-type patient struct {
+type subscriber struct {
 	wasOnTopic bool
 	absentFor  int // in surveys
 	lostFor    int // in rounds
@@ -52,7 +52,7 @@ type patient struct {
 }
 
 // patience returns for how many rounds to leave a node as it is, or 0 if it is well.
-func (p *patient) patience(n neighbour, call rollCall) int {
+func (p *subscriber) patience(n neighbour, call rollCall) int {
 	rounds := longGrace
 	switch {
 	case !n.onTopic:
@@ -69,43 +69,49 @@ func (p *patient) patience(n neighbour, call rollCall) int {
 	return rounds << min(max(p.attempts-1, 0), maxDoublings)
 }
 
-func newMender(h host.Host) *mender { return &mender{host: h, patients: map[peer.ID]*patient{}} }
+func newResubscriber(h host.Host) *resubscriber {
+	return &resubscriber{host: h, peers: map[peer.ID]*subscriber{}}
+}
 
-func (m *mender) wait() { m.tasks.Wait() }
+func (m *resubscriber) wait() { m.tasks.Wait() }
 
-func (m *mender) review(ctx context.Context, neighbours []neighbour, call rollCall) {
-	for id, p := range m.patients {
-		if p.absentFor++; p.absentFor > absence {
-			delete(m.patients, id)
+func (m *resubscriber) review(ctx context.Context, neighbours []neighbour, call rollCall) {
+	for id, p := range m.peers {
+		p.absentFor++
+		if p.absentFor > absence {
+			delete(m.peers, id)
 		}
 	}
 	for _, n := range neighbours {
 		if !n.isNode {
 			continue
 		}
-		if m.patients[n.id] == nil {
-			m.patients[n.id] = &patient{}
+		if m.peers[n.id] == nil {
+			m.peers[n.id] = &subscriber{}
 		}
-		m.examine(ctx, m.patients[n.id], n, call)
+		m.examine(ctx, m.peers[n.id], n, call)
 	}
 }
 
-func (m *mender) examine(ctx context.Context, p *patient, n neighbour, call rollCall) {
+func (m *resubscriber) examine(ctx context.Context, p *subscriber, n neighbour, call rollCall) {
 	if p.absentFor > 1 {
 		p.lostFor = 0
 	}
-	p.absentFor, p.wasOnTopic = 0, p.wasOnTopic || n.onTopic || call.active[n.id]
+	p.absentFor = 0
+	p.wasOnTopic = p.wasOnTopic || n.onTopic || call.active[n.id]
 	if len(n.conns) > 1 && !slices.Equal(n.conns, p.compared) {
 		p.compared = n.conns
 		m.tasks.Go(func() { closeDead(ctx, n.conns) })
 	}
 	switch patience := p.patience(n, call); {
 	case patience == 0:
-		p.lostFor, p.attempts = 0, 0
+		p.lostFor = 0
+		p.attempts = 0
 	case p.probing.Load():
 	case p.lostFor >= patience:
-		m.treat(ctx, n, p.attempts)
-		p.lostFor, p.attempts = 0, p.attempts+1
+		m.resubscribe(ctx, n, p.attempts)
+		p.lostFor = 0
+		p.attempts = p.attempts + 1
 	case p.lostFor < patience-grace: // only the last rounds need a probe
 		p.lostFor++
 	default:
@@ -120,11 +126,11 @@ func (m *mender) examine(ctx context.Context, p *patient, n neighbour, call roll
 	}
 }
 
-// treat first restarts only gossipsub's streams, since the host may be using the
+// resubscribe first restarts only gossipsub's streams, since the host may be using the
 // connection for other things. That can leave the peer without our topics, so it
 // must be one that would notice. Gossipsub allows it four times in ten minutes.
-func (m *mender) treat(ctx context.Context, n neighbour, attempts int) {
-	if attempts == 0 && n.mends {
+func (m *resubscriber) resubscribe(ctx context.Context, n neighbour, attempts int) {
+	if attempts == 0 && n.resubscribes {
 		log.Infof("peer %s is connected but not on the topic; restarting its gossip streams", n)
 		m.tasks.Go(func() { resetGossip(n.conns) })
 		return
@@ -144,7 +150,7 @@ func resetGossip(conns []network.Conn) {
 }
 
 // reconnect dials too, because an embedder's host may have nothing else that would.
-func (m *mender) reconnect(ctx context.Context, n neighbour) {
+func (m *resubscriber) reconnect(ctx context.Context, n neighbour) {
 	target := m.host.Peerstore().PeerInfo(n.id)
 	for _, conn := range n.conns {
 		if conn.Stat().Direction == network.DirOutbound {
@@ -159,7 +165,7 @@ func (m *mender) reconnect(ctx context.Context, n neighbour) {
 			return
 		}
 		// A forced dial skips the swarm's back-off.
-		if m.host.Connect(network.WithForceDirectDial(ctx, "mending the topic"), target) == nil {
+		if m.host.Connect(network.WithForceDirectDial(ctx, "rejoining the topic"), target) == nil {
 			return
 		}
 	}

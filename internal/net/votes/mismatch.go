@@ -9,11 +9,11 @@ import (
 )
 
 const (
-	// A doubt about a peer's messages is named once it has lasted for settleTime,
-	// as peers never install an epoch at the same instant. It ends doubtLife after
+	// A mismatch about a peer's messages is named once it has lasted for settleTime,
+	// as peers never install an epoch at the same instant. It ends mismatchLife after
 	// the last such message, or as soon as its cause is gone.
-	settleTime = 2 * time.Second
-	doubtLife  = time.Minute
+	settleTime   = 2 * time.Second
+	mismatchLife = time.Minute
 	// silentTooLong is how long we hear no member before we say so.
 	silentTooLong = 20 * time.Second
 	// logPause keeps a peer that changes its story from filling the log.
@@ -34,8 +34,8 @@ const (
 	kinds
 )
 
-// A doubt is a mismatch. Whose mistake it is, nobody can prove.
-type doubt struct {
+// A mismatch is a mismatch. Whose mistake it is, nobody can prove.
+type mismatch struct {
 	kind  kind
 	epoch uint64
 	ours  [32]byte // for otherCommittee, the hash of ours
@@ -43,14 +43,14 @@ type doubt struct {
 }
 
 // settled reports whether we have since installed or replaced the epoch.
-func (d doubt) settled(committeeOf committees) bool {
+func (d mismatch) settled(committeeOf committees) bool {
 	committee := committeeOf(d.epoch)
-	return d.kind == missingEpoch && committee != nil || d.kind == otherCommittee && (committee == nil || committee.Hash != d.ours)
+	return (d.kind == missingEpoch && committee != nil) || (d.kind == otherCommittee && (committee == nil || committee.Hash != d.ours))
 }
 
-// doubts turn what the gate could not open, and what the survey shows, into
-// warnings. They hold one doubt of each kind for each neighbour.
-type doubts struct {
+// mismatches turn what the intake could not open, and what the survey shows, into
+// warnings. They hold one mismatch of each kind for each neighbour.
+type mismatches struct {
 	own      settings
 	logged   [kinds]string // only review uses these two
 	loggedAt [kinds]time.Time
@@ -66,27 +66,29 @@ type suspect struct {
 }
 
 type sighting struct {
-	doubt
+	mismatch
 	first, last time.Time
 	backed      bool // another peer has since shown that it shares our committee
 }
 
-func newDoubts(own settings) *doubts { return &doubts{own: own, open: map[suspect]*sighting{}} }
+func newMismatches(own settings) *mismatches {
+	return &mismatches{own: own, open: map[suspect]*sighting{}}
+}
 
 // raise notes a message that did not open. Of several epochs, the earliest is kept.
-func (d *doubts) raise(from peer.ID, what doubt, now time.Time) {
+func (d *mismatches) raise(from peer.ID, what mismatch, now time.Time) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	switch s := d.open[suspect{from, what.kind}]; {
 	case s == nil || what.epoch < s.epoch:
-		d.open[suspect{from, what.kind}] = &sighting{doubt: what, first: now, last: now}
-	case s.doubt == what:
+		d.open[suspect{from, what.kind}] = &sighting{mismatch: what, first: now, last: now}
+	case s.mismatch == what:
 		s.last = now
 	}
 }
 
 // confirm notes that a peer has our committee for an epoch.
-func (d *doubts) confirm(from peer.ID, epoch uint64) {
+func (d *mismatches) confirm(from peer.ID, epoch uint64) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for who, s := range d.open {
@@ -100,14 +102,14 @@ func (d *doubts) confirm(from peer.ID, epoch uint64) {
 	}
 }
 
-func (d *doubts) current() []string {
+func (d *mismatches) current() []string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return slices.Clone(d.warnings)
 }
 
 // review renews the warnings, and logs those that are new.
-func (d *doubts) review(now time.Time, neighbours []neighbour, call rollCall, committeeOf committees) {
+func (d *mismatches) review(now time.Time, neighbours []neighbour, call rollCall, committeeOf committees) {
 	var found findings
 	found.addSettings(d.own, neighbours)
 	d.addSightings(&found, now, neighbours, committeeOf)
@@ -123,7 +125,8 @@ func (d *doubts) review(now time.Time, neighbours []neighbour, call rollCall, co
 		warnings = append(warnings, text)
 		if text != d.logged[kind] && now.Sub(d.loggedAt[kind]) > logPause {
 			log.Warn(text)
-			d.logged[kind], d.loggedAt[kind] = text, now
+			d.logged[kind] = text
+			d.loggedAt[kind] = now
 		}
 	}
 	d.mu.Lock()
@@ -131,20 +134,20 @@ func (d *doubts) review(now time.Time, neighbours []neighbour, call rollCall, co
 	d.warnings = warnings
 }
 
-// addSightings keeps the doubts that still stand, and reports those that have lasted.
-func (d *doubts) addSightings(found *findings, now time.Time, neighbours []neighbour, committeeOf committees) {
+// addSightings keeps the mismatches that still stand, and reports those that have lasted.
+func (d *mismatches) addSightings(found *findings, now time.Time, neighbours []neighbour, committeeOf committees) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	standing := map[suspect]*sighting{}
 	for _, n := range neighbours {
 		for kind := range kinds {
 			s := d.open[suspect{n.id, kind}]
-			if s == nil || now.Sub(s.last) > doubtLife || s.settled(committeeOf) {
+			if s == nil || now.Sub(s.last) > mismatchLife || s.settled(committeeOf) {
 				continue
 			}
 			standing[suspect{n.id, kind}] = s
 			if s.last.Sub(s.first) >= settleTime {
-				found.add(s.doubt, n, s.backed)
+				found.add(s.mismatch, n, s.backed)
 			}
 		}
 	}

@@ -2,7 +2,6 @@ package votes
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"slices"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/lab/link"
+	"github.com/ccpeer/ccpeer/internal/net/policy"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
@@ -32,6 +32,9 @@ func sideBySide[Case any](t *testing.T, cases map[string]Case, run func(*testing
 }
 
 var flooding = []pubsub.Option{pubsub.WithFloodPublish(true), pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign), pubsub.WithNoAuthor()}
+
+// roomy routers drop nothing of a few blocks that come at once.
+var roomy = []pubsub.Option{pubsub.WithPeerOutboundQueueSize(256), pubsub.WithValidateQueueSize(256)}
 
 func onEachRouter(t *testing.T, members int, run func(*testing.T, *testNetwork)) {
 	sideBySide(t, map[string]func(*testNetwork){
@@ -49,7 +52,7 @@ func TestConnectedMembersLeaveTheTopicIdle(t *testing.T) {
 	onEachRouter(t, 5, func(t *testing.T, n *testNetwork) {
 		members := n.members(4) // the fifth has crashed
 		join(t, members...)
-		awaitLines(t, members...)
+		awaitStreams(t, members...)
 		onTopic := func() (count int64) {
 			for _, m := range members {
 				count += m.topicOut.Load() + m.published.Load()
@@ -64,12 +67,12 @@ func TestConnectedMembersLeaveTheTopicIdle(t *testing.T) {
 	})
 }
 
-func TestTheTopicServesWhoeverHasNoLine(t *testing.T) {
+func TestTheTopicServesWhoeverHasNoStream(t *testing.T) {
 	onEachRouter(t, 6, func(t *testing.T, n *testNetwork) {
 		members := n.members(5)
 		core, behindMember, private := members[:3], members[3], members[4]
 		join(t, core...)
-		awaitLines(t, core...)
+		awaitStreams(t, core...)
 		observer, sentry, released := n.observer(), n.observer(), n.start(5)
 		released.host.KeepToTopic()
 		join(t, core[0], observer)
@@ -77,15 +80,15 @@ func TestTheTopicServesWhoeverHasNoLine(t *testing.T) {
 		join(t, core[1], sentry)
 		join(t, sentry, private)
 		join(t, core[2], released)
-		awaitLines(t, core[0], behindMember)
+		awaitStreams(t, core[0], behindMember)
 
 		all := slices.Concat(members, []*node{observer, sentry, released})
 		awaitPaths(t, all...)
 		allHear(t, all...)
-		if peers := private.host.Network().Peers(); len(peers) != 1 || private.lines.reach(sentry.host.ID()) {
-			t.Errorf("the private member has the peers %v, or a line to its sentry", peers)
+		if peers := private.host.Network().Peers(); len(peers) != 1 || private.streams.reach(sentry.host.ID()) {
+			t.Errorf("the private member has the peers %v, or a stream to its sentry", peers)
 		}
-		if slices.Contains(sentry.host.Mux().Protocols(), sentry.operator.protocol) {
+		if slices.Contains(sentry.host.Mux().Protocols(), sentry.dialer.direct) {
 			t.Error("an observer takes calls")
 		}
 	})
@@ -94,19 +97,28 @@ func TestTheTopicServesWhoeverHasNoLine(t *testing.T) {
 func TestObserversCostNoMoreThanTheMesh(t *testing.T) {
 	t.Parallel()
 	params := pubsub.DefaultGossipSubParams()
-	params.D, params.Dlo, params.Dhi, params.Dscore, params.Dout = 2, 2, 3, 1, 0
-	params.Dlazy, params.GossipFactor = 0, 0 // so that each copy is one that we chose to send
+	params.D = 2
+	params.Dlo = 2
+	params.Dhi = 3
+	params.Dscore = 1
+	params.Dout = 0
+	params.Dlazy = 0
+	params.GossipFactor = 0 // so that each copy is one that we chose to send
 	n := newTestNetwork(t, 2, append(slices.Clone(flooding), pubsub.WithGossipSubParams(params))...)
 	members := n.members(2)
 	join(t, members...)
-	awaitLines(t, members...)
+	awaitStreams(t, members...)
 	hub := members[0]
 	for range 20 {
 		join(t, hub, n.observer())
 	}
-	for signer, most := range []int{params.Dhi + maxBystanders, params.Dhi} {
+	for signer, most := range []int{params.Dhi + policy.MaxBystanders, params.Dhi} {
 		testkit.Eventually(t, "the mesh is pruned, and an envelope goes to no more than "+strconv.Itoa(most), func() bool {
 			before := hub.topicOut.Load()
+			time.Sleep(3 * params.HeartbeatInterval / 10)
+			if hub.topicOut.Load() != before { // observers are still fetching what they were offered
+				return false
+			}
 			members[1-signer].await(members[signer].say(0))
 			time.Sleep(50 * time.Millisecond) // too short a wait only costs another try
 			sent := hub.topicOut.Load() - before
@@ -115,51 +127,34 @@ func TestObserversCostNoMoreThanTheMesh(t *testing.T) {
 	}
 }
 
-func TestTheTopicTakesOverFromABadLine(t *testing.T) {
+func TestTheTopicTakesOverFromABadStream(t *testing.T) {
 	sideBySide(t, map[string]link.Conditions{
 		"dead": {Cut: true}, "dead one way": {Loss: 1}, "slow": {Latency: time.Hour},
 	}, func(t *testing.T, bad link.Conditions) {
 		pair := newTestNetwork(t, 2).members(2)
 		join(t, pair...)
-		awaitLines(t, pair...)
+		awaitStreams(t, pair...)
 		pair[0].host.SetAll(bad)
 		testkit.Eventually(t, "both notice", func() bool { return !pair[0].spares(pair[1], pair[0]) && !pair[1].spares(pair[0], pair[1]) })
 		allHear(t, pair...)
 
 		pair[0].host.SetAll(link.Conditions{})
 		if bad.Latency == 0 {
-			awaitLines(t, pair...)
+			awaitStreams(t, pair...)
 			allHear(t, pair...)
 		}
 	})
 }
 
-func TestOnlyALineThatIsSilentOrLaterThanTheRestIsUnsound(t *testing.T) {
-	const beat, long = time.Second, 20 * time.Second
-	for name, c := range map[string]struct {
-		lines []reading
-		sound bool
-	}{
-		"all are quick":    {[]reading{{lag: beat}, {lag: beat}}, true},
-		"all are late":     {[]reading{{lag: long}, {lag: long / 2}, {lag: long}}, true},
-		"it alone is late": {[]reading{{lag: long}, {lag: beat}, {lag: beat}}, false},
-		"all are silent":   {[]reading{{lag: long, silence: long}}, false},
-	} {
-		if got := c.lines[0].sound(beat, medianLag(c.lines)); got != c.sound {
-			t.Errorf("%s: sound is %v", name, got)
-		}
-	}
-}
-
-func TestMembersGoAroundALineThatLags(t *testing.T) {
+func TestMembersGoAroundAStreamThatLags(t *testing.T) {
 	t.Parallel()
 	members := newTestNetwork(t, 4).members(4)
 	join(t, members...)
-	awaitLines(t, members...)
+	awaitStreams(t, members...)
 	slow, victim := members[0], members[1]
 	var latency time.Duration
 	testkit.Eventually(t, "the victim asks for the slow member's envelopes on the topic", func() bool {
-		latency += 40 * time.Millisecond // by degrees, so that the line is never silent
+		latency += 40 * time.Millisecond // by degrees, so that the stream is never silent
 		slow.host.Set(victim.host.ID(), link.Conditions{Latency: latency})
 		slow.say(0)
 		return !members[2].spares(victim, slow)
@@ -168,11 +163,11 @@ func TestMembersGoAroundALineThatLags(t *testing.T) {
 	allHear(t, members...)
 }
 
-func TestALineWaitsForTheNextEpochButNotForEver(t *testing.T) {
+func TestAStreamWaitsForTheNextEpochButNotForEver(t *testing.T) {
 	t.Parallel()
 	members := newTestNetwork(t, 3).members(3)
 	join(t, members...)
-	awaitLines(t, members...)
+	awaitStreams(t, members...)
 	leader, follower, straggler := members[0], members[1], members[2]
 	leader.inNextEpoch.Store(true)
 	follower.untilNextEpoch.Store(3)
@@ -186,17 +181,17 @@ func TestALineWaitsForTheNextEpochButNotForEver(t *testing.T) {
 	}
 }
 
-func TestALineThatEndsIsOpenedAgain(t *testing.T) {
+func TestAStreamThatEndsIsOpenedAgain(t *testing.T) {
 	t.Parallel()
 	pair := newTestNetwork(t, 2).members(2)
 	join(t, pair...)
-	awaitLines(t, pair...)
+	awaitStreams(t, pair...)
 	pair[0].host.Rewrite(func(peer.ID, []byte) [][]byte { return [][]byte{{wire.Version, 0}} })
 	pair[0].say(0)
-	testkit.Eventually(t, "garbage ends the line", func() bool { return pair[1].Rejected() == 1 && !pair[0].spares(pair[1], pair[0]) })
+	testkit.Eventually(t, "garbage ends the stream", func() bool { return pair[1].Rejected() == 1 && !pair[0].spares(pair[1], pair[0]) })
 	pair[0].host.Rewrite(nil)
 	allHear(t, pair...)
-	testkit.Eventually(t, "there is a new line", func() bool { return pair[0].lines.reach(pair[1].host.ID()) })
+	testkit.Eventually(t, "there is a new stream", func() bool { return pair[0].streams.reach(pair[1].host.ID()) })
 }
 
 func TestWhatASignerKeepsFromSomeReachesAll(t *testing.T) {
@@ -204,7 +199,7 @@ func TestWhatASignerKeepsFromSomeReachesAll(t *testing.T) {
 		members := newTestNetwork(t, 6).members(6)
 		liar, victim, honest := members[0], members[1], members[1:]
 		join(t, members...)
-		awaitLines(t, members...)
+		awaitStreams(t, members...)
 		other := func(sealed []byte) []byte {
 			e, _ := wire.Decode(sealed)
 			e.Retired = true
@@ -230,7 +225,7 @@ func TestWhatASignerKeepsFromSomeReachesAll(t *testing.T) {
 		testkit.Eventually(t, "the others learn what the victim was told", func() bool {
 			return !lies || slices.ContainsFunc(honest[1:], func(m *node) bool { return m.deliveries(other(sealed)) > 0 })
 		})
-		awaitLines(t, honest...)
+		awaitStreams(t, honest...)
 	})
 }
 
@@ -239,21 +234,21 @@ func TestASecondPeerWithOneKeyIsHeardOnTheTopic(t *testing.T) {
 	n := newTestNetwork(t, 2)
 	members, twin := n.members(2), n.start(0)
 	join(t, members...)
-	awaitLines(t, members...)
+	awaitStreams(t, members...)
 	twin.number.Store(1 << 32)
 	join(t, members[1], twin)
 	awaitPaths(t, members[0], members[1], twin)
-	if members[1].lines.reach(twin.host.ID()) || !members[1].lines.reach(members[0].host.ID()) {
-		t.Error("the twin has taken the line")
+	if members[1].streams.reach(twin.host.ID()) || !members[1].streams.reach(members[0].host.ID()) {
+		t.Error("the twin has taken the stream")
 	}
 }
 
-func TestAStrangerGetsNoLineAndLearnsNothing(t *testing.T) {
+func TestAStrangerGetsNoStreamAndLearnsNothing(t *testing.T) {
 	t.Parallel()
 	n := newTestNetwork(t, 3)
 	members := n.members(2)
 	join(t, members...)
-	awaitLines(t, members...)
+	awaitStreams(t, members...)
 	ownKey, err := config.GenerateKey()
 	must(t, err)
 	signed := func(from seat, network byte, key *config.Key) func(peer.ID) []byte {
@@ -273,13 +268,13 @@ func TestAStrangerGetsNoLineAndLearnsNothing(t *testing.T) {
 		"another network's":      {hello: signed(absent, 1, n.keys[2])},
 		"an unknown epoch":       {hello: signed(seat{1, 2}, 0, n.keys[2])},
 		"no such member":         {hello: signed(seat{member: 3}, 0, ownKey)},
-		"a report with no hello": {hello: func(peer.ID) []byte { return report{}.encode() }},
+		"a report with no hello": {hello: func(peer.ID) []byte { return framed(policy.ControlFrame(policy.HelloFrame+1, make([]byte, 16))) }},
 		"a large frame":          {hello: func(peer.ID) []byte { return framed(make([]byte, 1000)) }},
 		"the member itself":      {hello: signed(absent, 0, n.keys[2]), answered: true},
 	} {
 		caller := n.newHost()
 		must(t, caller.Connect(t.Context(), *host.InfoFromHost(members[0].host)))
-		s, err := caller.NewStream(t.Context(), members[0].host.ID(), members[0].operator.protocol)
+		s, err := caller.NewStream(t.Context(), members[0].host.ID(), members[0].dialer.direct)
 		must(t, err)
 		_, _ = s.Write(c.hello(caller.ID())) // it may have been reset already
 		if _, err = readHello(bufio.NewReader(s)); (err == nil) != c.answered {
@@ -289,86 +284,30 @@ func TestAStrangerGetsNoLineAndLearnsNothing(t *testing.T) {
 	allHear(t, members...)
 }
 
-func TestAReportSparesOnlyItsSender(t *testing.T) {
-	d, signer, boaster := newDemand(), keyID{1}, &line{peer: "boaster"}
-	d.place("boaster", true)
-	d.place("other", true)
-	d.note(boaster, []keyID{{3}, {2}, signer})
-	if d.needs("boaster", signer) || !d.needs("other", signer) || !d.anyNeeds(signer) {
-		t.Error("the report is not believed, or is believed of another peer")
-	}
-	if d.place("other", false); d.anyNeeds(signer) || !d.anyNeeds(keyID{4}) {
-		t.Error("a peer that has left is served, or a signer that was not reported is kept back")
-	}
-}
-
 func TestCallsAreLimited(t *testing.T) {
 	ctx, leave := context.WithCancel(t.Context())
-	o, taken := newOperator(ctx, nil, config.NetworkID{}, nil), 0
+	calls, taken := newTasks(ctx, maxCalls, 1), 0
 	for i := range 4 * maxCalls {
-		if o.spawn(peer.ID(strconv.Itoa(i/2)), func() { <-ctx.Done() }) {
+		if calls.spawn(peer.ID(strconv.Itoa(i/2)), func() { <-ctx.Done() }) {
 			taken++
 		}
 	}
-	if taken != maxCalls || len(o.calls) != maxCalls {
-		t.Errorf("%d calls of %d peers are under way", taken, len(o.calls))
+	if taken != maxCalls || len(calls.byPeer) != maxCalls {
+		t.Errorf("%d calls of %d peers are under way", taken, len(calls.byPeer))
 	}
 	leave()
-	o.wait()
+	calls.wait()
 }
 
-func TestAPeerThatDoesNotReadLosesItsLine(t *testing.T) {
+func TestAPeerThatDoesNotReadLosesItsStream(t *testing.T) {
 	for _, frame := range [][]byte{{1}, make([]byte, wire.MaxEnvelopeSize)} {
 		ctx, hangUp := context.WithCancelCause(t.Context())
-		l := &line{hangUp: hangUp, due: make(chan struct{}, 1)}
+		l := &stream{hangUp: hangUp, due: make(chan struct{}, 1)}
 		for range 2 * maxQueuedFrames {
 			l.send(frame)
 		}
 		if !errors.Is(context.Cause(ctx), errBacklog) || l.queued > maxQueuedBytes || len(l.queue) > maxQueuedFrames {
-			t.Errorf("%d frames of %d bytes wait, and the line's end is %v", len(l.queue), l.queued, context.Cause(ctx))
+			t.Errorf("%d frames of %d bytes wait, and the stream's end is %v", len(l.queue), l.queued, context.Cause(ctx))
 		}
 	}
-}
-
-func TestAFloodTakesOnlyItsShareOfMemory(t *testing.T) {
-	var kept samples
-	var remembered seen
-	kept.turn(2)
-	data := make([]byte, 8<<10)
-	for i := range 3 * seenGeneration {
-		id := idOfEnvelope(wire.Hash(strconv.AppendInt(nil, int64(i), 10)))
-		remembered.add(id, true)
-		kept.add(keyID{1}, id, data[:i%len(data)])
-	}
-	kept.add(keyID{2}, envelopeID{}, data)
-	kept.add(keyID{3}, envelopeID{3}, data)
-	if early := kept.turn(2); len(early) > 0 {
-		t.Error("envelopes are offered before they have waited for a beat")
-	}
-	ids := kept.turn(2)
-	held := kept.find(slices.Concat(ids, ids))
-	if size := len(bytes.Join(held, nil)); len(held) != len(ids) || len(ids) > maxSamples/2+1 || size > maxSampleBytes/2+len(data) || !slices.Contains(ids, envelopeID{}) {
-		t.Errorf("%d envelopes are offered and %d found, of %d bytes, or the quiet signer's is lost", len(ids), len(held), size)
-	}
-	if count := len(remembered.young) + len(remembered.old); count < seenGeneration || count > 2*seenGeneration {
-		t.Errorf("%d envelopes are remembered", count)
-	}
-}
-
-func FuzzLine(f *testing.F) {
-	f.Add(report{1, 2, []keyID{{3}}}.encode())
-	f.Add(slices.Concat(control(offerFrame, make([]byte, idSize)), control(wantFrame, make([]byte, idSize)), hello{}.encode()))
-	f.Add(framed(append([]byte{wire.Version}, make([]byte, 100)...)))
-	f.Add([]byte{0xff, 0xff, 0xff, 0xff, 0x7f})
-	f.Fuzz(func(t *testing.T, data []byte) {
-		g := &gate{joined: t.Context(), receiver: &node{network: &testNetwork{}}, roster: newRoster(nil, ""), doubts: newDoubts(settings{})}
-		all := newLines(g, newDemand())
-		l := &line{key: keyID{1}, in: bufio.NewReader(bytes.NewReader(data)), hangUp: func(error) {}, due: make(chan struct{}, 1)}
-		must(t, all.add(l, nil))
-		l.mayAsk.Store(true)
-		_ = all.listen(l) // every line ends with an error
-		if l.queued > len(data) || len(all.open)+len(all.demand.spared) > 0 {
-			t.Errorf("%d bytes had us send %d, or the line is remembered", len(data), l.queued)
-		}
-	})
 }

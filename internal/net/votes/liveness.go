@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"maps"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/connmgr"
@@ -29,14 +30,14 @@ func CarrierTag(network config.NetworkID) string { return TopicName(network) + "
 // committees finds the committee of an epoch, as a [Receiver] does.
 type committees func(epoch uint64) *wire.Committee
 
-// A roster knows when each member was last heard, and its carrier: the peer that
+// liveness knows when each member was last heard, and its carrier: the peer that
 // is most often first with its envelopes, which is the member itself or its
 // sentry. Carriers are protected from trimming. A stranger cannot claim that by
 // saying so, and there is at most one for each member.
-type roster struct {
+type liveness struct {
 	conns     connmgr.ConnManager
 	tag       string
-	protected map[peer.ID]bool // only review and release use it
+	protected atomic.Pointer[map[peer.ID]bool] // the carriers, as of the latest review
 
 	mu      sync.Mutex
 	members map[[ed25519.PublicKeySize]byte]member
@@ -52,43 +53,59 @@ type member struct {
 	lead    int
 }
 
-func newRoster(conns connmgr.ConnManager, tag string) *roster {
-	return &roster{conns: conns, tag: tag, members: map[[ed25519.PublicKeySize]byte]member{}, firsts: map[peer.ID]time.Time{}, newsAt: time.Now()}
+func newLiveness(conns connmgr.ConnManager, tag string) *liveness {
+	return &liveness{conns: conns, tag: tag, members: map[[ed25519.PublicKeySize]byte]member{}, firsts: map[peer.ID]time.Time{}, newsAt: time.Now()}
 }
 
-// hear notes that a peer was first with a member's envelope.
-func (r *roster) hear(key ed25519.PublicKey, epoch uint64, from peer.ID, now time.Time) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	m := r.members[[ed25519.PublicKeySize]byte(key)]
-	m.heardAt, m.epoch = now, max(m.epoch, epoch)
+// note records that a peer was first with a member's envelope.
+func (l *liveness) note(key ed25519.PublicKey, epoch uint64, from peer.ID, now time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	m := l.members[[ed25519.PublicKeySize]byte(key)]
+	m.heardAt = now
+	m.epoch = max(m.epoch, epoch)
 	switch { // a majority vote that needs one counter
 	case from == m.carrier:
 		m.lead = min(m.lead+1, maxLead)
 	case m.lead > 1:
 		m.lead--
 	default:
-		m.carrier, m.lead = from, 1
+		m.carrier = from
+		m.lead = 1
 	}
-	r.members[[ed25519.PublicKeySize]byte(key)] = m
-	r.firsts[from], r.newsAt, r.latest = now, now, max(r.latest, epoch)
+	l.members[[ed25519.PublicKeySize]byte(key)] = m
+	l.firsts[from] = now
+	l.newsAt = now
+	l.latest = max(l.latest, epoch)
 }
 
-func (r *roster) lastHeard(key ed25519.PublicKey) time.Time {
+func (l *liveness) member(key ed25519.PublicKey) member {
 	var id [ed25519.PublicKeySize]byte
 	copy(id[:], key)
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.members[id].heardAt
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.members[id]
 }
 
-func (r *roster) latestEpoch() uint64 {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.latest
+func (l *liveness) lastHeard(key ed25519.PublicKey) time.Time { return l.member(key).heardAt }
+
+// carriers returns a set that must not be changed.
+func (l *liveness) carriers() map[peer.ID]bool {
+	if protected := l.protected.Load(); protected != nil {
+		return *protected
+	}
+	return nil
 }
 
-// A rollCall is the roster at one moment.
+func (l *liveness) carries(p peer.ID) bool { return l.carriers()[p] }
+
+func (l *liveness) latestEpoch() uint64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.latest
+}
+
+// A rollCall is who has been heard, at one moment.
 type rollCall struct {
 	carriers map[peer.ID]bool
 	// active are the peers that have brought news as lately as an idle member would.
@@ -99,14 +116,15 @@ type rollCall struct {
 }
 
 // review protects today's carriers. A validator never hears itself, and so expects one member less.
-func (r *roster) review(now time.Time, committeeOf committees, isValidator bool) rollCall {
-	r.mu.Lock()
-	call := rollCall{carriers: map[peer.ID]bool{}, active: map[peer.ID]bool{}, silence: now.Sub(r.newsAt)}
+func (l *liveness) review(now time.Time, committeeOf committees, isValidator bool) rollCall {
+	l.mu.Lock()
+	call := rollCall{carriers: map[peer.ID]bool{}, active: map[peer.ID]bool{}, silence: now.Sub(l.newsAt)}
 	expected, lately := wire.MaxMembers, longestPause(0)
-	if committee := committeeOf(r.latest); committee != nil {
-		expected, lately = len(committee.Keys), longestPause(len(committee.Keys))
+	if committee := committeeOf(l.latest); committee != nil {
+		expected = len(committee.Keys)
+		lately = longestPause(len(committee.Keys))
 	}
-	for key, m := range r.members {
+	for key, m := range l.members {
 		age := now.Sub(m.heardAt)
 		if age < lately {
 			expected--
@@ -114,16 +132,16 @@ func (r *roster) review(now time.Time, committeeOf committees, isValidator bool)
 		if age < carrierLife {
 			call.carriers[m.carrier] = true
 		} else if age > memberLife && committeeOf(m.epoch) == nil {
-			delete(r.members, key)
+			delete(l.members, key)
 		}
 	}
-	maps.DeleteFunc(r.firsts, func(_ peer.ID, at time.Time) bool { return now.Sub(at) >= lately })
-	for id := range r.firsts {
+	maps.DeleteFunc(l.firsts, func(_ peer.ID, at time.Time) bool { return now.Sub(at) >= lately })
+	for id := range l.firsts {
 		call.active[id] = true
 	}
-	r.mu.Unlock()
-	call.missing = expected > 1 || expected == 1 && !isValidator
-	r.protect(call.carriers)
+	l.mu.Unlock()
+	call.missing = expected > 1 || (expected == 1 && !isValidator)
+	l.protect(call.carriers)
 	return call
 }
 
@@ -132,16 +150,16 @@ func longestPause(members int) time.Duration {
 	return time.Duration(max(10, members)) * 350 * time.Millisecond
 }
 
-func (r *roster) release() { r.protect(nil) }
+func (l *liveness) release() { l.protect(nil) }
 
-func (r *roster) protect(carriers map[peer.ID]bool) {
-	for id := range r.protected {
+func (l *liveness) protect(carriers map[peer.ID]bool) {
+	for id := range l.carriers() {
 		if !carriers[id] {
-			r.conns.Unprotect(id, r.tag)
+			l.conns.Unprotect(id, l.tag)
 		}
 	}
 	for id := range carriers {
-		r.conns.Protect(id, r.tag)
+		l.conns.Protect(id, l.tag)
 	}
-	r.protected = carriers
+	l.protected.Store(&carriers)
 }
