@@ -84,19 +84,24 @@ func (p *BlockProof) verify(trusted *config.Network) error {
 		return fmt.Errorf("it is for someone who trusts epoch %d, but the network file is of epoch %d; ask for a proof from that epoch",
 			p.HandOvers[0].Headers[0].Epoch, c.Epoch)
 	}
+	var begun uint64 // the height after which c's epoch began
 	for _, handOver := range p.HandOvers {
 		headers, err := handOver.verify(p.Network, c)
 		if err != nil {
 			return err
 		}
-		if len(headers) != 1 || !headers[0].Closes() || headers[0].Epoch != c.Epoch {
+		if len(headers) != 1 || !headers[0].Closes() || headers[0].Epoch != c.Epoch || headers[0].Height <= begun {
 			return fmt.Errorf("the hand-over of epoch %d is not that epoch's last block", c.Epoch)
 		}
 		c = c.Next(headers[0].Next)
+		begun = headers[0].Height
 	}
 	headers, err := p.Block.verify(p.Network, c)
 	if err != nil {
 		return err
+	}
+	if len(p.HandOvers) > 0 && (headers[0].Height <= begun || headers[0].Epoch != c.Epoch) {
+		return fmt.Errorf("block %d does not lie in epoch %d, which began after block %d", headers[0].Height, c.Epoch, begun)
 	}
 	if hash := headers[0].Hash(); headers[0].Height != p.Height || !bytes.Equal(hash[:], p.Hash) {
 		return errors.New("its height and hash are not those of its first header")

@@ -23,6 +23,17 @@ type ChainStatus struct {
 	Passed, Missed uint64
 	// Stuck says what the chain waits for. It is empty unless that has taken too long.
 	Stuck string
+	// Notes say what has happened lately that needs no remedy: a hand-over, a member
+	// that was benched, a turn that this validator passed. Faults are in [Status.Warnings].
+	Notes []string
+
+	// Target is the highest block that is proved to exist. CaughtUp reports whether the
+	// application has about reached it, and the node moves with the network.
+	Target   uint64
+	CaughtUp bool
+	// Offered is the lowest height that peers say they keep, once none has sent the next block
+	// for some seconds. It is otherwise 0. Nobody vouches for it, so the chain keeps asking.
+	Offered uint64
 }
 
 func chainStatusOf(s *instance.ChainStatus) *ChainStatus {
@@ -30,6 +41,7 @@ func chainStatusOf(s *instance.ChainStatus) *ChainStatus {
 		Epoch: s.Epoch, Height: s.Final, Applied: s.Applied, Certified: s.Certified, Floor: s.Floor,
 		Slot: s.Slots, Proposer: s.Committee.Members[s.Proposer].Name, Benched: s.Benched, Silent: s.Silent,
 		Timer: s.Timer, Passed: s.Counters.Passed, Missed: s.Counters.Missed, Stuck: s.Stuck,
+		Notes: s.Notes, Target: s.Target, CaughtUp: s.CaughtUp, Offered: s.Offered,
 	}
 }
 

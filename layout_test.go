@@ -123,7 +123,7 @@ func TestImportsPointDownAndTheCoreIsPure(t *testing.T) {
 func TestLayoutCheckCatchesTrespasses(t *testing.T) {
 	for source, dir := range map[string]string{
 		`import "` + module + `"`:                          "instance",
-		`import "` + module + `/instance"`:                 "internal/core/voting",
+		`import "` + module + `/instance"`:                 "internal/core/agreement/voting",
 		`import "sync"`:                                    "internal/core",
 		`func f() { go f() }`:                              "internal/core",
 		`var t = time.Now()`:                               "protocol",

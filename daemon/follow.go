@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/internal/core/syncer"
+	"github.com/ccpeer/ccpeer/internal/core/chain/syncer"
 	"github.com/ccpeer/ccpeer/internal/net/exchange"
 	"github.com/ccpeer/ccpeer/internal/net/votes"
 )

@@ -6,7 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/ccpeer/ccpeer/internal/core/archive"
+	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/chain/archive"
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol/chain"
@@ -15,27 +16,46 @@ import (
 // Archive reads a chain from the store, beside the core and without its lock, so
 // that neither proofs nor peers that catch up can hold up a vote.
 type Archive struct {
-	mu     sync.RWMutex
-	stored *archive.Archive // nil once the manager has closed
+	manager *Manager
+	mu      sync.RWMutex
+	store   Store // nil once the manager has closed
 	// newest is the latest block that Commit has been given. The store may have it only with our vote, and not yet by height.
 	newest atomic.Pointer[chain.Block]
+	floor  atomic.Pointer[signedFloor]
 }
 
-func newArchive(store Store) *Archive { return &Archive{stored: &archive.Archive{Source: store}} }
+// signedFloor spares the signer, which strangers could otherwise keep busy.
+type signedFloor struct {
+	height uint64
+	signed wire.SignedFloor
+}
 
 func (a *Archive) close() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.stored = nil
+	a.store = nil
 }
 
-func readArchive[T any](a *Archive, read func(*archive.Archive) (T, error)) (found T, err error) {
+// withStore keeps the manager from closing while the store is read.
+func (a *Archive) withStore(read func(Store)) error {
 	a.mu.RLock()
 	defer a.mu.RUnlock()
-	if a.stored == nil {
-		return found, ErrClosed
+	if a.store == nil {
+		return ErrClosed
 	}
-	return read(a.stored)
+	read(a.store)
+	return nil
+}
+
+// readArchive has any damaged block that it meets fetched again.
+func readArchive[T any](a *Archive, read func(*archive.Archive) (T, error)) (found T, err error) {
+	if closed := a.withStore(func(store Store) { found, err = read(&archive.Archive{Source: store}) }); closed != nil {
+		return found, closed
+	}
+	if damage, ok := errors.AsType[*archive.DamagedError](err); ok {
+		a.manager.step(core.Damaged{Header: damage.Header})
+	}
+	return found, err
 }
 
 // Block returns the block at a height.
@@ -67,5 +87,29 @@ func (a *Archive) Serve(encoded []byte) ([]byte, error) {
 		return nil, err
 	}
 	answer, err := readArchive(a, func(stored *archive.Archive) (wire.SyncAnswer, error) { return stored.Serve(request) })
+	if _, damaged := errors.AsType[*archive.DamagedError](err); damaged {
+		err = nil // The asker gets what comes before that block, and turns to another peer for the rest.
+	}
+	if answer.Floor > 0 {
+		answer.Signed = a.signFloor(answer.Floor)
+	}
 	return answer.Encode(), err
+}
+
+// signFloor returns no signature on an observer, or if the signer fails.
+func (a *Archive) signFloor(height uint64) wire.SignedFloor {
+	m := a.manager
+	if known := a.floor.Load(); known != nil && known.height == height {
+		return known.signed
+	}
+	network, err := readArchive(a, (*archive.Archive).Network)
+	if m.signer == nil || err != nil {
+		return wire.SignedFloor{}
+	}
+	signed, err := wire.SignFloor(network, height, &watchedSigner{guardedSigner: m.signer, ctx: m.running})
+	if err != nil {
+		return wire.SignedFloor{}
+	}
+	a.floor.Store(&signedFloor{height, signed})
+	return signed
 }

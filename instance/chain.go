@@ -8,9 +8,8 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
-	"github.com/ccpeer/ccpeer/internal/core/archive"
-	"github.com/ccpeer/ccpeer/internal/core/engine"
-	"github.com/ccpeer/ccpeer/internal/core/syncer"
+	machine "github.com/ccpeer/ccpeer/internal/core/chain"
+	"github.com/ccpeer/ccpeer/internal/core/chain/archive"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
@@ -29,38 +28,30 @@ type ChainConfig struct {
 	Commit func(context.Context, *chain.Block) error
 	// Committee is nil if the committee never changes. It must return a valid one, or an error.
 	Committee func(context.Context) ([]chain.Member, error)
+	// OnDecided, if set, is told how long each block's slot took. It runs under the votes' lock, and must not block.
+	OnDecided func(took time.Duration)
 }
 
-// ChainPeers reaches the [Archive.Serve] of neighbours.
-type ChainPeers interface {
-	// List names the neighbours, in a fixed order.
-	List() []string
-	Fetch(ctx context.Context, peer string, request []byte) ([]byte, error)
-}
-
-// Chain runs the calls and requests that the core wants for a chain.
+// Chain makes the calls and requests that the core wants for one run of a chain.
 type Chain struct {
-	manager *Manager
-	config  ChainConfig
-	running context.Context
-	stop    context.CancelCauseFunc
+	manager    *Manager
+	config     ChainConfig
+	neighbours *neighbours
+	running    context.Context
+	stop       context.CancelCauseFunc
 
 	mu        sync.Mutex
-	cancels   map[engine.JobID]context.CancelFunc
 	certified chan struct{} // closed, and replaced, with each certificate
 }
 
 var errChainClosed = errors.New("the chain has been closed")
 
-// neighbourInterval is how often the core is told whom it can ask. One more matters little among many.
-func neighbourInterval(known int) time.Duration {
-	return min(100*time.Millisecond*time.Duration(1+known/4), time.Second)
-}
+// windDownPatience is how long a proof waits for its certificate once the chain has stopped.
+const windDownPatience = 5 * time.Second
 
 // StartChain runs the manager's one chain.
 func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
-	c := &Chain{manager: m, config: config, cancels: map[engine.JobID]context.CancelFunc{}, certified: make(chan struct{})}
-	start := core.StartChain{Config: engine.Config{
+	start := core.StartChain{Config: machine.Config{
 		Epoch: config.Epoch, Applied: config.Applied, Pipelined: config.Pipelined, Governed: config.Committee != nil, Timeout: config.Timeout,
 	}}
 	m.mu.Lock()
@@ -68,7 +59,7 @@ func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
 	if m.running.Err() != nil {
 		return nil, context.Cause(m.running)
 	}
-	if last := m.lastChain; last != nil && last != m.chain && last.inCall() {
+	if last := m.chain; last != nil && last.running.Err() != nil && m.jobs.busy(callJob) != nil {
 		return nil, fmt.Errorf("%w: a call of the chain's last run has not returned, and might yet commit a block; wait for it", ErrInvalidInput)
 	}
 	effects := m.core.Step(m.now(), start)
@@ -76,16 +67,14 @@ func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
 	if err := effects.Replies[0].Err; err != nil {
 		return nil, err
 	}
+	if m.chain != nil {
+		m.chain.neighbours.end()
+	}
+	c := &Chain{manager: m, config: config, neighbours: newNeighbours(m, config.Peers), certified: make(chan struct{})}
 	c.running, c.stop = context.WithCancelCause(m.running)
-	m.chain, m.lastChain = c, c
-	go c.listNeighbours()
+	m.chain = c
+	go c.neighbours.list()
 	return c, nil
-}
-
-func (c *Chain) inCall() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return len(c.cancels) > 0
 }
 
 // Done is closed when the chain has stopped.
@@ -103,17 +92,19 @@ func (c *Chain) Err() error {
 func (c *Chain) Close() {
 	m := c.manager
 	m.mu.Lock()
-	if c.stop(errChainClosed); m.chain == c && !m.closed {
-		m.chain = nil
+	c.stop(errChainClosed)
+	if m.chain == c && !m.closed {
 		m.apply(m.core.Step(m.now(), core.StopChain{}))
 	}
 	m.mu.Unlock()
-	m.jobs.wait()
+	m.jobs.wait(callJob)
 }
 
-// Proof returns the hand-overs since a trusted epoch, and then the stretch that
-// begins at a height. It waits for the certificate of a block that is new.
+// Proof returns the hand-overs since a trusted epoch, and then the headers from a
+// height up to a certificate. It waits for the certificate of a block that is new.
 func (c *Chain) Proof(ctx context.Context, height, trustedEpoch uint64) ([]wire.Stretch, error) {
+	stopped := c.running.Done()
+	var givenUp <-chan time.Time
 	for {
 		c.mu.Lock()
 		certified := c.certified
@@ -124,78 +115,78 @@ func (c *Chain) Proof(ctx context.Context, height, trustedEpoch uint64) ([]wire.
 		}
 		select {
 		case <-certified:
+			continue
+		case <-stopped:
+			stopped = nil
+			givenUp = c.manager.config.Clock.After(windDownPatience)
+			continue
 		case <-ctx.Done():
 			return nil, fmt.Errorf("%w, as too few validators have been heard to sign: %w", err, ctx.Err())
-		case <-c.running.Done():
-			return nil, fmt.Errorf("%w: %w: %w", ErrNoCertificate, err, context.Cause(c.running))
+		case <-givenUp:
+		case <-c.neighbours.serving.Done():
 		}
+		return nil, fmt.Errorf("%w: %w: %w", ErrNoCertificate, err, context.Cause(c.running))
 	}
 }
 
 // apply carries out effects. It needs the manager's lock, and never blocks.
-func (c *Chain) apply(effects *engine.Effects) {
-	for _, notice := range effects.Notices {
-		log.Error(notice)
-	}
+func (c *Chain) apply(effects *machine.Effects) {
+	jobs := c.manager.jobs
 	if effects.Stopped != nil {
 		log.Errorf("the chain has stopped: %q", effects.Stopped)
 		c.stop(effects.Stopped)
-		c.manager.chain = nil
-		return
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	for _, job := range effects.Jobs {
-		c.start(job)
-	}
-	for _, id := range effects.Cancelled {
-		if cancel := c.cancels[id]; cancel != nil {
-			cancel()
+		if c.running.Err() == nil {
+			c.start(job)
 		}
 	}
+	for _, id := range effects.Cancelled {
+		jobs.cancel(jobKey{callJob, uint64(id)})
+	}
 	for _, request := range effects.Requests {
-		go c.fetch(request)
+		c.neighbours.ask(request)
+	}
+	for _, id := range effects.Abandoned {
+		jobs.cancel(jobKey{requestJob, id})
+	}
+	for _, took := range effects.Decided {
+		if c.config.OnDecided != nil {
+			c.config.OnDecided(took)
+		}
 	}
 	if effects.Certified {
+		c.mu.Lock()
+		defer c.mu.Unlock()
 		close(c.certified)
 		c.certified = make(chan struct{})
 	}
 }
 
-func (c *Chain) start(job engine.Job) {
-	ctx, cancel := context.WithCancel(c.running)
-	c.cancels[job.ID] = cancel
-	if job.Call == engine.Commit {
-		c.manager.archive.newest.Store(job.Block)
+func (c *Chain) start(job machine.Job) {
+	m := c.manager
+	if job.Call == machine.Commit {
+		m.archive.newest.Store(job.Block)
 	}
-	result := engine.Result{ID: job.ID}
-	c.manager.jobs.launch("the application's "+job.Call.String(), func() error {
-		defer c.returned(job.ID)
-		return c.config.call(ctx, job, &result)
-	}, func(err error) {
+	result := machine.Result{ID: job.ID}
+	call := func(ctx context.Context) error { return c.config.call(ctx, job, &result) }
+	m.jobs.start(c.running, jobKey{callJob, uint64(job.ID)}, "the application's "+job.Call.String(), call, func(err error) {
 		result.Err = err
-		c.report(core.Called{Result: result})
+		m.report(c.running, core.Called{Result: result})
 	})
 }
 
-func (c *Chain) returned(job engine.JobID) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.cancels[job]()
-	delete(c.cancels, job)
-}
-
-func (config *ChainConfig) call(ctx context.Context, job engine.Job, result *engine.Result) (err error) {
+func (config *ChainConfig) call(ctx context.Context, job machine.Job, result *machine.Result) (err error) {
 	switch job.Call {
-	case engine.Build:
+	case machine.Build:
 		result.Payload, err = config.Build(ctx, job.Block)
-	case engine.Verify:
+	case machine.Verify:
 		err = config.Verify(ctx, job.Block)
-	case engine.Commit:
+	case machine.Commit:
 		if err = config.Commit(ctx, job.Block); err != nil {
 			return fmt.Errorf("the application could not commit block %d: %w", job.Block.Height, err)
 		}
-	case engine.Committee:
+	case machine.Committee:
 	}
 	if !job.Govern {
 		return err
@@ -206,41 +197,8 @@ func (config *ChainConfig) call(ctx context.Context, job engine.Job, result *eng
 	})
 }
 
-// fetch decodes the answer too, to keep that from the core's lock.
-func (c *Chain) fetch(request syncer.Request) {
-	answered := core.Answered{Peer: request.Peer}
-	if encoded, err := c.config.Peers.Fetch(c.running, request.Peer, request.Encode()); err != nil {
-		log.Debugw("a request for blocks failed", "peer", request.Peer, "err", err)
-	} else if answer, err := wire.DecodeSyncAnswer(encoded); err == nil {
-		answered.Answer = &answer
-	}
-	c.report(answered)
-}
-
-func (c *Chain) listNeighbours() {
-	for {
-		peers := c.config.Peers.List()
-		c.report(core.Neighbours{Peers: peers})
-		select {
-		case <-c.manager.config.Clock.After(neighbourInterval(len(peers))):
-		case <-c.running.Done():
-			return
-		}
-	}
-}
-
-// report drops what comes after the end, which is our own doing and no verdict.
-func (c *Chain) report(event core.Event) {
-	m := c.manager
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if c.running.Err() == nil {
-		m.apply(m.core.Step(m.now(), event))
-	}
-}
-
 // ChainStatus is a running chain at one moment.
-type ChainStatus = engine.Status
+type ChainStatus = machine.Status
 
 // Chain reports on the chain, unless none runs.
 func (m *Manager) Chain() (status ChainStatus, running bool) {

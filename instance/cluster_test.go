@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
 	"github.com/ccpeer/ccpeer/internal/store"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -246,7 +247,7 @@ func (c *cluster) counters(node int) Counters {
 }
 
 // usage measures the first epoch of node 0.
-func (c *cluster) usage() core.EpochUsage {
+func (c *cluster) usage() agreement.EpochUsage {
 	return look(c.nodes[0], core.View.Usage).Epochs[0]
 }
 

@@ -57,6 +57,8 @@ type Config struct {
 	Signer    wire.Signer // nil for an observer
 
 	Retention    uint64        // decided instances to keep in each lane
+	RetainBlocks uint64        // of a chain; 0 means as many as Retention
+	RetainBytes  uint64        // of those blocks' payloads; 0 means no limit
 	MaxOpen      int           // instances in memory before callers must wait
 	BlockTimeout time.Duration // for the first proposer; each that runs out of time adds as much again
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/core/blocks"
+	"github.com/ccpeer/ccpeer/internal/core/agreement/blocks"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
@@ -110,7 +110,7 @@ func (c *cluster) blockOf(label string, size int) []byte {
 func proposalOf(key Key, block []byte) (announce, parts wire.Envelope) {
 	named := blocks.Key{Ref: key.Ref, Digest: sha256.Sum256(block)}
 	announce.Votes = []wire.Vote{voteAt(key, wire.Propose, named.Digest.Value()), voteAt(key, protocol.Input, named.Digest.Value())}
-	parts.Parts = blocks.AppendParts(nil, named, block, 0)
+	parts.Parts = wire.Split(named.Ref, named.Digest, block, 0)
 	return announce, parts
 }
 

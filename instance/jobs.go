@@ -6,139 +6,99 @@ import (
 	"runtime/debug"
 	"sync"
 	"time"
-
-	"github.com/ccpeer/ccpeer/internal/core"
-	"github.com/ccpeer/ccpeer/internal/core/blocks"
 )
+
+// jobKind tells apart the work whose IDs the core counts separately, or that Close treats differently.
+type jobKind uint8
+
+const (
+	checkJob   jobKind = iota // the application's check of a block
+	callJob                   // a call of the chain's application
+	requestJob                // a request to a neighbour
+	ownJob                    // work that nobody cancels; the runner numbers it
+	jobKinds
+)
+
+type jobKey struct {
+	kind jobKind
+	id   uint64
+}
 
 // jobs runs the work that the core asks for, each piece on a goroutine of its
 // own. The core limits how many are out.
 type jobs struct {
-	ctx    context.Context
-	config Config
-	report func(core.Event)
+	clock Clock
 
 	mu      sync.Mutex
-	coins   map[uint64]Coin // by epoch
-	cancels map[blocks.CheckID]context.CancelFunc
-	out     int
-	idle    chan struct{} // gets a token when out falls to 0
+	cancels map[jobKey]context.CancelFunc
+	out     [jobKinds]int
+	lastID  uint64
+	ended   chan struct{} // closed, and replaced, when a job ends that someone waits for
 }
 
 // closeGrace is how long Close waits for callbacks, which may have called it.
 const closeGrace = 250 * time.Millisecond
 
-func newJobs(ctx context.Context, config Config, report func(core.Event)) *jobs {
-	return &jobs{
-		ctx: ctx, config: config, report: report,
-		coins: map[uint64]Coin{}, cancels: map[blocks.CheckID]context.CancelFunc{}, idle: make(chan struct{}, 1),
-	}
-}
-
-// setCoin is given nil when an epoch has no more use for one.
-func (j *jobs) setCoin(epoch uint64, coin Coin) {
+// start runs work, and then done with its error or its panic. The job no longer counts as out by then.
+func (j *jobs) start(ctx context.Context, key jobKey, what string, work func(context.Context) error, done func(error)) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.coins[epoch] = coin; coin == nil {
-		delete(j.coins, epoch)
+	if key.kind == ownJob {
+		j.lastID++
+		key.id = j.lastID
 	}
-}
-
-func (j *jobs) start(effects *core.Effects) {
-	if len(effects.Tosses)+len(effects.Checks)+len(effects.Cancelled)+len(effects.Evidence) == 0 {
-		return
-	}
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	for _, job := range effects.Tosses {
-		j.toss(job, j.coins[job.Key.Epoch])
-	}
-	for _, job := range effects.Checks {
-		j.check(job)
-	}
-	for _, id := range effects.Cancelled {
-		if cancel := j.cancels[id]; cancel != nil {
-			cancel()
-		}
-	}
-	for _, ev := range effects.Evidence {
-		if tell := j.config.OnEvidence; tell != nil {
-			goShielded("the evidence handler", func() error { tell(evidenceOf(ev)); return nil }, func(error) {})
-		}
-	}
-}
-
-func (j *jobs) toss(job core.CoinJob, coin Coin) {
-	tossed := core.Tossed{Job: job}
-	j.run("the coin", func() (err error) {
-		if result := &tossed.Result; job.Shares == nil {
-			result.Share, err = coin.Share(job.Name)
-		} else {
-			result.Value, result.Bad, result.Known = coin.Combine(job.Name, job.Shares)
-		}
-		return err
-	}, func(err error) core.Event {
-		tossed.Err = err
-		return tossed
-	})
-}
-
-func (j *jobs) check(job core.CheckJob) {
-	ctx, cancel := context.WithCancel(j.ctx)
-	j.cancels[job.ID] = cancel
-	j.run("the block check", func() error { return j.config.CheckBlock(ctx, Key(job.Key), job.Block) }, func(err error) core.Event {
-		cancel()
-		delete(j.cancels, job.ID)
-		return core.Checked{Job: job, Accepted: err == nil}
-	})
-}
-
-// launch is run for work that reports by itself.
-func (j *jobs) launch(what string, work func() error, done func(error)) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.out++
-	goShielded(what, work, func(err error) {
-		j.mu.Lock()
-		j.finished()
-		j.mu.Unlock()
+	ctx, j.cancels[key] = context.WithCancel(ctx)
+	j.out[key.kind]++
+	goShielded(what, func() error { return work(ctx) }, func(err error) {
+		j.finish(key)
 		done(err)
 	})
 }
 
-func (j *jobs) finished() {
-	if j.out--; j.out == 0 {
-		signal(j.idle)
+func (j *jobs) finish(key jobKey) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.cancels[key]()
+	delete(j.cancels, key)
+	j.out[key.kind]--
+	if j.ended != nil {
+		close(j.ended)
+		j.ended = nil
 	}
 }
 
-// run needs mu, and so has result.
-func (j *jobs) run(what string, work func() error, result func(error) core.Event) {
-	j.out++
-	goShielded(what, work, func(err error) {
-		j.mu.Lock()
-		event := result(err)
-		j.finished()
-		j.mu.Unlock()
-		if j.ctx.Err() == nil { // or the error is our own doing, and no verdict
-			j.report(event)
-		}
-	})
-}
-
-func (j *jobs) busy() bool {
+// cancel ends a job's context, if the job is still out.
+func (j *jobs) cancel(key jobKey) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return j.out > 0
+	if cancel := j.cancels[key]; cancel != nil {
+		cancel()
+	}
 }
 
-// wait gives the jobs, whose contexts have ended, a moment to return.
-func (j *jobs) wait() {
-	for patience := j.config.Clock.After(closeGrace); j.busy(); {
-		select {
-		case <-j.idle:
-		case <-patience:
-			return
+// busy returns nil if no job of a kind is out, and otherwise a channel that is closed when the next job ends.
+func (j *jobs) busy(kind jobKind) <-chan struct{} {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.out[kind] == 0 {
+		return nil
+	}
+	if j.ended == nil {
+		j.ended = make(chan struct{})
+	}
+	return j.ended
+}
+
+// wait gives the jobs of some kinds, whose contexts have ended, a moment to return.
+func (j *jobs) wait(kinds ...jobKind) {
+	patience := j.clock.After(closeGrace)
+	for _, kind := range kinds {
+		for ended := j.busy(kind); ended != nil; ended = j.busy(kind) {
+			select {
+			case <-ended:
+			case <-patience:
+				return
+			}
 		}
 	}
 }

@@ -12,6 +12,8 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 
 	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
+	"github.com/ccpeer/ccpeer/internal/core/chain"
 	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -21,10 +23,11 @@ var log = logging.Logger("ccpeer/instance")
 
 // Manager runs all the instances of one node. It is safe for concurrent use.
 type Manager struct {
-	config  Config
-	started time.Time
-	signer  *guardedSigner // nil for an observer
-	jobs    *jobs
+	config    Config
+	started   time.Time
+	signer    *guardedSigner // nil for an observer
+	jobs      *jobs
+	transfers transfers
 
 	// alive ends when the manager closes. Running ends then too, or at a halt,
 	// and its cause says which.
@@ -44,21 +47,22 @@ type Manager struct {
 	mu          sync.Mutex
 	core        *core.Core
 	closed      bool // the core may then be looked at, but nothing may read the store
-	tickets     core.Ticket
-	calls       map[core.Ticket]chan core.Reply
+	tickets     agreement.Ticket
+	calls       map[agreement.Ticket]chan agreement.Reply
 	subscribers map[*Subscription]struct{}
 	sent        Counters
-	chain       *Chain // nil unless one runs
-	lastChain   *Chain
+	coins       map[uint64]Coin // by epoch
+	chain       *Chain          // the latest run, which may have stopped
 }
 
 // New starts a manager. It does nothing until it has a committee: see [Manager.Install].
 func New(config Config) (*Manager, error) {
 	m := &Manager{
 		config: config, started: config.Clock.Now(), halted: make(chan struct{}), flushDue: make(chan struct{}, 1),
-		calls: map[core.Ticket]chan core.Reply{}, subscribers: map[*Subscription]struct{}{},
+		calls: map[agreement.Ticket]chan agreement.Reply{}, subscribers: map[*Subscription]struct{}{}, coins: map[uint64]Coin{},
+		jobs: &jobs{clock: config.Clock, cancels: map[jobKey]context.CancelFunc{}}, transfers: transfers{cancels: map[uint64]context.CancelFunc{}},
 	}
-	settings := core.Config{
+	settings := agreement.Config{
 		Limits: limits.Limits{
 			Retention: config.Retention, MaxOpen: config.MaxOpen, BlockTimeout: config.BlockTimeout, SignerPatience: config.SignerPatience,
 		}.WithDefaults(),
@@ -74,12 +78,12 @@ func New(config Config) (*Manager, error) {
 		}
 		settings.Key = m.signer.key
 	}
-	if m.core, err = core.New(settings); err != nil {
+	if m.core, err = core.New(core.Config{Config: settings, Blocks: chain.Retention{Blocks: config.RetainBlocks, Bytes: config.RetainBytes}}); err != nil {
 		return nil, err
 	}
 	m.alive, m.end = context.WithCancel(context.Background())
 	m.running, m.stop = context.WithCancelCause(context.Background())
-	m.jobs, m.archive = newJobs(m.running, config, m.step), newArchive(config.Store)
+	m.archive = &Archive{manager: m, store: config.Store}
 	m.close = sync.OnceFunc(m.shutDown)
 	m.publishCommittees()
 	m.loops.Go(func() { flusher{m}.run() })
@@ -101,7 +105,7 @@ func (m *Manager) shutDown() {
 	m.closed = true
 	m.mu.Unlock()
 	m.archive.close()
-	m.jobs.wait()
+	m.jobs.wait(checkJob, callJob, ownJob)
 }
 
 // Err says why voting has stopped for good, or returns nil.
@@ -130,7 +134,7 @@ func (m *Manager) Answer(observer string, encoded []byte) ([][]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	var answer *core.Outgoing
+	var answer *agreement.Outgoing
 	m.mu.Lock()
 	if !m.closed {
 		answer = m.apply(m.core.Step(m.now(), core.Asked{Observer: observer, Epoch: epoch, Request: &request})).Answer
@@ -161,42 +165,6 @@ func (m *Manager) step(event core.Event) {
 	if !m.closed {
 		m.apply(m.core.Step(m.now(), event))
 	}
-}
-
-// apply carries out effects. It needs mu, and never blocks.
-func (m *Manager) apply(effects *core.Effects) *core.Effects {
-	for _, reply := range effects.Replies {
-		if caller := m.calls[reply.Ticket]; caller != nil {
-			caller <- reply
-			delete(m.calls, reply.Ticket)
-		}
-	}
-	if len(effects.Outcomes) > 0 {
-		for s := range m.subscribers {
-			s.push(effects.Outcomes)
-		}
-	}
-	for _, notice := range effects.Notices {
-		log.Warn(notice)
-	}
-	for _, request := range effects.Asks {
-		m.config.Transport.Ask(request)
-	}
-	if effects.NewSigners {
-		m.publishCommittees()
-	}
-	if m.jobs.start(effects); m.chain != nil {
-		m.chain.apply(&effects.Chain)
-	}
-	if effects.Halt != nil {
-		if m.stop(effects.Halt); m.Err() != nil {
-			close(m.halted)
-		}
-	}
-	if effects.Due {
-		signal(m.flushDue)
-	}
-	return effects
 }
 
 // signal leaves a token in a channel with room for one.

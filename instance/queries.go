@@ -2,6 +2,7 @@ package instance
 
 import (
 	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
@@ -59,13 +60,13 @@ func (m *Manager) Explain(key Key) (Progress, error) {
 
 // Stalled describes the oldest undecided instances.
 func (m *Manager) Stalled(limit int) (oldest []Progress) {
-	for _, p := range look(m, func(v core.View) []core.Progress { return v.Stalled(limit) }) {
+	for _, p := range look(m, func(v core.View) []agreement.Progress { return v.Stalled(limit) }) {
 		oldest = append(oldest, progressOf(p))
 	}
 	return oldest
 }
 
-func progressOf(p core.Progress) Progress {
+func progressOf(p agreement.Progress) Progress {
 	return Progress{Key(p.Key), p.Step, p.Missing, p.Age, p.Decided}
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -58,7 +59,7 @@ const attestBudget = 100 * time.Millisecond
 
 // seal signs envelopes and the attestations in them, and returns those before
 // the first failure. The events tell the core how the signer did.
-func (g *guardedSigner) seal(ctx context.Context, envelopes []core.Outgoing) (all [][]byte, events []core.Event, err error) {
+func (g *guardedSigner) seal(ctx context.Context, envelopes []agreement.Outgoing) (all [][]byte, events []core.Event, err error) {
 	began, signer := g.clock.Now(), &watchedSigner{guardedSigner: g, ctx: ctx}
 	for _, out := range envelopes {
 		attested := 0
@@ -87,7 +88,7 @@ func (g *guardedSigner) seal(ctx context.Context, envelopes []core.Outgoing) (al
 
 // sealAnswer signs for an observer. Strangers get one call of a remote signer
 // at a time between them, so that they cannot crowd out our votes.
-func (g *guardedSigner) sealAnswer(ctx context.Context, answer *core.Outgoing) ([][]byte, error) {
+func (g *guardedSigner) sealAnswer(ctx context.Context, answer *agreement.Outgoing) ([][]byte, error) {
 	if !g.local {
 		select {
 		case g.answering <- struct{}{}:
@@ -98,9 +99,9 @@ func (g *guardedSigner) sealAnswer(ctx context.Context, answer *core.Outgoing) (
 			return nil, context.Cause(ctx)
 		}
 	}
-	var envelopes []core.Outgoing
+	var envelopes []agreement.Outgoing
 	for _, envelope := range wire.Pack(answer.Envelope) {
-		envelopes = append(envelopes, core.Outgoing{Committee: answer.Committee, Envelope: envelope})
+		envelopes = append(envelopes, agreement.Outgoing{Committee: answer.Committee, Envelope: envelope})
 	}
 	all, _, err := g.seal(ctx, envelopes)
 	return all, err

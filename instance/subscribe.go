@@ -5,8 +5,8 @@ import (
 	"errors"
 
 	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/agreement/voting"
 	"github.com/ccpeer/ccpeer/internal/core/ordered"
-	"github.com/ccpeer/ccpeer/internal/core/voting"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 

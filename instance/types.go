@@ -3,9 +3,9 @@ package instance
 import (
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/core/agreement/voting"
+	"github.com/ccpeer/ccpeer/internal/core/agreement/watch"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
-	"github.com/ccpeer/ccpeer/internal/core/voting"
-	"github.com/ccpeer/ccpeer/internal/core/watch"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 )

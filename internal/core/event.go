@@ -3,13 +3,13 @@ package core
 import (
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/core/blocks"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
+	"github.com/ccpeer/ccpeer/internal/core/chain"
+	"github.com/ccpeer/ccpeer/internal/core/chain/syncer"
 	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
-	"github.com/ccpeer/ccpeer/internal/core/engine"
-	"github.com/ccpeer/ccpeer/internal/core/voting"
 	"github.com/ccpeer/ccpeer/internal/wire"
-	"github.com/ccpeer/ccpeer/protocol"
+	rules "github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 // Event is one of the types in this file.
@@ -19,7 +19,7 @@ type Event interface{ happen(*Core) }
 type (
 	// Heard is a member's envelope. Our own must not come back, except by way of another peer.
 	Heard struct{ *wire.Verified }
-	// Asked is an observer's request, which [Effects.Answer] answers.
+	// Asked is an observer's request, which [agreement.Effects.Answer] answers.
 	Asked struct {
 		Observer string
 		Epoch    uint64
@@ -27,62 +27,40 @@ type (
 	}
 )
 
-// Ticket names a call, and its one [Reply]. The shell picks it.
-type Ticket uint64
-
-// Call is what the calls about one instance have in common.
-type Call struct {
-	Ticket Ticket
-	Key    wire.Key
-}
-
-// What callers want.
+// What callers want. [agreement.Node] says what each does.
 type (
-	// Propose gives an input. The reply comes once there is room for the instance
-	// or, with Wait, once it has an outcome.
-	Propose struct {
-		Call
-		Input  protocol.Value
-		Digest wire.Digest // of Input, if that is a block
-		Wait   bool
-	}
+	// Propose gives an input.
+	Propose agreement.Propose
 	// Await waits for an outcome, and gives no input.
-	Await struct{ Call }
+	Await struct{ agreement.Call }
 	// FetchBlock wants the bytes of a decided block.
-	FetchBlock struct{ Call }
+	FetchBlock struct{ agreement.Call }
 	// Certify wants the signatures for a certificate.
-	Certify struct{ Call }
+	Certify struct{ agreement.Call }
 	// Withdraw gives up an undecided instance.
-	Withdraw struct{ Call }
+	Withdraw struct{ agreement.Call }
 	// Cancel ends the wait of an earlier call, which then gets no reply.
-	Cancel struct{ Call }
+	Cancel struct{ agreement.Call }
 
 	// Install adds a committee. Stored comes from [disk.LoadEpoch], unless the epoch is installed.
 	Install struct {
-		Ticket    Ticket
+		Ticket    agreement.Ticket
 		Committee committee.Spec
 		Stored    *disk.Epoch
 	}
 	// Retire deletes an epoch for good.
 	Retire struct {
-		Ticket Ticket
+		Ticket agreement.Ticket
 		Epoch  uint64
 	}
 )
 
 // What came of work.
 type (
-	// Tossed answers a [CoinJob].
-	Tossed struct {
-		Job    CoinJob
-		Result voting.CoinResult
-		Err    error
-	}
-	// Checked answers a [CheckJob], also one that was cancelled.
-	Checked struct {
-		Job      CheckJob
-		Accepted bool
-	}
+	// Tossed answers an [agreement.CoinJob].
+	Tossed agreement.Tossed
+	// Checked answers an [agreement.CheckJob], also one that was cancelled.
+	Checked agreement.Checked
 	// Signed says how the signer did. What it failed to sign is lost, which repair makes good.
 	Signed struct {
 		Err  error
@@ -96,20 +74,26 @@ type (
 type (
 	// StartChain gets its reply at once.
 	StartChain struct {
-		Ticket Ticket
-		engine.Config
+		Ticket agreement.Ticket
+		chain.Config
 	}
-	// StopChain leaves the jobs that are out for the shell to cancel.
+	// StopChain leaves the jobs that are out for the shell to cancel. Work and requests go on.
 	StopChain struct{}
-	// Called answers an [engine.Job].
-	Called struct{ engine.Result }
+	// Called answers a [chain.Job].
+	Called struct{ chain.Result }
+	// Worked answers a [chain.Work].
+	Worked struct{ chain.Done }
 	// Neighbours are the peers that can be asked for the chain, in a fixed order.
-	Neighbours struct{ Peers []string }
-	// Answered ends a request to one of them. Answer is nil if it failed.
-	Answered struct {
-		Peer   string
-		Answer *wire.SyncAnswer
+	Neighbours struct{ Peers []syncer.Neighbour }
+	// Receiving says how many bytes of a neighbour's answer have come so far.
+	Receiving struct {
+		Request uint64
+		Bytes   int
 	}
+	// Answered ends a request: see [syncer.Request.Check].
+	Answered struct{ syncer.Checked }
+	// Damaged names a stored block whose body could not be read.
+	Damaged struct{ rules.Header }
 )
 
 // What time brings.
@@ -120,37 +104,34 @@ type (
 	Stop struct{}
 )
 
-// CoinJob is a pairing for the epoch's coin.
-type CoinJob struct {
-	Key wire.Key
-	voting.CoinWork
-}
-
-// CheckJob is a block for the application to check.
-type CheckJob struct {
-	ID    blocks.CheckID
-	Key   wire.Key
-	Block []byte
-}
-
 func (e Heard) happen(c *Core)      { c.hear(e.Verified) }
-func (e Asked) happen(c *Core)      { c.answer(e) }
-func (e Propose) happen(c *Core)    { c.call(e.Call, func(to *callers) { to.propose(e, false) }) }
-func (e Await) happen(c *Core)      { c.call(e.Call, func(to *callers) { to.await(e.Call) }) }
-func (e FetchBlock) happen(c *Core) { c.call(e.Call, func(to *callers) { to.fetchBlock(e.Call) }) }
-func (e Certify) happen(c *Core)    { c.call(e.Call, func(to *callers) { to.certify(e.Call) }) }
-func (e Withdraw) happen(c *Core)   { c.call(e.Call, func(to *callers) { to.withdraw(e.Call) }) }
-func (e Cancel) happen(c *Core)     { c.cancel(e.Call) }
-func (e Install) happen(c *Core)    { c.replyOnDisk(e.Ticket, c.host.installAsked(e.Committee, e.Stored)) }
-func (e Retire) happen(c *Core)     { c.replyOnDisk(e.Ticket, c.host.retireAsked(e.Epoch)) }
-func (e Tossed) happen(c *Core)     { c.work.tossed(e) }
-func (e Checked) happen(c *Core)    { c.work.checked(e) }
-func (e Signed) happen(c *Core)     { c.signed(e) }
-func (e Failed) happen(c *Core)     { c.halt(e.Err) }
-func (e StartChain) happen(c *Core) { c.reply(Reply{Ticket: e.Ticket, Err: c.host.start(e.Config)}) }
-func (StopChain) happen(c *Core)    { c.chain.Stop(c.host) }
-func (e Called) happen(c *Core)     { c.chain.Called(c.host, e.Result) }
-func (e Neighbours) happen(c *Core) { c.chain.SetPeers(c.now, e.Peers) }
-func (e Answered) happen(c *Core)   { c.chain.Answered(c.now, c.host, e.Peer, e.Answer) }
+func (e Asked) happen(c *Core)      { c.agreement.Answer(e.Observer, e.Epoch, e.Request) }
+func (e Propose) happen(c *Core)    { c.agreement.Propose(agreement.Propose(e)) }
+func (e Await) happen(c *Core)      { c.agreement.Await(e.Call) }
+func (e FetchBlock) happen(c *Core) { c.agreement.FetchBlock(e.Call) }
+func (e Certify) happen(c *Core)    { c.agreement.Certify(e.Call) }
+func (e Withdraw) happen(c *Core)   { c.agreement.Withdraw(e.Call) }
+func (e Cancel) happen(c *Core)     { c.agreement.Cancel(e.Call) }
+func (e Tossed) happen(c *Core)     { c.agreement.Tossed(agreement.Tossed(e)) }
+func (e Checked) happen(c *Core)    { c.agreement.Checked(agreement.Checked(e)) }
+func (e Signed) happen(c *Core)     { c.agreement.Signed(e.Err, e.Took) }
+func (e Failed) happen(c *Core)     { c.agreement.Halt(e.Err) }
+func (StopChain) happen(c *Core)    { c.chain.Stop() }
+func (e Called) happen(c *Core)     { c.chain.Called(e.Result) }
+func (e Worked) happen(c *Core)     { c.chain.Done(e.Done) }
+func (e Neighbours) happen(c *Core) { c.chain.SetNeighbours(e.Peers) }
+func (e Receiving) happen(c *Core)  { c.chain.Receiving(e.Request, e.Bytes) }
+func (e Answered) happen(c *Core)   { c.chain.Answered(e.Checked) }
+func (e Damaged) happen(c *Core)    { c.chain.Damaged(e.Header) }
 func (Tick) happen(c *Core)         { c.tick() }
-func (Stop) happen(c *Core)         { c.stopping = true }
+func (Stop) happen(c *Core)         { c.agreement.Stop() }
+
+func (e Install) happen(c *Core) {
+	c.agreement.ReplyOnDisk(e.Ticket, c.host.installAsked(e.Committee, e.Stored))
+}
+
+func (e Retire) happen(c *Core) { c.agreement.ReplyOnDisk(e.Ticket, c.host.retireAsked(e.Epoch)) }
+
+func (e StartChain) happen(c *Core) {
+	c.effects.Replies = append(c.effects.Replies, agreement.Reply{Ticket: e.Ticket, Err: c.host.start(e.Config)})
+}

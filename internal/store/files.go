@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"io/fs"
 	"slices"
@@ -140,6 +141,13 @@ func (f *files) remove(number uint64) error {
 
 func (f *files) sync() error { return syncDir(f.disk, f.dir) }
 
+// garbledFile is the path of a file whose value does not match its checksum.
+type garbledFile string
+
+func (g garbledFile) Error() string { return fmt.Sprintf("the file %s is garbled", string(g)) }
+
+func (garbledFile) Unwrap() error { return ErrCorrupt }
+
 func (f *files) read(p pointer) ([]byte, error) {
 	file, err := f.disk.Open(f.path(p.File))
 	if err != nil {
@@ -151,7 +159,7 @@ func (f *files) read(p pointer) ([]byte, error) {
 		return nil, damageUnlessIO(&fs.PathError{Op: "read", Path: f.path(p.File), Err: err})
 	}
 	if crc32.Checksum(value, castagnoli) != p.Checksum {
-		return nil, damage("the file %s is garbled", f.path(p.File))
+		return nil, garbledFile(f.path(p.File))
 	}
 	return value, nil
 }

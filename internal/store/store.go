@@ -33,7 +33,8 @@ var (
 var firstUserKey = []byte{1}
 
 // Store is safe for concurrent use. After a disk failure, or on meeting damage,
-// every call returns that first error.
+// every call returns that first error. Only a garbled file spoils no more than its
+// own value, for which Get returns [wire.ErrDamagedValue].
 type Store struct {
 	db    *pebble.DB
 	fuse  *fuse
@@ -64,6 +65,9 @@ func (s *Store) Get(key []byte) (value []byte, err error) {
 	}
 	if value, err = getCopy(s.db, key); value != nil && len(value) == 0 {
 		value, err = s.large.get(key)
+	}
+	if garbled, ok := errors.AsType[garbledFile](err); ok {
+		return nil, fmt.Errorf("%w: %w", wire.ErrDamagedValue, garbled)
 	}
 	if err := s.fuse.blow(err); err != nil {
 		return nil, err

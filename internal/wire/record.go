@@ -1,6 +1,12 @@
 package wire
 
-import "slices"
+import (
+	"errors"
+	"slices"
+)
+
+// ErrDamagedValue is a store's word that one value cannot be read, and that all others can.
+var ErrDamagedValue = errors.New("a stored value is damaged")
 
 // Write is one change to a store. It deletes the keys from Key up to, but not
 // including, End; or, if End is nil, sets Key to Value.

@@ -94,14 +94,22 @@ func (t *Timer) Choose(now, begunAt, dueAt time.Duration, p *Position, word Word
 	case word != NoWord && waited < t.pause(p):
 		return NotYet
 	case word == Passed:
+		t.inTime(begunAt, p, waited-t.BuildTime()) // The proposer may have waited that long for something to propose.
 		return ForPass
-	case word == Refused, t.Silent(begunAt, p, p.Proposer):
+	case word == Refused, t.absent(begunAt, p):
 		return ForSkip
 	case waited >= t.length:
 		t.ranOut(p)
 		return ForSkip
 	}
 	return NotYet
+}
+
+// absent reports whether the proposer is not worth waiting for. If more than f weight
+// seems silent, everything is slow. The timer must then run out, so that it grows.
+func (t *Timer) absent(now time.Duration, p *Position) bool {
+	silent := func(member int) bool { return t.Silent(now, p, member) }
+	return silent(p.Proposer) && p.Committee.Weigh(silent) <= p.Committee.MaxFaulty
 }
 
 // Ended notes whether a position's slot has added a block.
@@ -130,10 +138,11 @@ func (t *Timer) ranOut(p *Position) {
 
 // inTime halves it once a quorum, less those who take no turns, has had time to spare.
 func (t *Timer) inTime(begunAt time.Duration, p *Position, took time.Duration) {
-	if t.length == t.setting || took > t.length/4 {
+	quick := t.length > t.setting && took <= t.length/4
+	t.of(p, p.Proposer).quick = quick
+	if !quick {
 		return
 	}
-	t.of(p, p.Proposer).quick = true
 	content := func(member int) bool {
 		return t.of(p, member).quick || p.Benched(member) || t.Silent(begunAt, p, member)
 	}

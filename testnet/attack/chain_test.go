@@ -8,7 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer/config"
-	"github.com/ccpeer/ccpeer/internal/core/blocks"
+	"github.com/ccpeer/ccpeer/internal/core/agreement/blocks"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 	"github.com/ccpeer/ccpeer/protocol/chain"
@@ -20,7 +20,7 @@ func slotBlock(slot uint64, size int) ([]wire.Part, []wire.Vote) {
 	encoded := wire.EncodeBlock(&chain.Block{Header: chain.Header{Height: slot + 1, Proposer: "node0", PayloadHash: sha256.Sum256(payload)}, Payload: payload})
 	key := blocks.Key{Ref: wire.Slot(slot), Digest: sha256.Sum256(encoded)}
 	offer := wire.Vote{Ref: key.Ref, Ballot: wire.Ballot{Kinds: wire.KindsOf(protocol.Offer), Value: key.Digest.Value()}}
-	return blocks.AppendParts(nil, key, encoded, 0), []wire.Vote{offer}
+	return wire.Split(key.Ref, key.Digest, encoded, 0), []wire.Vote{offer}
 }
 
 // told returns all that a peer gets when the node says these things, in order.

@@ -4,7 +4,7 @@ import (
 	"crypto/sha256"
 	"slices"
 
-	"github.com/ccpeer/ccpeer/internal/core/blocks"
+	"github.com/ccpeer/ccpeer/internal/core/agreement/blocks"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 )
@@ -32,7 +32,7 @@ func (s *secondBlocks) replace(e *wire.Envelope, chosen func(wire.Part) bool) (m
 		if block := s.assemble(part); block != nil {
 			block = rivalOf(part.Ref, block)
 			key := blocks.Key{Ref: part.Ref, Digest: sha256.Sum256(block)}
-			e.Parts, s.rivals[part.Digest.Value()] = blocks.AppendParts(e.Parts, key, block, 0), key.Digest.Value()
+			e.Parts, s.rivals[part.Digest.Value()] = append(e.Parts, wire.Split(key.Ref, key.Digest, block, 0)...), key.Digest.Value()
 		}
 	}
 	return len(s.rivals) - before

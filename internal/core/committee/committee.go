@@ -41,6 +41,7 @@ type Coin interface {
 type Verifier interface {
 	Open(sealed []byte) (*wire.Verified, error)
 	Attested(member int, a *wire.Attestation) bool
+	SignedFloor(member int, floor uint64, signature []byte) bool
 }
 
 // Committee is the validators of one epoch, as one node sees them.

@@ -2,6 +2,7 @@ package disk
 
 import (
 	"cmp"
+	"errors"
 
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
@@ -39,7 +40,17 @@ func (r *Reader) Record(key wire.Key) (record wire.Record, ok bool) {
 
 // Block returns nil if the block is not stored.
 func (r *Reader) Block(key wire.Key, digest wire.Digest) []byte {
-	block, err := r.Get(blockKey(key, digest))
-	r.err = cmp.Or(r.err, err)
+	block, err := GetBlock(r.Source, key, digest)
+	r.Fail(err)
 	return block
+}
+
+// GetBlock returns a block that was stored with a vote, or nil. One that is damaged is
+// as good as absent: it is no vote, and peers hold it too.
+func GetBlock(source Source, key wire.Key, digest wire.Digest) ([]byte, error) {
+	block, err := source.Get(blockKey(key, digest))
+	if errors.Is(err, wire.ErrDamagedValue) {
+		return nil, nil
+	}
+	return block, err
 }

@@ -37,7 +37,7 @@ func Prune(lane wire.EpochLane, from, floor uint64) []wire.Write {
 	if lane.Op == wire.OpBlock {
 		from = 0 // the first release could store a block just after the floor passed it
 	}
-	if lane.Op == wire.OpBlock || lane.Op == wire.OpChain {
+	if lane.Op == wire.OpBlock || lane.Op == wire.OpChain { // Only these store blocks with their votes.
 		writes = append(writes, between(BlockTable, from))
 	}
 	return writes

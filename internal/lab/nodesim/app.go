@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
@@ -24,8 +25,8 @@ type app struct {
 	inTurn  bool // each input waits until the one before has been taken
 	retires bool
 
-	tickets   core.Ticket
-	pending   map[core.Ticket]func(core.Reply)
+	tickets   agreement.Ticket
+	pending   map[agreement.Ticket]func(agreement.Reply)
 	installed []bool // by epoch, in this run
 	retired   []bool
 }
@@ -73,7 +74,7 @@ func newApp(n *node) *app {
 	return a
 }
 
-func (a *app) ticket(then func(core.Reply)) core.Ticket {
+func (a *app) ticket(then func(agreement.Reply)) agreement.Ticket {
 	a.tickets++
 	a.pending[a.tickets] = then
 	return a.tickets
@@ -90,7 +91,7 @@ func (a *app) take(effects *core.Effects) {
 
 func (*app) inspect() {}
 
-func (a *app) replied(reply core.Reply) {
+func (a *app) replied(reply agreement.Reply) {
 	then := a.pending[reply.Ticket]
 	if delete(a.pending, reply.Ticket); then == nil {
 		a.w.fail("one reply", nil, fmt.Sprintf("%s answered a call twice: %v", a.n, reply.Err))
@@ -110,7 +111,7 @@ func (a *app) find(key wire.Key) *call {
 func (a *app) untilCalm() time.Duration { return a.w.upTo(max(0, a.w.storm-a.w.now)) }
 
 func (a *app) start() {
-	a.pending, a.installed = map[core.Ticket]func(core.Reply){}, make([]bool, len(a.w.epochs))
+	a.pending, a.installed = map[agreement.Ticket]func(agreement.Reply){}, make([]bool, len(a.w.epochs))
 	a.checker.running = nil
 	for _, c := range a.calls {
 		c.durable, c.durableAt = c.durable || c.durableAt > 0 && c.durableAt <= a.n.flushes, 0
@@ -120,7 +121,7 @@ func (a *app) start() {
 	}
 	for _, r := range a.w.epochs {
 		a.n.later(time.Duration(r.Epoch)*a.untilCalm(), func() {
-			a.n.install(r, a.ticket(func(reply core.Reply) { a.begin(r, reply.Err) }))
+			a.n.install(r, a.ticket(func(reply agreement.Reply) { a.begin(r, reply.Err) }))
 		})
 	}
 }
@@ -134,7 +135,7 @@ func (a *app) begin(r *roll, err error) {
 		a.n.later(a.untilCalm(), func() {
 			a.w.note(nil, func() string { return fmt.Sprintf("%s retires epoch %d", a.n, r.Epoch) })
 			a.retired[r.Epoch] = true
-			a.n.step(core.Retire{Ticket: a.ticket(func(core.Reply) { a.w.referee.retired(a.n, r) }), Epoch: r.Epoch})
+			a.n.step(core.Retire{Ticket: a.ticket(func(agreement.Reply) { a.w.referee.retired(a.n, r) }), Epoch: r.Epoch})
 		})
 	}
 	var queue []*call
@@ -177,7 +178,7 @@ func (a *app) make(c *call, taken func()) {
 
 func (a *app) propose(c *call, spoilt bool, taken func()) {
 	p := core.Propose{Input: a.input(c, spoilt)}
-	p.Call = core.Call{Key: c.key, Ticket: a.ticket(func(reply core.Reply) {
+	p.Call = agreement.Call{Key: c.key, Ticket: a.ticket(func(reply agreement.Reply) {
 		if a.ended(c, reply.Err); !spoilt && reply.Err == nil {
 			c.durableAt = a.n.flushes + 2
 		}
@@ -218,22 +219,22 @@ func (a *app) input(c *call, spoilt bool) protocol.Value {
 }
 
 func (a *app) await(c *call) {
-	a.n.step(core.Await{Call: a.next(c, func(reply core.Reply) {
+	a.n.step(core.Await{Call: a.next(c, func(reply agreement.Reply) {
 		a.w.referee.decided(a.n, reply.Outcome)
 		switch {
 		case c.key.Lane.Op == wire.OpBlock:
 			c.state = awaitingBlock
-			a.n.step(core.FetchBlock{Call: a.next(c, func(got core.Reply) { a.w.referee.fetched(a.n, reply.Outcome, got.Block) })})
+			a.n.step(core.FetchBlock{Call: a.next(c, func(got agreement.Reply) { a.w.referee.fetched(a.n, reply.Outcome, got.Block) })})
 		case c.key.Lane.Op.Exact() && a.w.oneIn(4):
 			c.state = awaitingProof
-			a.n.step(core.Certify{Call: a.next(c, func(got core.Reply) { a.w.referee.proved(a.n, reply.Outcome, got.Proof) })})
+			a.n.step(core.Certify{Call: a.next(c, func(got agreement.Reply) { a.w.referee.proved(a.n, reply.Outcome, got.Proof) })})
 		}
 	})})
 }
 
 // next names a call whose good reply serves c, unless then makes another.
-func (a *app) next(c *call, then func(core.Reply)) core.Call {
-	return core.Call{Key: c.key, Ticket: a.ticket(func(reply core.Reply) {
+func (a *app) next(c *call, then func(agreement.Reply)) agreement.Call {
+	return agreement.Call{Key: c.key, Ticket: a.ticket(func(reply agreement.Reply) {
 		if a.ended(c, reply.Err); reply.Err == nil && c.open() {
 			c.state = served
 			then(reply)
@@ -258,5 +259,5 @@ func (a *app) withdraw(c *call) {
 	}
 	a.w.note(&c.key, func() string { return fmt.Sprintf("%s withdraws from %s", a.n, c.key.Ref) })
 	c.state = withdrawn
-	a.n.step(core.Withdraw{Call: core.Call{Key: c.key, Ticket: a.ticket(func(core.Reply) {})}})
+	a.n.step(core.Withdraw{Call: agreement.Call{Key: c.key, Ticket: a.ticket(func(agreement.Reply) {})}})
 }

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
-	"github.com/ccpeer/ccpeer/internal/core/engine"
+	machine "github.com/ccpeer/ccpeer/internal/core/chain"
+	"github.com/ccpeer/ccpeer/internal/core/chain/syncer"
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
@@ -20,7 +22,7 @@ type chainApp struct {
 	w        *world
 	applied  uint64
 	slow     time.Duration // its commits take up to this long in the storm
-	jobs     []engine.Job  // under way
+	jobs     []machine.Job // under way
 	verified []chain.Hash  // the last few that it accepted
 	runs     int           // counts the starts of its chain
 	outrun   int           // counts how often, in the calm, its next block was gone
@@ -46,8 +48,12 @@ func (a *chainApp) start() {
 func (a *chainApp) startChain() {
 	c := a.w.chain
 	a.jobs, a.verified, a.runs = nil, nil, a.runs+1
-	a.n.step(core.StartChain{Config: engine.Config{Applied: a.applied, Pipelined: c.pipelined, Governed: a.n.id != c.follower, Timeout: c.timeout}})
-	a.n.step(core.Neighbours{Peers: a.courier.names})
+	a.n.step(core.StartChain{Config: machine.Config{Applied: a.applied, Pipelined: c.pipelined, Governed: a.n.id != c.follower, Timeout: c.timeout}})
+	var neighbours []syncer.Neighbour
+	for _, name := range a.courier.names {
+		neighbours = append(neighbours, syncer.Neighbour{Name: name, Member: name != strconv.Itoa(c.follower)})
+	}
+	a.n.step(core.Neighbours{Peers: neighbours})
 }
 
 // later is for what belongs to one run of the chain.
@@ -65,7 +71,7 @@ func (a *chainApp) take(effects *core.Effects) {
 		a.begin(job)
 	}
 	for _, id := range effects.Chain.Cancelled {
-		a.later(a.inStorm(8, time.Second), func() { a.finish(engine.Result{ID: id, Err: errApp}) })
+		a.later(a.inStorm(8, time.Second), func() { a.finish(machine.Result{ID: id, Err: errApp}) })
 	}
 	for _, request := range effects.Chain.Requests {
 		a.courier.carry(request)
@@ -78,7 +84,14 @@ func (a *chainApp) take(effects *core.Effects) {
 	}
 }
 
-func (a *chainApp) inspect() { a.w.auditor.inspect(a) }
+// inspect also does what an operator would on reading that peers say they have pruned the next block.
+func (a *chainApp) inspect() {
+	a.w.auditor.inspect(a)
+	if s, running := a.n.view().Chain(); running && s.Offered > 0 && s.Stuck != "" && a.w.calm() && len(a.jobs) == 0 && a.applied < a.w.auditor.height() {
+		a.n.step(core.StopChain{})
+		a.stopped(errs.ErrPruned)
+	}
+}
 
 // inStorm returns a delay that, in the storm and now and then, is up to a limit.
 func (a *chainApp) inStorm(oneIn int, limit time.Duration) time.Duration {
@@ -88,29 +101,29 @@ func (a *chainApp) inStorm(oneIn int, limit time.Duration) time.Duration {
 	return a.w.upTo(time.Millisecond)
 }
 
-func (a *chainApp) begin(job engine.Job) {
+func (a *chainApp) begin(job machine.Job) {
 	w, c := a.w, a.w.chain
 	if a.n.honest {
 		w.auditor.called(a, job)
 	}
 	a.jobs = append(a.jobs, job)
-	result, took := engine.Result{ID: job.ID}, a.inStorm(20, 2*c.timeout)
+	result, took := machine.Result{ID: job.ID}, a.inStorm(20, 2*c.timeout)
 	if !w.calm() && w.theme != sprint && w.oneIn(40) {
 		result.Err = errApp
 	}
 	switch job.Call {
-	case engine.Build:
+	case machine.Build:
 		if took += w.upTo(c.buildTime); w.now >= c.idleFrom && !w.calm() {
 			return
 		}
 		if !w.oneIn(8) || !a.n.honest {
 			result.Payload = append(fmt.Append(nil, "block", w.Uint32N(1000)), pick(w.dice, nil, nil, c.padding)...)
 		}
-	case engine.Verify:
+	case machine.Verify:
 		if took += c.verifyTime; a.n.honest && !validPayload(job.Block.Payload) {
 			result.Err = errApp
 		}
-	case engine.Commit, engine.Committee:
+	case machine.Commit, machine.Committee:
 		took += c.commitTime + a.inStorm(1, a.slow)
 	}
 	a.later(took, func() { a.finish(result) })
@@ -120,17 +133,17 @@ func validPayload(payload []byte) bool {
 	return len(payload) == 0 || bytes.HasPrefix(payload, []byte("block"))
 }
 
-func (a *chainApp) finish(result engine.Result) {
-	i := slices.IndexFunc(a.jobs, func(job engine.Job) bool { return job.ID == result.ID })
+func (a *chainApp) finish(result machine.Result) {
+	i := slices.IndexFunc(a.jobs, func(job machine.Job) bool { return job.ID == result.ID })
 	if i < 0 {
 		return
 	}
 	job := a.jobs[i]
 	switch a.jobs = slices.Delete(a.jobs, i, i+1); {
 	case result.Err != nil:
-	case job.Call == engine.Verify:
+	case job.Call == machine.Verify:
 		a.verified = append(a.verified[max(0, len(a.verified)-3):], job.Block.Hash())
-	case job.Call == engine.Commit:
+	case job.Call == machine.Commit:
 		a.committed(job.Block)
 	}
 	if job.Govern {

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
+	machine "github.com/ccpeer/ccpeer/internal/core/chain"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
-	"github.com/ccpeer/ccpeer/internal/core/engine"
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
@@ -68,24 +68,24 @@ func (r *auditor) spoke(node int, v *wire.Verified) {
 }
 
 // called checks the promises to the application.
-func (r *auditor) called(a *chainApp, job engine.Job) {
-	overlaps := func(other engine.Job) bool {
-		return !r.w.chain.pipelined || (other.Call == engine.Build) == (job.Call == engine.Build)
+func (r *auditor) called(a *chainApp, job machine.Job) {
+	overlaps := func(other machine.Job) bool {
+		return !r.w.chain.pipelined || (other.Call == machine.Build) == (job.Call == machine.Build)
 	}
 	switch b := job.Block; {
 	case slices.ContainsFunc(a.jobs, overlaps):
 		r.fail("callbacks", a, "is called to %s during %s", job.Call, a.jobs[0].Call)
-	case a.n.id == r.w.chain.follower && job.Call != engine.Commit:
+	case a.n.id == r.w.chain.follower && job.Call != machine.Commit:
 		r.fail("callbacks", a, "only follows, but is called to %s", job.Call)
-	case job.Call == engine.Build:
+	case job.Call == machine.Build:
 		committed := b == nil && a.applied == 0 || b != nil && b.Hash() == r.hashes[a.applied]
 		if !committed && (b == nil || !r.w.chain.pipelined || !slices.Contains(a.verified, b.Hash())) {
 			r.fail("callbacks", a, "is to build on a block that it has neither committed nor verified")
 		}
-	case job.Call == engine.Committee:
+	case job.Call == machine.Committee:
 	case b.Height != a.applied+1 || b.Parent != r.hashes[a.applied]:
 		r.fail("order", a, "is at height %d, and is to %s a block of height %d that does not follow", a.applied, job.Call, b.Height)
-	case job.Call == engine.Commit:
+	case job.Call == machine.Commit:
 		r.committed(a, b)
 	}
 }

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
-	"github.com/ccpeer/ccpeer/internal/core/archive"
-	"github.com/ccpeer/ccpeer/internal/core/syncer"
+	"github.com/ccpeer/ccpeer/internal/core/chain/archive"
+	"github.com/ccpeer/ccpeer/internal/core/chain/syncer"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -36,23 +36,23 @@ func newCourier(a *chainApp) courier {
 func (c *courier) carry(request syncer.Request) {
 	a, w, answered := c.app, c.app.w, false
 	peer, _ := strconv.Atoi(request.Peer)
-	runs, run := a.runs, a.n.run
+	run := a.n.run
 	answer := func(answer *wire.SyncAnswer) {
-		if !answered && a.runs == runs && a.n.run == run {
+		if !answered && a.n.run == run {
 			answered = true
-			a.n.step(core.Answered{Peer: request.Peer, Answer: answer})
+			a.n.step(core.Answered{Checked: request.Check(answer)})
 		}
 	}
 	w.after(requestTimeout, func() { answer(nil) })
 	w.network.carry(a.n.id, peer, 0, func() {
-		if served := serve(w, peer, request.Encode()); served != nil {
+		if served := serve(w, peer, request.Encode(), request.Epoch); served != nil {
 			w.network.carry(peer, a.n.id, 0, func() { answer(served) })
 		}
 	})
 }
 
 // serve takes the request and the answer through the real codec. A faulty peer starts from a correct one's disk.
-func serve(w *world, peer int, encoded []byte) *wire.SyncAnswer {
+func serve(w *world, peer int, encoded []byte, epoch uint64) *wire.SyncAnswer {
 	from := pick(w.dice, w.nodes...)
 	if i := slices.IndexFunc(w.nodes, func(n *node) bool { return n.id == peer }); i >= 0 {
 		from = w.nodes[i]
@@ -61,6 +61,9 @@ func serve(w *world, peer int, encoded []byte) *wire.SyncAnswer {
 	answer, err := archive.Archive{Source: from.disk}.Serve(request)
 	if from.core == nil || w.faulty[peer] && !spoilAnswer(w, &answer) {
 		return nil
+	}
+	if answer.Floor > 0 && epoch < uint64(len(w.epochs)) && w.epochs[epoch].member(peer) >= 0 {
+		answer.Signed = wire.SignedFloor{Key: keyOf(peer), Signature: signFloor(w.epochs[epoch].member(peer), answer.Floor)}
 	}
 	decoded, badFormat := wire.DecodeSyncAnswer(answer.Encode())
 	if !w.faulty[peer] && (err != nil || badFormat != nil) {

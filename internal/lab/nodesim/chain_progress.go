@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/core/archive"
+	"github.com/ccpeer/ccpeer/internal/core/chain/archive"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 

@@ -6,7 +6,8 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
-	"github.com/ccpeer/ccpeer/internal/core/blocks"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
+	"github.com/ccpeer/ccpeer/internal/core/agreement/blocks"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -15,7 +16,7 @@ import (
 // may. It may also wait for the block's parent.
 type checker struct {
 	n       *node
-	running []core.CheckJob
+	running []agreement.CheckJob
 }
 
 func isValid(block []byte) bool { return bytes.HasPrefix(block, []byte("block")) }
@@ -33,7 +34,7 @@ func (c *checker) take(effects *core.Effects) {
 	}
 }
 
-func (c *checker) begin(job core.CheckJob) {
+func (c *checker) begin(job agreement.CheckJob) {
 	w, took, valid := c.n.w, c.n.w.upTo(10*time.Millisecond), isValid(job.Block)
 	switch {
 	case !valid && job.Key.Seq%2 == 0: // it waits until it is cancelled
@@ -65,7 +66,7 @@ func (c *checker) lacksParent(key wire.Key) bool {
 }
 
 func (c *checker) index(id blocks.CheckID) int {
-	return slices.IndexFunc(c.running, func(job core.CheckJob) bool { return job.ID == id })
+	return slices.IndexFunc(c.running, func(job agreement.CheckJob) bool { return job.ID == id })
 }
 
 func (c *checker) end(id blocks.CheckID, accepted bool) {

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -145,7 +145,7 @@ func (l *liar) tell(to int, envelope wire.Envelope) {
 			lie.edit(l, &envelope)
 		}
 	}
-	if v, err := seal(core.Outgoing{Committee: &r.Committee, Envelope: &envelope}); err == nil {
+	if v, err := seal(agreement.Outgoing{Committee: &r.Committee, Envelope: &envelope}); err == nil {
 		l.w.noteVotes(l.id, "v"+strconv.Itoa(to), v)
 		l.w.network.send(l.id, to, v)
 	}

@@ -3,7 +3,6 @@ package nodesim
 import (
 	"crypto/sha256"
 
-	"github.com/ccpeer/ccpeer/internal/core/blocks"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
@@ -39,7 +38,7 @@ func alterBlock(alter func(*chain.Block)) func(*liar, int, *wire.Envelope) {
 			if block, err := wire.DecodeBlock(part.Data); err == nil { // one of several parts is left out
 				alter(block)
 				encoded := wire.EncodeBlock(block)
-				e.Parts = blocks.AppendParts(e.Parts, blocks.Key{Ref: part.Ref, Digest: sha256.Sum256(encoded)}, encoded, 0)
+				e.Parts = append(e.Parts, wire.Split(part.Ref, sha256.Sum256(encoded), encoded, 0)...)
 			}
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/core/blocks"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -79,10 +78,10 @@ func proposeBadBlocks(_ *liar, key wire.Key, e *wire.Envelope) {
 		return
 	}
 	block := []byte("refers to data that never comes")
-	named := blocks.Key{Ref: key.Ref, Digest: sha256.Sum256(block)}
-	e.Parts = blocks.AppendParts(e.Parts, named, block, 0)
+	digest := wire.Digest(sha256.Sum256(block))
+	e.Parts = append(e.Parts, wire.Split(key.Ref, digest, block, 0)...)
 	for attempt := range uint32(8) {
-		ballot := wire.Ballot{Stage: wire.Stage{Attempt: attempt}, Kinds: wire.KindsOf(wire.Propose), Value: named.Digest.Value()}
+		ballot := wire.Ballot{Stage: wire.Stage{Attempt: attempt}, Kinds: wire.KindsOf(wire.Propose), Value: digest.Value()}
 		e.Votes = append(e.Votes, wire.Vote{Ref: key.Ref, Ballot: ballot})
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
 	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
 	"github.com/ccpeer/ccpeer/internal/core/limits"
@@ -107,7 +108,7 @@ func (n *node) later(delay time.Duration, do func()) {
 
 func (n *node) start() {
 	w := n.w
-	config := core.Config{
+	config := agreement.Config{
 		Limits: n.limits, Key: keyOf(n.id), Store: n.disk, Started: time.Unix(1_800_000_000, 0).Add(w.now + n.skew),
 		CoinWorkers: 1, ChecksBlocks: w.checks, AskFirst: w.askFirst && !w.faulty[n.id],
 	}
@@ -117,7 +118,7 @@ func (n *node) start() {
 	}
 	config.Seed[0], config.Seed[1], config.Seed[2] = byte(w.Uint32()), byte(w.Uint32()), byte(w.Uint32())
 	var err error
-	if n.core, err = core.New(config); err != nil {
+	if n.core, err = core.New(core.Config{Config: config}); err != nil {
 		w.fail("format", nil, fmt.Sprintf("%s cannot read what it has written: %v", n, err))
 		return
 	}
@@ -169,7 +170,7 @@ func (n *node) spec(r *roll) committee.Spec {
 	return spec
 }
 
-func (n *node) install(r *roll, ticket core.Ticket) {
+func (n *node) install(r *roll, ticket agreement.Ticket) {
 	stored, _ := disk.LoadEpoch(n.disk, r.Epoch)
 	n.step(core.Install{Ticket: ticket, Committee: n.spec(r), Stored: stored})
 }
@@ -194,6 +195,9 @@ func (n *node) apply(effects *core.Effects) {
 		r := w.epochs[job.Key.Epoch]
 		result := plainCoin{w.coins[n.id], r}.do(job.CoinWork, r.member(n.id))
 		n.later(w.upTo(5*time.Millisecond), func() { n.step(core.Tossed{Job: job, Result: result}) })
+	}
+	for _, work := range effects.Chain.Work {
+		n.later(w.upTo(time.Millisecond), func() { n.step(core.Worked{Done: work.Do(n.disk)}) })
 	}
 	n.tenant.take(effects)
 	for _, request := range effects.Asks {
@@ -226,13 +230,13 @@ func (n *node) answer(observer int, asked core.Asked) {
 		return
 	}
 	for _, envelope := range wire.Pack(answer.Envelope) {
-		if v := n.seal(core.Outgoing{Committee: answer.Committee, Envelope: envelope}); v != nil {
+		if v := n.seal(agreement.Outgoing{Committee: answer.Committee, Envelope: envelope}); v != nil {
 			n.w.network.send(n.id, observer, v)
 		}
 	}
 }
 
-func (n *node) seal(out core.Outgoing) *wire.Verified {
+func (n *node) seal(out agreement.Outgoing) *wire.Verified {
 	v, err := seal(out)
 	if err != nil {
 		n.w.fail("format", nil, fmt.Sprintf("%s sealed what no peer would open: %v", n, err))
@@ -247,7 +251,7 @@ func (n *node) flush() {
 	n.due = false
 	ready := n.core.Ready(n.now())
 	if ready.Hold > 0 {
-		n.later(min(ready.Hold, n.tick), func() { n.apply(&core.Effects{Due: true}) })
+		n.later(min(ready.Hold, n.tick), func() { n.apply(&core.Effects{Effects: agreement.Effects{Due: true}}) })
 	}
 	if n.w.tampers.sendUnsynced {
 		n.send(ready.Envelopes)
@@ -273,7 +277,7 @@ func (n *node) flush() {
 	})
 }
 
-func (n *node) send(envelopes []core.Outgoing) {
+func (n *node) send(envelopes []agreement.Outgoing) {
 	if len(envelopes) == 0 {
 		return
 	}

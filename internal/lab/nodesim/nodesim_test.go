@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ccpeer/ccpeer/internal/core"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
 	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
@@ -76,26 +76,26 @@ func TestChecksCatchABrokenWorld(t *testing.T) {
 
 func TestEachLimitIsChecked(t *testing.T) {
 	const far = 1 << 40
-	usage := func(e core.EpochUsage, m core.MemberUsage) core.Usage {
-		e.Members = []core.MemberUsage{m}
-		return core.Usage{Limits: limits.Limits{}.WithDefaults(), Epochs: []core.EpochUsage{e}}
+	usage := func(e agreement.EpochUsage, m agreement.MemberUsage) agreement.Usage {
+		e.Members = []agreement.MemberUsage{m}
+		return agreement.Usage{Limits: limits.Limits{}.WithDefaults(), Epochs: []agreement.EpochUsage{e}}
 	}
-	var none core.EpochUsage
+	var none agreement.EpochUsage
 	attempts := none
 	attempts.Attempts = far
-	for i, u := range []core.Usage{
+	for i, u := range []agreement.Usage{
 		{Open: far}, {Running: far},
-		usage(core.EpochUsage{Lanes: far}, core.MemberUsage{}), usage(core.EpochUsage{Leased: far}, core.MemberUsage{}),
-		usage(core.EpochUsage{Unsaved: far}, core.MemberUsage{}), usage(attempts, core.MemberUsage{}),
-		usage(none, core.MemberUsage{Budgets: limits.Budgets{Early: far}}), usage(none, core.MemberUsage{Budgets: limits.Budgets{Novelty: far}}),
-		usage(none, core.MemberUsage{Budgets: limits.Budgets{Blocks: far}}), usage(none, core.MemberUsage{Envelopes: far}),
-		usage(none, core.MemberUsage{Budgets: limits.Budgets{Evidence: far}, Envelopes: 3}),
+		usage(agreement.EpochUsage{Lanes: far}, agreement.MemberUsage{}), usage(agreement.EpochUsage{Leased: far}, agreement.MemberUsage{}),
+		usage(agreement.EpochUsage{Unsaved: far}, agreement.MemberUsage{}), usage(attempts, agreement.MemberUsage{}),
+		usage(none, agreement.MemberUsage{Budgets: limits.Budgets{Early: far}}), usage(none, agreement.MemberUsage{Budgets: limits.Budgets{Novelty: far}}),
+		usage(none, agreement.MemberUsage{Budgets: limits.Budgets{Blocks: far}}), usage(none, agreement.MemberUsage{Envelopes: far}),
+		usage(none, agreement.MemberUsage{Budgets: limits.Budgets{Evidence: far}, Envelopes: 3}),
 	} {
 		if overLimit(u) == "" {
 			t.Errorf("case %d passed: %+v", i, u)
 		}
 	}
-	if excess := overLimit(usage(none, core.MemberUsage{})); excess != "" {
+	if excess := overLimit(usage(none, agreement.MemberUsage{})); excess != "" {
 		t.Errorf("an empty node holds %s", excess)
 	}
 }

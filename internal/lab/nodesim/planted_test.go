@@ -19,92 +19,92 @@ type edit struct{ file, from, to string }
 
 var plantedFaults = map[string][]edit{
 	"an adopter sleeps before its block timer runs out": {
-		{"voting/blockchoice.go", "case decided:", "case decided && len(t.in.Record.Ballots) == 1:"},
-		{"voting/blockchoice.go", "case decided && c.news == proposed &&", "case false &&"},
-		{"repair/leases.go", "return in.HasDone(lease.holder) || now-lease.askedAt >= leaseTerm", "return true"},
+		{"agreement/voting/blockchoice.go", "case decided:", "case decided && len(t.in.Record.Ballots) == 1:"},
+		{"agreement/voting/blockchoice.go", "case decided && c.news == proposed &&", "case false &&"},
+		{"agreement/repair/leases.go", "return in.HasDone(lease.holder) || now-lease.askedAt >= leaseTerm", "return true"},
 	},
 	"an adopter is never woken": {
-		{"house.go", "case place == lanes.Parked, place == lanes.Stored &&", "case place == lanes.Parked, false &&"},
+		{"agreement/cache.go", "case place == lanes.Parked, place == lanes.Stored &&", "case place == lanes.Parked, false &&"},
 	},
 	"a block check's context never ends": {
-		{"blocks/checks.go", "r.cancelled, r.since, c.cancelled = true, now, append(c.cancelled, r.id)", "r.cancelled = true"},
-		{"blocks/checks.go", "if !r.cancelled || now-r.since < grace", "if true || now-r.since < grace"},
+		{"agreement/blocks/checks.go", "r.cancelled, r.since, c.cancelled = true, now, append(c.cancelled, r.id)", "r.cancelled = true"},
+		{"agreement/blocks/checks.go", "if !r.cancelled || now-r.since < grace", "if true || now-r.since < grace"},
 	},
 	"refusals spin": {
-		{"voting/blockchoice.go", "return t.BlockTimeout / 2", "return 0"},
+		{"agreement/voting/blockchoice.go", "return t.BlockTimeout / 2", "return 0"},
 	},
 	"the record keeps every attempt": {
-		{"voting/blockchoice.go", "if c.attempts[0].attempt > 0 {", "if false {"},
+		{"agreement/voting/blockchoice.go", "if c.attempts[0].attempt > 0 {", "if false {"},
 	},
 	"a refused candidate stays": {
-		{"voting/blockchoice.go", "|| slices.Contains(t.in.Record.Candidates, digest)", "|| len(t.in.Record.Candidates) > 0"},
+		{"agreement/voting/blockchoice.go", "|| slices.Contains(t.in.Record.Candidates, digest)", "|| len(t.in.Record.Candidates) > 0"},
 	},
 	"a restart loses the candidate": {
-		{"voting/instance.go", "in.Begin(ref, record)", "record.Candidates = nil; in.Begin(ref, record)"},
+		{"agreement/voting/instance.go", "in.Begin(ref, record)", "record.Candidates = nil; in.Begin(ref, record)"},
 	},
 	"a stuck lane gets no relief": {
-		{"admission/gate.go", "case !queued || !g.hasReserve():", "case !queued || true:"},
+		{"agreement/admission/gate.go", "case !queued || !g.hasReserve():", "case !queued || true:"},
 	},
 	"the reserve is never won back": {
-		{"admission/gate.go", "if g.open <= g.limits.MaxOpen {", "if true {"},
+		{"agreement/admission/gate.go", "if g.open <= g.limits.MaxOpen {", "if true {"},
 	},
 	"one lane starves another": {
-		{"admission/gate.go", "|| inLane < share && g.hasReserve()", "|| inLane < share && false"},
-		{"admission/gate.go", "case !peersWait:", "case true:"},
+		{"agreement/admission/gate.go", "|| inLane < share && g.hasReserve()", "|| inLane < share && false"},
+		{"agreement/admission/gate.go", "case !peersWait:", "case true:"},
 	},
 	"floors of more than f weight end an instance": {
-		{"lanes/table.go", "&& !t.committee.Vouches(ref.Lane.Op, t.Holders(ref))", ""},
+		{"agreement/lanes/table.go", "&& !t.committee.Vouches(ref.Lane.Op, t.Holders(ref))", ""},
 	},
 	"nobody says that an epoch is retired": {
-		{"retired.go", "t.committee.Epoch == epoch && t.self >= 0", "false"},
+		{"agreement/retired.go", "t.committee.Epoch == epoch && t.self >= 0", "false"},
 	},
 	"an idle twin's numbers stand": {
-		{"guard.go", "if v.Number >= g.outbox.Next() {", "if false {"},
+		{"agreement/guard.go", "if v.Number >= g.outbox.Next() {", "if false {"},
 	},
 	"a leader is taken as drawn": {
-		{"voting/election.go", "t.Committee.Quorum() <= t.Committee.Weigh(", "0 <= t.Committee.Weigh("},
+		{"agreement/voting/election.go", "t.Committee.Quorum() <= t.Committee.Weigh(", "0 <= t.Committee.Weigh("},
 	},
 	"a new store votes at once": {
-		{"watch/greeter.go", "waiting: unasked && c.Votes()", "waiting: false"},
+		{"agreement/watch/greeter.go", "waiting: unasked && c.Votes()", "waiting: false"},
 	},
 	"a faulty steward is waited for": {
-		{"voting/steward.go", "if t.Now-since < timer &&", "if true || t.Now-since < timer &&"},
+		{"agreement/voting/steward.go", "if t.Now-since < timer &&", "if true || t.Now-since < timer &&"},
 	},
 	"a differing Offer is held for good": {
-		{"voting/hold.go", "offerHold(t.Now) >= p.hold || ", ""},
+		{"agreement/voting/hold.go", "offerHold(t.Now) >= p.hold || ", ""},
 	},
 	"early votes have no quota": {
-		{"voting/early.go", "for q.Cost() > env.Quota.Early {", "for false {"},
+		{"agreement/voting/early.go", "for q.Cost() > env.Quota.Early {", "for false {"},
 	},
 }
 
 var plantedChainFaults = map[string][]edit{
 	"a slot that is not due is voted in": {
-		{"engine/voter.go", "if !s.due && app.level {", "if !s.due {"},
+		{"chain/voter.go", "if !s.due && app.level {", "if !s.due {"},
 	},
 	"the parent is ignored": {
 		{"../../protocol/chain/position.go", "return h.Hash() == right.Hash()", "right.Parent = h.Parent; return h.Hash() == right.Hash()"},
 	},
 	"the next committee is the proposer's to name": {
-		{"engine/slot.go", "s.Fits(&p.block.Header, next)", "s.Fits(&p.block.Header, p.block.Next)"},
+		{"chain/slot.go", "s.Fits(&p.block.Header, next)", "s.Fits(&p.block.Header, p.block.Next)"},
 	},
 	"a peer's word is taken for the bench": {
 		{"../../protocol/chain/position.go", "for _, s := range c.Seats {", "for _, s := range c.Seats[:0] {"},
 	},
 	"a peer's payload is not checked": {
-		{"syncer/queue.go", "sha256.Sum256(payloads[index]) == b.header.PayloadHash", "sha256.Sum256(payloads[index]) == b.header.PayloadHash || true"},
+		{"chain/syncer/check.go", "wire.DecodeBody(", "wire.JoinBody("},
 	},
 	"a hand-over is not stored": {
-		{"archive/ledger.go", "l.put(key(handOverTable, c.Epoch), encoded)", ""},
+		{"chain/archive/ledger.go", "l.put(key(handOverTable, c.Epoch), encoded)", ""},
 	},
 	"a restart forgets a hand-over that lacks its certificate": {
-		{"archive/ledger.go", "if l.Closing != nil {", "if false {"},
+		{"chain/archive/ledger.go", "if l.Closing != nil {", "if false {"},
 	},
 	"a block is committed before our vote for it is on disk": {
-		{"engine/run.go", "Grounds(o.slot); synced {", "Grounds(o.slot); synced || true {"},
+		{"chain/finality.go", "Durable(f.slot); synced {", "Durable(f.slot); synced || true {"},
 	},
 	"a block is committed before our Confirm of it is on disk": {
-		{"voting/turn.go", "if !offersDecideSlot(t, value) {", "if false {"},
+		{"agreement/voting/turn.go", "if !offersDecide(t, value) {", "if false {"},
 	},
 	"the timer never grows": {
 		{"../../protocol/chain/timer.go", "min(2*t.length, MaxTimerGrowth*t.setting)", "t.length"},

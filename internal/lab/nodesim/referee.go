@@ -7,11 +7,12 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
-	"github.com/ccpeer/ccpeer/internal/core/attest"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
+	"github.com/ccpeer/ccpeer/internal/core/agreement/attest"
+	"github.com/ccpeer/ccpeer/internal/core/agreement/voting"
 	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
 	"github.com/ccpeer/ccpeer/internal/core/limits"
-	"github.com/ccpeer/ccpeer/internal/core/voting"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 )
@@ -51,7 +52,7 @@ func (r *referee) given(n *node, key wire.Key, input protocol.Value) {
 	}
 }
 
-func (r *referee) accepted(job core.CheckJob) {
+func (r *referee) accepted(job agreement.CheckJob) {
 	h := r.instances[job.Key]
 	h.accepted = append(h.accepted, sha256.Sum256(job.Block))
 }
@@ -220,7 +221,7 @@ func (r *referee) measure(n *node) {
 	}
 }
 
-func overLimit(u core.Usage) (excess string) {
+func overLimit(u agreement.Usage) (excess string) {
 	check := func(what string, used, limit int) {
 		if used > limit {
 			excess = fmt.Sprintf("%d %s, over the limit of %d", used, what, limit)

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ccpeer/ccpeer/internal/core"
-	"github.com/ccpeer/ccpeer/internal/core/voting"
+	"github.com/ccpeer/ccpeer/internal/core/agreement"
+	"github.com/ccpeer/ccpeer/internal/core/agreement/voting"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -35,13 +35,21 @@ func (u unsigned) attest(member int, a *wire.Attestation) []byte {
 	return binary.BigEndian.AppendUint32(signature, crc32.ChecksumIEEE([]byte(a.Value)))[:ed25519.SignatureSize]
 }
 
+func (u unsigned) SignedFloor(member int, floor uint64, signature []byte) bool {
+	return bytes.Equal(signature, signFloor(member, floor))
+}
+
+func signFloor(member int, floor uint64) []byte {
+	return binary.BigEndian.AppendUint64([]byte{byte(member)}, floor)
+}
+
 func (u unsigned) Open(sealed []byte) (*wire.Verified, error) {
 	envelope, err := wire.Decode(sealed)
 	return &wire.Verified{Envelope: envelope, Sealed: sealed, Under: u.committee}, err
 }
 
 // seal takes an envelope through the real codec, and so through its limits.
-func seal(out core.Outgoing) (*wire.Verified, error) {
+func seal(out agreement.Outgoing) (*wire.Verified, error) {
 	signer := unsigned{out.Committee.Hash}
 	for i := range out.Attestations {
 		out.Attestations[i].Signature = signer.attest(out.Sender, &out.Attestations[i])

@@ -9,7 +9,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/ccpeer/ccpeer/internal/core/archive"
+	"github.com/ccpeer/ccpeer/internal/core/chain/archive"
+	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/store"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
@@ -45,8 +46,8 @@ func First() *chain.Committee {
 	return &chain.Committee{Algorithm: protocol.Byz3, MaxFaulty: 1, Members: Members(0)}
 }
 
-// Attester checks a committee's signatures.
-func Attester(c *chain.Committee) wire.Attester { return new(wire.SignersOf(Network, c)) }
+// Verifier checks a committee's signatures.
+func Verifier(c *chain.Committee) committee.Verifier { return new(wire.SignersOf(Network, c)) }
 
 // Attest returns a member's signature on a checkpoint.
 func Attest(c *chain.Committee, member int, checkpoint *chain.Checkpoint) *wire.Attestation {
@@ -62,6 +63,12 @@ func Sign(c *chain.Committee, certificate *wire.Certificate) {
 		signature := wire.Signature{Member: member, Bytes: Attest(c, member, &certificate.Checkpoint).Signature}
 		certificate.Signatures = append(certificate.Signatures, signature)
 	}
+}
+
+// SignFloor returns a member's word that it keeps no block below a height.
+func SignFloor(member chain.Member, floor uint64) wire.SignedFloor {
+	signed, _ := wire.SignFloor(Network, floor, key(member.Name)) // a key here never fails
+	return signed
 }
 
 // Node is a ledger and its store.

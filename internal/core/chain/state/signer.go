@@ -3,7 +3,7 @@ package state
 import (
 	"time"
 
-	"github.com/ccpeer/ccpeer/internal/core/checkpoints"
+	"github.com/ccpeer/ccpeer/internal/core/chain/checkpoints"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
