@@ -131,7 +131,8 @@ func (m *Manager) call(ctx context.Context, key Key, event func(agreement.Call) 
 	m.step(core.Cancel{Call: call})
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if delete(m.calls, call.Ticket); len(later) > 0 {
+	delete(m.calls, call.Ticket)
+	if len(later) > 0 {
 		return <-later
 	}
 	return reply

@@ -30,7 +30,8 @@ func (f flusher) run() {
 			f.end()
 			return
 		}
-		if held = nil; hold > 0 {
+		held = nil
+		if hold > 0 {
 			held = f.config.Clock.After(min(hold, limits.TickInterval))
 		}
 	}

@@ -67,7 +67,8 @@ func (g *guardedSigner) seal(ctx context.Context, envelopes []agreement.Outgoing
 			err = out.Committee.Attest(&out.Attestations[attested], signer)
 		}
 		var sealed []byte
-		if out.Attestations = out.Attestations[:attested]; err == nil {
+		out.Attestations = out.Attestations[:attested]
+		if err == nil {
 			sealed, err = out.Committee.Seal(out.Envelope, signer)
 		}
 		if err != nil {
@@ -118,12 +119,13 @@ type watchedSigner struct {
 func (w *watchedSigner) PublicKey() ed25519.PublicKey { return w.key }
 
 func (w *watchedSigner) Sign(message []byte) (signature []byte, err error) {
-	if w.calledAt = w.clock.Now(); w.local {
+	w.calledAt = w.clock.Now()
+	if w.local {
 		signature, err = w.signer.Sign(message)
 	} else {
 		signature, err = w.signApart(message)
 	}
-	w.worked = w.worked || err == nil && len(signature) == ed25519.SignatureSize
+	w.worked = w.worked || (err == nil && len(signature) == ed25519.SignatureSize)
 	return signature, err
 }
 

@@ -77,7 +77,8 @@ func (s *Subscription) push(outcomes []voting.Outcome) {
 
 func (s *Subscription) take() (outcomes []Outcome, err error) {
 	s.m.mu.Lock()
-	outcomes, s.queue = s.queue, nil
+	outcomes = s.queue
+	s.queue = nil
 	s.m.mu.Unlock()
 	if len(outcomes) > 0 {
 		return outcomes, nil

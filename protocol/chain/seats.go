@@ -35,11 +35,14 @@ func (s seats) draw(c *Committee) int {
 		richest, earned := 0, int64(0)
 		for member := range s {
 			part := share(c.Members[member].Weight, total)
-			if s[member].Credit, earned = s[member].Credit+part, earned+part; s[member].Credit > s[richest].Credit {
+			s[member].Credit += part
+			earned += part
+			if s[member].Credit > s[richest].Credit {
 				richest = member
 			}
 		}
-		if s[richest].Credit -= earned; s[richest].Out == 0 {
+		s[richest].Credit -= earned
+		if s[richest].Out == 0 {
 			return richest
 		}
 		s[richest].Out--
@@ -49,8 +52,10 @@ func (s seats) draw(c *Committee) int {
 // served slowly forgives a member that adds blocks.
 func (s seats) served(member int) {
 	if seat := &s[member]; seat.Level > 0 {
-		if seat.Blocks++; seat.Blocks == blocksPerLevel {
-			seat.Level, seat.Blocks = seat.Level-1, 0
+		seat.Blocks++
+		if seat.Blocks == blocksPerLevel {
+			seat.Level--
+			seat.Blocks = 0
 		}
 	}
 }
@@ -59,7 +64,9 @@ func (s seats) served(member int) {
 func (s seats) missed(c *Committee, member int, slot uint64) {
 	if seat := &s[member]; c.Members[member].Weight <= c.MaxFaulty {
 		seat.Level = min(seat.Level+levelsPerMiss, maxLevel)
-		seat.Out, seat.Since, seat.Blocks = 1<<seat.Level, slot, 0
+		seat.Out = 1 << seat.Level
+		seat.Since = slot
+		seat.Blocks = 0
 		s.makeRoom(c)
 	}
 }
@@ -95,7 +102,9 @@ func (s seats) handOver(old, next *Committee) seats {
 			moved[member] = s[before]
 		case len(left) > 0:
 			theirs, own := share(old.Members[left[0]].Weight, old.Total()), share(next.Members[member].Weight, next.Total())
-			if moved[member].Credit, left = s[left[0]].Credit, left[1:]; moved[member].Credit > 0 && own < theirs {
+			moved[member].Credit = s[left[0]].Credit
+			left = left[1:]
+			if moved[member].Credit > 0 && own < theirs {
 				moved[member].Credit = scale(moved[member].Credit, uint64(own), uint64(theirs))
 			}
 		default:

@@ -154,7 +154,8 @@ func (t *Timer) inTime(begunAt time.Duration, p *Position, took time.Duration) {
 func (t *Timer) change(p *Position, length time.Duration) {
 	t.length = length
 	for member := range p.Seats {
-		t.of(p, member).late, t.of(p, member).quick = false, false
+		t.of(p, member).late = false
+		t.of(p, member).quick = false
 	}
 }
 

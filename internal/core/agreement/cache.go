@@ -56,7 +56,8 @@ func (ic *cache) open(ref wire.Ref, place lanes.Place) *voting.Instance {
 		return nil
 	}
 	l.Add(in)
-	if ic.size++; place != lanes.Stored {
+	ic.size++
+	if place != lanes.Stored {
 		ic.undecided++
 	}
 	if !ic.leases.Has(ref) {
@@ -75,7 +76,8 @@ func (ic *cache) hear(from int, votes []wire.Vote) {
 		ic.counters.VotesReceived += uint64(v.Kinds.Len())
 		done := v.Kinds & wire.KindsOf(wire.Done)
 		if done != 0 && !voting.IsOutcome(v.Ref.Lane.Op, v.Ballot) {
-			v.Kinds, done = v.Kinds&^done, 0
+			v.Kinds = v.Kinds &^ done
+			done = 0
 		}
 		switch place, in := l.Find(v.Ref.Seq); {
 		case in != nil:
@@ -85,7 +87,8 @@ func (ic *cache) hear(from int, votes []wire.Vote) {
 			if !ic.committee.Votes() {
 				v.Kinds = done
 			}
-			if ic.env.KeepEarly(v.Ref, from, v.Ballot); done != 0 {
+			ic.env.KeepEarly(v.Ref, from, v.Ballot)
+			if done != 0 {
 				ic.adoptIfVouched(v, place)
 			}
 		}
@@ -118,7 +121,8 @@ func (ic *cache) stepped(in *voting.Instance) {
 	for _, toss := range ic.env.Tosses {
 		ic.tosses = append(ic.tosses, queuedToss{ic.key(toss.Ref), toss.Stage})
 	}
-	if ic.env.Tosses = nil; in.Life() == voting.Settled && in.AtRest() {
+	ic.env.Tosses = nil
+	if in.Life() == voting.Settled && in.AtRest() {
 		ic.release(in)
 	}
 }
@@ -168,7 +172,7 @@ func (ic *cache) peersWait() bool {
 	waiting := c.Weigh(func(member int) bool {
 		return ic.waitsAt[member] > 0 && ic.now-ic.waitsAt[member] < ic.roster.WakeAfter()
 	})
-	return waiting > c.MaxFaulty || waiting > 0 && waiting+c.Weights[c.Self] >= c.Quorum()
+	return waiting > c.MaxFaulty || (waiting > 0 && waiting+c.Weights[c.Self] >= c.Quorum())
 }
 
 // announce reports an outcome that has reached the disk, once.
@@ -192,8 +196,8 @@ func (ic *cache) rest(in *voting.Instance) {
 	if in.HasInput() {
 		room += ic.config.Reserve()
 	}
-	unwanted := in.Life() == voting.Decided && ic.gate.Open() > room || in.Life() == voting.Running && in.Record.Withdrawn
-	if in.Life() == voting.Settled || unwanted && !ic.leases.Has(in.Ref) {
+	unwanted := (in.Life() == voting.Decided && ic.gate.Open() > room) || (in.Life() == voting.Running && in.Record.Withdrawn)
+	if in.Life() == voting.Settled || (unwanted && !ic.leases.Has(in.Ref)) {
 		ic.release(in)
 	}
 }
@@ -272,14 +276,16 @@ func (ic *cache) clear() {
 
 // release lets an instance sleep on disk. An undecided one queues to come back.
 func (ic *cache) release(in *voting.Instance) {
-	if ic.evict(in); in.Life() == voting.Running && !in.Record.Withdrawn {
+	ic.evict(in)
+	if in.Life() == voting.Running && !in.Record.Withdrawn {
 		ic.gate.Park(ic.now, ic.key(in.Ref))
 	}
 }
 
 func (ic *cache) evict(in *voting.Instance) {
 	l := ic.lanes.Get(in.Ref.Lane)
-	if ic.size--; !l.Decided().Has(in.Ref.Seq) {
+	ic.size--
+	if !l.Decided().Has(in.Ref.Seq) {
 		ic.undecided--
 	}
 	if !ic.leases.End(in.Ref) {

@@ -28,10 +28,10 @@ type callers struct {
 func (c *callers) propose(p Propose, itsTurn bool) {
 	ref := p.Key.Ref
 	place, in := c.lanes.Find(ref)
-	decided := place == lanes.Stored || in != nil && in.Life() != voting.Running
+	decided := place == lanes.Stored || (in != nil && in.Life() != voting.Running)
 	input, refusal := checkInput(c.committee, &p, c.lanes.HasRoom(ref.Lane))
 	// Only the first input counts, so a repeat may bring anything; but a candidate can be replaced.
-	counts := place == lanes.Unknown || ref.Lane.Op == wire.OpBlock && !decided
+	counts := place == lanes.Unknown || (ref.Lane.Op == wire.OpBlock && !decided)
 	switch {
 	case c.halted != nil:
 		c.fail(p.Ticket, c.halted)
@@ -131,7 +131,7 @@ func (c *callers) relieve(name wire.Lane, peersWait bool) {
 func (c *callers) withdraw(call Call) {
 	ref := call.Key.Ref
 	place, in := c.lanes.Find(ref)
-	if c.halted != nil || place == lanes.Stored || in != nil && in.Life() != voting.Running {
+	if c.halted != nil || place == lanes.Stored || (in != nil && in.Life() != voting.Running) {
 		c.fail(call.Ticket, c.halted)
 		return
 	}
@@ -290,7 +290,7 @@ func (c *callers) tick() {
 
 func (c *callers) giveUp(among *waiters, ref wire.Ref, hopeless bool) bool {
 	place, _ := c.lanes.Find(ref)
-	gone := place == lanes.Pruned || hopeless && c.now-among.Get(ref).since >= giveUpAfter
+	gone := place == lanes.Pruned || (hopeless && c.now-among.Get(ref).since >= giveUpAfter)
 	if gone {
 		among.end(c.shared, ref, Reply{Err: c.prunedError(ref)})
 	}

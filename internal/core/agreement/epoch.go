@@ -178,7 +178,9 @@ func (e *epoch) answerObserver(allowance *limits.Allowance, request *wire.Reques
 	if reply.Empty() {
 		return nil
 	}
-	reply.Epoch, reply.Sender, reply.Coin = e.committee.Epoch, e.committee.Self, e.committee.CoinID
+	reply.Epoch = e.committee.Epoch
+	reply.Sender = e.committee.Self
+	reply.Coin = e.committee.CoinID
 	return &Outgoing{Committee: &e.committee.Committee, Envelope: &reply}
 }
 
@@ -229,7 +231,8 @@ func (e *epoch) request() {
 
 // fill adds the epoch's batch to a Ready. A block is written with the vote for it, or earlier.
 func (e *epoch) fill(ready *Ready, stopping, withOutcomes bool) {
-	if e.muted = stopping || e.guard.greeter.Waiting(); e.muted {
+	e.muted = stopping || e.guard.greeter.Waiting()
+	if e.muted {
 		e.batch = e.outbox.TakeMuted(e.now)
 		e.withheld = e.withheld || len(e.batch.Journals) > 0
 	} else {

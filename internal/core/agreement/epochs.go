@@ -95,14 +95,15 @@ func (all *epochs) install(spec committee.Spec, stored *disk.Epoch) error {
 		if !isUnused(stored) {
 			return OtherCommitteeError(spec.Epoch)
 		}
-		all.writes, stored = append(all.writes, disk.EraseEpoch(spec.Epoch)), &disk.Epoch{}
+		all.writes = append(all.writes, disk.EraseEpoch(spec.Epoch))
+		stored = &disk.Epoch{}
 	}
 	all.start(c, stored)
 	return nil
 }
 
 func bringsAnotherCoin(known, given *committee.Committee) bool {
-	return known.CoinID != given.CoinID && given.Votes() || known.Coin == nil && given.Coin != nil
+	return (known.CoinID != given.CoinID && given.Votes()) || (known.Coin == nil && given.Coin != nil)
 }
 
 // isUnused reports whether a stored epoch has no outcome, and no vote that may have left.
@@ -121,7 +122,7 @@ func (all *epochs) dropForCorrection(known *epoch, given *committee.Committee) e
 	switch {
 	case hasInputs && known.committee.Hash == given.Hash:
 		return fmt.Errorf("%w: epoch %d is running with another coin, or without this share; restart the node to change that", errs.ErrInvalidInput, given.Epoch)
-	case hasOutcomes || hasInputs && !known.guard.greeter.Waiting():
+	case hasOutcomes || (hasInputs && !known.guard.greeter.Waiting()):
 		return OtherCommitteeError(given.Epoch)
 	}
 	all.remove(known, fmt.Errorf("%w: epoch %d has been given another committee; call again", errs.ErrWithdrawn, given.Epoch))
@@ -133,7 +134,8 @@ func (all *epochs) dropForCorrection(known *epoch, given *committee.Committee) e
 func (all *epochs) start(c *committee.Committee, stored *disk.Epoch) {
 	if stored.Hash == nil {
 		all.writes = append(all.writes, disk.Claim(&c.Committee))
-		if stored.Unasked = all.config.AskFirst && c.Votes(); stored.Unasked {
+		stored.Unasked = all.config.AskFirst && c.Votes()
+		if stored.Unasked {
 			all.writes = append(all.writes, disk.MarkUnasked(c.Epoch))
 		}
 	}
@@ -175,7 +177,8 @@ func (all *epochs) changed() {
 	for _, e := range all.installed {
 		members += e.committee.Size()
 	}
-	all.quota, all.effects.NewSigners = all.config.Budgets.Share(members), true
+	all.quota = all.config.Budgets.Share(members)
+	all.effects.NewSigners = true
 }
 
 // hasRoomForBlocks reports whether few enough bytes are on their way to the disk

@@ -57,12 +57,14 @@ func (g *guard) hear(v *wire.Verified, arrival peers.Arrival) {
 		allowance.Spend(limits.UnitsToSign)
 		if own, err := g.committee.Verifier.Open(sealed); err == nil {
 			allowance.Spend(len(own.Votes))
-			if g.checkOwn(own); len(own.Votes) > 0 && g.halted == nil {
+			g.checkOwn(own)
+			if len(own.Votes) > 0 && g.halted == nil {
 				g.greeter.Answered(v.Sender) // all that it holds is pardoned
 			}
 		}
 	}
-	if g.greeter.Hear(g.now, v); v.Greeting || g.greeter.Waiting() {
+	g.greeter.Hear(g.now, v)
+	if v.Greeting || g.greeter.Waiting() {
 		g.greeter.Tick(g.now) // a chain's new epoch waits for this
 	}
 }
@@ -109,12 +111,13 @@ func (g *guard) remembers(vote wire.Vote) bool {
 		record = in.Record
 	default:
 		var read bool
-		if record, read = g.disk.Record(g.key(vote.Ref)); !read {
+		record, read = g.disk.Record(g.key(vote.Ref))
+		if !read {
 			return true
 		}
 	}
 	vote.Kinds &^= wire.KindsOf(wire.Share) // it may be of a coin that has been replaced
-	return wire.Covers(record.Ballots, vote.Ballot) || vote.Ref.Lane.Op == wire.OpBlock && voting.Forgotten(&record, vote.Stage)
+	return wire.Covers(record.Ballots, vote.Ballot) || (vote.Ref.Lane.Op == wire.OpBlock && voting.Forgotten(&record, vote.Stage))
 }
 
 func (g *guard) haltAsTwin(ref wire.Ref) {

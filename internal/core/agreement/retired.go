@@ -24,10 +24,12 @@ type tombstone struct {
 // add returns the epoch that is forgotten to make room, if one is.
 func (r *retired) add(c wire.Committee, own ed25519.PublicKey, next uint64) (forgotten uint64, ok bool) {
 	self := slices.IndexFunc(c.Keys, func(key ed25519.PublicKey) bool { return own != nil && key.Equal(own) })
-	if *r = append(*r, &tombstone{committee: c, self: self, next: next}); len(*r) <= limits.MaxRetired {
+	*r = append(*r, &tombstone{committee: c, self: self, next: next})
+	if len(*r) <= limits.MaxRetired {
 		return 0, false
 	}
-	forgotten, *r = (*r)[0].committee.Epoch, (*r)[1:]
+	forgotten = (*r)[0].committee.Epoch
+	*r = (*r)[1:]
 	return forgotten, true
 }
 
@@ -47,7 +49,8 @@ func (r retired) hear(now time.Duration, v *wire.Verified) bool {
 	if t == nil || v.Request.Empty() || now < t.restUntil {
 		return false
 	}
-	t.due, t.restUntil = true, now+time.Second
+	t.due = true
+	t.restUntil = now + time.Second
 	return true
 }
 
@@ -55,8 +58,11 @@ func (r retired) appendNotices(out []Outgoing, now time.Duration) []Outgoing {
 	for _, t := range r {
 		if t.due {
 			notice := t.notice()
-			notice.Number, notice.Uptime = t.next, now
-			out, t.next, t.due = append(out, notice), t.next+1, false
+			notice.Number = t.next
+			notice.Uptime = now
+			out = append(out, notice)
+			t.next++
+			t.due = false
 		}
 	}
 	return out

@@ -35,7 +35,8 @@ func (v View) Usage() Usage {
 	for _, e := range v.node.epochs.installed {
 		one := EpochUsage{Lanes: len(e.lanes.All()), Leased: e.cache.leases.Len(), Unsaved: e.blockBytes()}
 		for _, l := range e.lanes.All() {
-			u.Running, one.Retained = u.Running+len(e.cache.running(l.Name)), max(one.Retained, l.Decided().Len())
+			u.Running += len(e.cache.running(l.Name))
+			one.Retained = max(one.Retained, l.Decided().Len())
 		}
 		for in := range e.lanes.Instances {
 			size := in.Size()

@@ -131,7 +131,8 @@ func (v View) explain(e *epoch, in *voting.Instance) Progress {
 	p := Progress{Key: e.key(in.Ref), Step: "decided", Age: v.now - in.OpenedAt(), Decided: in.Answerable()}
 	switch running := in.Life() == voting.Running; {
 	case running && e.guard.greeter.Waiting():
-		p.Step, p.Missing = "peers' answers to a new data directory", e.guard.greeter.Unanswered()
+		p.Step = "peers' answers to a new data directory"
+		p.Missing = e.guard.greeter.Unanswered()
 	case running:
 		p.Step, p.Missing = voting.Explain(e.env, in)
 	case !p.Decided:

@@ -143,7 +143,8 @@ func (a *application) want(w *worker, t task) {
 func (a *application) finish(result Result) (done task, cancelled bool) {
 	for _, w := range []*worker{&a.main, &a.builder} {
 		if w.job == result.ID {
-			done, cancelled = w.task, w.cancelled
+			done = w.task
+			cancelled = w.cancelled
 			*w = worker{}
 		}
 	}

@@ -55,7 +55,8 @@ func (c *Chain) Finish() (effects Effects) {
 	if c.run != nil && c.run.woundDown() {
 		c.End()
 	}
-	effects, c.shell.effects = c.shell.effects, Effects{}
+	effects = c.shell.effects
+	c.shell.effects = Effects{}
 	return effects
 }
 

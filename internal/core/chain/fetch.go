@@ -188,7 +188,8 @@ func (f *fetch) nextHolder(e Slots, timer *rules.Timer) (holder int, ok bool) {
 			continue
 		}
 		if doubt := f.doubt(e, member, timer); doubt < best {
-			holder, best = member, doubt
+			holder = member
+			best = doubt
 		}
 	}
 	if best == math.MaxInt && len(running) == 1 && f.race.Stalled() {

@@ -104,12 +104,12 @@ func (c *Committee) NamesOf(counts func(member int) bool) (names []string) {
 // Vouches reports whether members of this weight, all saying one thing about
 // an instance of op, cannot all be lying.
 func (c *Committee) Vouches(op wire.Op, weight uint64) bool {
-	return weight > c.MaxFaulty || weight > 0 && !op.Exact() && !c.Algorithm.Byzantine()
+	return weight > c.MaxFaulty || (weight > 0 && !op.Exact() && !c.Algorithm.Byzantine())
 }
 
 // Opening is the kind of vote in which a validator states its own input.
 func (c *Committee) Opening(op wire.Op) protocol.Kind {
-	if c.Algorithm == protocol.Byz3Express || c.Algorithm == protocol.Byz3Reduced && !op.Exact() {
+	if c.Algorithm == protocol.Byz3Express || (c.Algorithm == protocol.Byz3Reduced && !op.Exact()) {
 		return protocol.Offer
 	}
 	return protocol.Input

@@ -89,7 +89,10 @@ func LoadEpoch(source Source, epoch uint64) (*Epoch, error) {
 	hash, hashErr := source.Get(epochKey(committeePrefix, epoch))
 	unasked, unaskedErr := source.Get(Table(epoch, unaskedTable))
 	twin, twinErr := source.Get(Table(epoch, twinTable))
-	e.Hash, e.Retired, e.Unasked, e.Twin = hash, string(hash) == retiredMark, unasked != nil, string(twin)
+	e.Hash = hash
+	e.Retired = string(hash) == retiredMark
+	e.Unasked = unasked != nil
+	e.Twin = string(twin)
 	err := errors.Join(hashErr, unaskedErr, twinErr,
 		source.Scan(Table(epoch, floorTable), e.loadFloor),
 		source.Scan(Table(epoch, RecordTable), e.loadRecord),

@@ -31,7 +31,8 @@ type Allowance struct {
 
 // Left reports whether there is anything to spend.
 func (a *Allowance) Left(now time.Duration, rate Rate) bool {
-	a.spent, a.at = max(0, a.spent-(now-a.at).Seconds()*float64(rate)), now
+	a.spent = max(0, a.spent-(now-a.at).Seconds()*float64(rate))
+	a.at = now
 	return a.spent < float64(rate.Burst())
 }
 

@@ -32,7 +32,8 @@ func (m *Map[K, V]) Set(key K, value V) {
 		if m.slots == nil {
 			m.slots = map[K]slot[V]{}
 		}
-		s.index, m.keys = len(m.keys), append(m.keys, key)
+		s.index = len(m.keys)
+		m.keys = append(m.keys, key)
 	}
 	m.slots[key] = slot[V]{value, s.index}
 }
@@ -42,7 +43,8 @@ func (m *Map[K, V]) Take(key K) V {
 	s, ok := m.slots[key]
 	if ok {
 		last := m.keys[len(m.keys)-1]
-		m.keys[s.index], m.slots[last] = last, slot[V]{m.slots[last].value, s.index}
+		m.keys[s.index] = last
+		m.slots[last] = slot[V]{m.slots[last].value, s.index}
 		m.keys = m.keys[:len(m.keys)-1]
 		delete(m.slots, key)
 	}

@@ -52,6 +52,7 @@ func (q *Queue[T]) Remove(e *Entry[T]) {
 	} else {
 		e.newer.older = e.older
 	}
-	e.older, e.newer = nil, nil
+	e.older = nil
+	e.newer = nil
 	q.cost -= e.cost
 }

@@ -119,7 +119,8 @@ func (s *Seqs) Missing(r wire.Range) iter.Seq[uint64] {
 	return func(yield func(uint64) bool) {
 		for seq, i := r.First, s.find(r.First); ; seq++ {
 			if i < len(s.runs) && s.runs[i].First <= seq {
-				seq, i = s.runs[i].Last, i+1
+				seq = s.runs[i].Last
+				i++
 			} else if !yield(seq) {
 				return
 			}
@@ -140,9 +141,12 @@ func (s *Seqs) Spans(size uint64) (spans []wire.Range) {
 				first = run.First
 			}
 			taken := min(left, size-held)
-			run.First, left, held = run.First+taken, left-taken, held+taken
+			run.First += taken
+			left -= taken
+			held += taken
 			if held == size {
-				spans, held = append(spans, wire.Range{First: first, Last: run.First - 1}), 0
+				spans = append(spans, wire.Range{First: first, Last: run.First - 1})
+				held = 0
 			}
 		}
 	}

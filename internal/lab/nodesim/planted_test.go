@@ -27,7 +27,7 @@ var plantedFaults = map[string][]edit{
 		{"agreement/cache.go", "case place == lanes.Parked, place == lanes.Stored &&", "case place == lanes.Parked, false &&"},
 	},
 	"a block check's context never ends": {
-		{"agreement/blocks/checks.go", "r.cancelled, r.since, c.cancelled = true, now, append(c.cancelled, r.id)", "r.cancelled = true"},
+		{"agreement/blocks/checks.go", "c.cancelled = append(c.cancelled, r.id)", ""},
 		{"agreement/blocks/checks.go", "if !r.cancelled || now-r.since < grace", "if true || now-r.since < grace"},
 	},
 	"refusals spin": {
@@ -49,7 +49,7 @@ var plantedFaults = map[string][]edit{
 		{"agreement/admission/gate.go", "if g.open <= g.limits.MaxOpen {", "if true {"},
 	},
 	"one lane starves another": {
-		{"agreement/admission/gate.go", "|| inLane < share && g.hasReserve()", "|| inLane < share && false"},
+		{"agreement/admission/gate.go", "inLane < share && g.hasReserve()", "inLane < share && false"},
 		{"agreement/admission/gate.go", "case !peersWait:", "case true:"},
 	},
 	"floors of more than f weight end an instance": {

@@ -47,9 +47,11 @@ func (g *Gate[C]) change(now time.Duration, name wire.EpochLane, edit func(*lane
 		l = &lane[C]{movedAt: now}
 		g.lanes.Set(name, l)
 	}
-	g.open, g.queuing = g.open-l.open, g.queuing-int(min(l.queue.Len(), 1))
+	g.open -= l.open
+	g.queuing -= int(min(l.queue.Len(), 1))
 	edit(l)
-	g.open, g.queuing = g.open+l.open, g.queuing+int(min(l.queue.Len(), 1))
+	g.open += l.open
+	g.queuing += int(min(l.queue.Len(), 1))
 	if l.open == 0 && l.queue.Len() == 0 {
 		g.lanes.Take(name)
 	}
@@ -83,7 +85,7 @@ func (g *Gate[C]) Admits(name wire.EpochLane) bool {
 
 func (g *Gate[C]) hasRoom(inLane int) bool {
 	share := max(1, g.limits.MaxOpen/max(1, g.lanes.Len()))
-	return g.open < g.limits.MaxOpen || inLane < share && g.hasReserve()
+	return g.open < g.limits.MaxOpen || (inLane < share && g.hasReserve())
 }
 
 func (g *Gate[C]) hasReserve() bool { return g.open < g.limits.MaxOpen+g.limits.Reserve() }
@@ -153,7 +155,8 @@ func (g *Gate[C]) Next(eligible func(wire.Lane) bool) (next wire.Key, ok bool) {
 	var leanest *lane[C]
 	for name, l := range g.lanes.All {
 		if l.queue.Len() > 0 && (leanest == nil || l.open < leanest.open) && eligible(name.Lane) {
-			leanest, next = l, name.Key(l.queue.Nth(0))
+			leanest = l
+			next = name.Key(l.queue.Nth(0))
 		}
 	}
 	return next, leanest != nil && g.hasRoom(leanest.open)
@@ -182,7 +185,8 @@ func (g *Gate[C]) Relieve(name wire.EpochLane, highest uint64, peersWait bool) (
 	found := false
 	for seq := range g.lanes.Get(name).calls { // the order does not matter to a minimum
 		if !found || seq < lowest.Seq {
-			lowest.Seq, found = seq, true
+			lowest.Seq = seq
+			found = true
 		}
 	}
 	return lowest, found
@@ -197,7 +201,8 @@ func (g *Gate[C]) Crowded() (name wire.EpochLane, excess int) {
 	most := 0
 	for other, l := range g.lanes.All {
 		if l.open > most {
-			name, most = other, l.open
+			name = other
+			most = l.open
 		}
 	}
 	return name, min(g.open-g.limits.MaxOpen, max(1, most-g.limits.MaxOpen/g.lanes.Len()))

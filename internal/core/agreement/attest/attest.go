@@ -67,7 +67,8 @@ func (g *Gatherer) Receive(from int, a *wire.Attestation) {
 	if a.Value != one.own.Value || graded != (a.Grade > 0) || !c.Verifier.Attested(from, a) {
 		return
 	}
-	one.signed[from], one.weight = *a, one.weight+c.Weights[from]
+	one.signed[from] = *a
+	one.weight += c.Weights[from]
 	if a.Grade == 2 {
 		one.commits += c.Weights[from]
 	}
@@ -93,7 +94,8 @@ func (g *Gatherer) Requests(now time.Duration) (refs []wire.Ref) {
 			continue
 		}
 		if one.weight >= g.Committee.Quorum() {
-			if one.lastTries++; one.lastTries > maxLastTries {
+			one.lastTries++
+			if one.lastTries > maxLastTries {
 				g.finish(one)
 				continue
 			}
@@ -103,13 +105,15 @@ func (g *Gatherer) Requests(now time.Duration) (refs []wire.Ref) {
 			next.Attestations = append(next.Attestations, one.own)
 		}
 		refs = append(refs, ref)
-		one.dueAt, one.tries = now+g.Pace.Backoff(one.tries), one.tries+1
+		one.dueAt = now + g.Pace.Backoff(one.tries)
+		one.tries++
 	}
 	return refs
 }
 
 // TakeFinished returns the proofs that are complete.
 func (g *Gatherer) TakeFinished() (proofs []Proof) {
-	proofs, g.finished = g.finished, nil
+	proofs = g.finished
+	g.finished = nil
 	return proofs
 }

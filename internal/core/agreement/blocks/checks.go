@@ -65,14 +65,17 @@ func (c *Checks) remove(now time.Duration, key wire.Key) {
 
 func (c *Checks) dequeue(key wire.Key) {
 	if q := c.waiting.Get(key.EpochLane()); q != nil {
-		if q.seqs.Remove(key.Seq); q.seqs.Len() == 0 {
+		q.seqs.Remove(key.Seq)
+		if q.seqs.Len() == 0 {
 			c.waiting.Take(key.EpochLane())
 		}
 	}
 }
 
 func (c *Checks) cancel(now time.Duration, r *run) {
-	r.cancelled, r.since, c.cancelled = true, now, append(c.cancelled, r.id)
+	r.cancelled = true
+	r.since = now
+	c.cancelled = append(c.cancelled, r.id)
 }
 
 // Next takes the instance whose block is to be checked now, if there is a place.
@@ -96,8 +99,10 @@ func (c *Checks) neediest() (key wire.Key) {
 	var best *queue
 	fewest := 0
 	for name, q := range c.waiting.All {
-		if places := c.places(name); best == nil || places < fewest || places == fewest && q.servedAt < best.servedAt {
-			best, fewest, key = q, places, name.Key(q.seqs.Nth(0))
+		if places := c.places(name); best == nil || places < fewest || (places == fewest && q.servedAt < best.servedAt) {
+			best = q
+			fewest = places
+			key = name.Key(q.seqs.Nth(0))
 		}
 	}
 	return key
@@ -133,7 +138,7 @@ func (c *Checks) makeRoom(now time.Duration) {
 func (c *Checks) outranked(r *run) bool {
 	lane := r.key.EpochLane()
 	for name, q := range c.waiting.All {
-		if name == lane && q.seqs.Nth(0) < r.key.Seq || c.places(lane) > c.places(name)+1 {
+		if (name == lane && q.seqs.Nth(0) < r.key.Seq) || c.places(lane) > c.places(name)+1 {
 			return true
 		}
 	}
@@ -149,7 +154,8 @@ func (c *Checks) evictStrays(now time.Duration) {
 		if c.strays == nil {
 			c.strays = map[CheckID]int{}
 		}
-		c.strays[r.id], c.strayCost = r.cost, c.strayCost+r.cost
+		c.strays[r.id] = r.cost
+		c.strayCost += r.cost
 		return true
 	})
 }
@@ -166,7 +172,7 @@ func (c *Checks) Finish(id CheckID) (matters bool) {
 	c.strayCost -= c.strays[id]
 	delete(c.strays, id)
 	c.running = slices.DeleteFunc(c.running, func(r run) bool {
-		matters = matters || r.id == id && !r.cancelled
+		matters = matters || (r.id == id && !r.cancelled)
 		return r.id == id
 	})
 	return matters
@@ -174,7 +180,8 @@ func (c *Checks) Finish(id CheckID) (matters bool) {
 
 // TakeCancelled returns the checks whose contexts are to end.
 func (c *Checks) TakeCancelled() (ids []CheckID) {
-	ids, c.cancelled = c.cancelled, nil
+	ids = c.cancelled
+	c.cancelled = nil
 	return ids
 }
 

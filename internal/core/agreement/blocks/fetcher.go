@@ -88,7 +88,7 @@ func (f *Fetcher) Receive(now time.Duration, from int, p wire.Part, fresh bool) 
 	key := Key{p.Ref, p.Digest}
 	sought := f.Fetching(key)
 	// Replayed parts would push the sender's current block out of its quota.
-	if f.inbox.get(key) != nil || !fresh && !sought {
+	if f.inbox.get(key) != nil || (!fresh && !sought) {
 		return nil
 	}
 	block := f.inbox.add(source{key, from}, p, f.quota.Blocks)
@@ -128,7 +128,9 @@ func (f *Fetcher) Requests(now time.Duration) (wants []wire.BlockWant) {
 	for ref, search := range f.fetches.All {
 		key := Key{ref, search.digest}
 		if parts := bits.OnesCount32(f.inbox.partsFrom(source{key, search.holder})); parts > search.parts {
-			search.parts, search.barren, search.dueAt = parts, false, now+f.pace.Patience()
+			search.parts = parts
+			search.barren = false
+			search.dueAt = now + f.pace.Patience()
 		}
 		if now < search.dueAt || len(wants) >= wire.MaxBlockWants {
 			continue
@@ -136,14 +138,16 @@ func (f *Fetcher) Requests(now time.Duration) (wants []wire.BlockWant) {
 		if search.barren || search.holder == f.committee.Self {
 			search.changeHolder(f.committee)
 		}
-		search.barren, search.dueAt = true, now+f.pace.Backoff(search.changes/f.committee.Size())
+		search.barren = true
+		search.dueAt = now + f.pace.Backoff(search.changes/f.committee.Size())
 		wants = append(wants, wire.BlockWant{Ref: key.Ref, Digest: key.Digest, Holder: search.holder, Have: f.inbox.partsFrom(source{key, search.holder})})
 	}
 	return wants
 }
 
 func (search *fetch) changeHolder(c *committee.Committee) {
-	search.holder, search.parts = (search.holder+1)%c.Size(), 0
+	search.holder = (search.holder + 1) % c.Size()
+	search.parts = 0
 	if search.holder == c.Self {
 		search.holder = (search.holder + 1) % c.Size()
 	}

@@ -65,7 +65,8 @@ func (b *inbox) add(from source, p wire.Part, quota int) (block []byte) {
 	if a.size != p.BlockSize || a.have&(1<<p.Index) != 0 {
 		return nil
 	}
-	a.parts[p.Index], a.have = bytes.Clone(p.Data), a.have|1<<p.Index
+	a.parts[p.Index] = bytes.Clone(p.Data)
+	a.have |= 1 << p.Index
 	q.Charge(held, len(p.Data))
 	if bits.OnesCount32(a.have) == len(a.parts) {
 		block = b.complete(held)
@@ -83,7 +84,8 @@ func (b *inbox) complete(held *ordered.Entry[assembly]) []byte {
 		b.remove(held)
 		return nil
 	}
-	a.block, a.parts = block, nil
+	a.block = block
+	a.parts = nil
 	delete(b.arriving, a.source)
 	b.whole[a.Key] = held
 	return block

@@ -67,7 +67,8 @@ func (p *Pending) Writes() (writes []wire.Write) {
 			writes = append(writes, disk.PutBlock(where, key.Digest, block))
 		}
 	}
-	p.saving, p.unsaved = p.unsaved, ordered.Map[Key, []byte]{}
+	p.saving = p.unsaved
+	p.unsaved = ordered.Map[Key, []byte]{}
 	return writes
 }
 

@@ -95,7 +95,8 @@ func (l *Lane) Announce(seq uint64) bool {
 
 // Remove notes that an instance has left memory.
 func (l *Lane) Remove(in *voting.Instance) {
-	switch l.open.Take(in.Ref.Seq); in.Life() {
+	l.open.Take(in.Ref.Seq)
+	switch in.Life() {
 	case voting.Running:
 		l.parked.Add(in.Ref.Seq)
 	case voting.Settled:
@@ -141,7 +142,8 @@ func (l *Lane) nextHoldings() []wire.Holding {
 	}
 	end := len(runs) - l.toldRuns
 	start := max(0, end-wire.MaxHeldRanges)
-	if l.toldRuns += end - start; start == 0 {
+	l.toldRuns += end - start
+	if start == 0 {
 		l.toldRuns = 0
 	}
 	h := wire.Holding{Lane: l.Name, Floor: l.floor, Decided: slices.Clone(runs[start:end])}
@@ -151,7 +153,8 @@ func (l *Lane) nextHoldings() []wire.Holding {
 	count := l.decided.Len()
 	size := min(max(count/wire.MaxHeldRanges+1, wire.MaxHeldRanges/2), wire.MaxWanted)
 	spans := l.decided.Spans(size)
-	h.Spans, h.SpanSize = spans[max(0, len(spans)-wire.MaxHeldRanges):], uint32(size)
+	h.Spans = spans[max(0, len(spans)-wire.MaxHeldRanges):]
+	h.SpanSize = uint32(size)
 	rest := count % size
 	if rest == 0 {
 		return []wire.Holding{h}

@@ -42,7 +42,9 @@ func New(c *committee.Committee, roster *peers.Roster, stored *ordered.Map[wire.
 	t := &Table{committee: c, roster: roster, byName: map[wire.Lane]*Lane{}}
 	for name, held := range stored.All {
 		l := t.Make(name)
-		l.floor, l.decided, l.parked = held.Floor, held.Decided, held.Undecided
+		l.floor = held.Floor
+		l.decided = held.Decided
+		l.parked = held.Undecided
 	}
 	return t
 }
@@ -64,7 +66,8 @@ func (t *Table) Make(name wire.Lane) *Lane {
 	l := t.byName[name]
 	if l == nil {
 		l = &Lane{Name: name}
-		t.byName[name], t.all = l, append(t.all, l)
+		t.byName[name] = l
+		t.all = append(t.all, l)
 	}
 	return l
 }
@@ -149,11 +152,14 @@ func (t *Table) Note(now time.Duration) (holdings []wire.Holding, due bool) {
 	if idle := decided == n.decided && now > 5*interval; idle && n.told && now-n.toldAt < 3*interval {
 		return nil, false
 	}
-	n.told, n.toldAt, n.decided = true, now, decided
+	n.told = true
+	n.toldAt = now
+	n.decided = decided
 	// A lane may take two holdings.
 	for told, ranges := 0, 0; told < len(t.all) && len(holdings)+2 <= wire.MaxHoldings && ranges < maxToldRanges; told++ {
 		for _, h := range t.all[n.nextLane%len(t.all)].nextHoldings() {
-			holdings, ranges = append(holdings, h), ranges+len(h.Decided)+len(h.Spans)
+			holdings = append(holdings, h)
+			ranges += len(h.Decided) + len(h.Spans)
 		}
 		n.nextLane++
 	}

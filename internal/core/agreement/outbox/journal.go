@@ -34,7 +34,9 @@ const (
 
 // Begin readies a journal that will not be moved, from what the store holds if anything.
 func (j *Journal) Begin(ref wire.Ref, stored wire.Record) {
-	j.Ref, j.Record, j.unsent = ref, stored, j.first[1:1]
+	j.Ref = ref
+	j.Record = stored
+	j.unsent = j.first[1:1]
 	if stored.Ballots == nil {
 		j.Record.Ballots = j.first[:0:1]
 	}

@@ -58,7 +58,8 @@ func New(c *committee.Committee, roster *peers.Roster, first uint64) *Outbox {
 func (o *Outbox) Cast(j *Journal, b wire.Ballot) {
 	level := pressing
 	if b.Kinds.Has(wire.Done) {
-		level, o.outcomes = unhurried, append(o.outcomes, j)
+		level = unhurried
+		o.outcomes = append(o.outcomes, j)
 	} else if len(j.Record.Ballots) == 0 {
 		o.opening++
 	}
@@ -66,7 +67,8 @@ func (o *Outbox) Cast(j *Journal, b wire.Ballot) {
 	if o.committee.Votes() {
 		j.unsent = wire.Merge(j.unsent, b)
 	}
-	j.edits, o.due = j.edits+1, true
+	j.edits++
+	o.due = true
 	o.raise(j, level)
 }
 
@@ -112,7 +114,8 @@ func (o *Outbox) set(j *Journal, level urgency) {
 	if j.urgency >= pressing {
 		o.pressing--
 	}
-	if j.urgency = level; level >= pressing {
+	j.urgency = level
+	if level >= pressing {
 		o.pressing++
 	}
 }
@@ -122,7 +125,8 @@ func (o *Outbox) Write(writes ...wire.Write) { o.writes = append(o.writes, write
 
 // Say returns the next envelope, to add to.
 func (o *Outbox) Say() *wire.Envelope {
-	o.due, o.said = true, true
+	o.due = true
+	o.said = true
 	return &o.extra
 }
 
@@ -130,7 +134,10 @@ func (o *Outbox) Say() *wire.Envelope {
 func (o *Outbox) Pending() *wire.Envelope { return &o.extra }
 
 // Beat has an envelope sent, if only an empty one.
-func (o *Outbox) Beat() { o.beat, o.due = true, true }
+func (o *Outbox) Beat() {
+	o.beat = true
+	o.due = true
+}
 
 // Next is the number of the next envelope.
 func (o *Outbox) Next() uint64 { return o.next }
@@ -183,7 +190,9 @@ func (o *Outbox) takeVotes(now time.Duration, undecided int, withOutcomes bool) 
 // TakeMuted writes all that is ready, but lets out nothing that speaks for our
 // votes. To peers, those are lost.
 func (o *Outbox) TakeMuted(now time.Duration) Batch {
-	o.extra.Votes, o.extra.Parts, o.extra.Attestations = nil, nil, nil
+	o.extra.Votes = nil
+	o.extra.Parts = nil
+	o.extra.Attestations = nil
 	o.extra.Sizes = nil
 	o.transfers = nil
 	return o.drain(now, false)
@@ -220,8 +229,13 @@ func (o *Outbox) drain(now time.Duration, withVotes bool) Batch {
 		b.Envelopes = o.pack(now, &all)
 	}
 	clear(o.journals)
-	o.journals, o.extra, o.opening, o.deferredTo = o.journals[:0], wire.Envelope{}, 0, 0
-	o.beat, o.said, o.hurried = false, false, false
+	o.journals = o.journals[:0]
+	o.extra = wire.Envelope{}
+	o.opening = 0
+	o.deferredTo = 0
+	o.beat = false
+	o.said = false
+	o.hurried = false
 	return b
 }
 
@@ -230,7 +244,8 @@ func (o *Outbox) takeBallots(j *Journal) (ballots []wire.Ballot) {
 	case discarded:
 		return nil
 	case resending:
-		ballots, j.Record.SentAt = j.Record.Ballots, o.next
+		ballots = j.Record.Ballots
+		j.Record.SentAt = o.next
 	default:
 		ballots = j.unsent
 	}
@@ -253,10 +268,13 @@ func (o *Outbox) batch(journals []*Journal) Batch {
 		if j.taken < j.edits {
 			b.Writes = append(b.Writes, arena.PutRecord(wire.Key{Epoch: o.committee.Epoch, Ref: j.Ref}, &j.Record))
 		}
-		j.taken, b.Journals = j.edits, append(b.Journals, j)
+		j.taken = j.edits
+		b.Journals = append(b.Journals, j)
 	}
 	clear(o.outcomes)
-	o.outcomes, o.writes, o.due = o.outcomes[:0], nil, false
+	o.outcomes = o.outcomes[:0]
+	o.writes = nil
+	o.due = false
 	return b
 }
 

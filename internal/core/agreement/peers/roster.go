@@ -82,7 +82,10 @@ func (r *Roster) Hear(now time.Duration, v *wire.Verified) Arrival {
 	*kept = window
 	if arrival >= Latest {
 		m.transit.observe(now, v.Uptime, arrival == Restarted)
-		m.heard, m.heardAt, m.coin, m.retired = true, now, v.Coin, false
+		m.heard = true
+		m.heardAt = now
+		m.coin = v.Coin
+		m.retired = false
 	}
 	m.retired = m.retired || v.Retired
 	return arrival
@@ -151,7 +154,8 @@ func (r *Roster) Queueing(now time.Duration) time.Duration {
 	slices.SortFunc(r.slowest, func(a, b int) int { return cmp.Compare(queued(b), queued(a)) })
 	var weight uint64
 	for _, member := range r.slowest {
-		if weight += r.committee.Weights[member]; weight > r.committee.MaxFaulty {
+		weight += r.committee.Weights[member]
+		if weight > r.committee.MaxFaulty {
 			return queued(member)
 		}
 	}

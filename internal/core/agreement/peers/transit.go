@@ -24,12 +24,16 @@ func (t *transit) observe(now, uptime time.Duration, restarted bool) {
 	took := now - uptime
 	switch age := now - t.period; {
 	case restarted || !t.known || age > 2*transitPeriod:
-		t.known, t.quickest, t.period = true, [2]time.Duration{took, took}, now
+		t.known = true
+		t.quickest = [2]time.Duration{took, took}
+		t.period = now
 	case age > transitPeriod:
-		t.quickest, t.period = [2]time.Duration{took, t.quickest[0]}, now
+		t.quickest = [2]time.Duration{took, t.quickest[0]}
+		t.period = now
 	}
 	t.quickest[0] = min(t.quickest[0], took)
-	t.queued, t.at = min(took-min(t.quickest[0], t.quickest[1]), MaxQueueing), now
+	t.queued = min(took-min(t.quickest[0], t.quickest[1]), MaxQueueing)
+	t.at = now
 }
 
 // current returns the latest measure, or 0 once it is out of date.

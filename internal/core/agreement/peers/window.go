@@ -67,7 +67,8 @@ func (w *window) slide(by uint64) {
 	} else if missed := ^w.arrived &^ (math.MaxUint64 >> by); missed != 0 {
 		w.lost = max(w.lost, w.numberAt(bits.TrailingZeros64(missed)))
 	}
-	w.latest, w.arrived = w.latest+by, w.arrived<<by
+	w.latest += by
+	w.arrived <<= by
 }
 
 func (w *window) numberAt(age int) uint64 { return w.latest - min(w.latest, uint64(age)) }
@@ -90,6 +91,7 @@ func (w *window) newLoss() bool {
 	gap := w.seen().First
 	lasting := min(gap, w.seenGap)
 	isNew := lasting > w.countedGap
-	w.seenGap, w.countedGap = gap, max(lasting, w.countedGap)
+	w.seenGap = gap
+	w.countedGap = max(lasting, w.countedGap)
 	return isNew
 }

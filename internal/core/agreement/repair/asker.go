@@ -42,7 +42,9 @@ func (a *Asker) Scan(now time.Duration) {
 	})
 	for _, in := range due {
 		if a.wanted.add(in.Ref, a.need(now, in)) {
-			in.Asking.At, in.Asking.Needed, a.askedAt = now, false, now
+			in.Asking.At = now
+			in.Asking.Needed = false
+			a.askedAt = now
 			in.Asking.Tries++
 		}
 	}

@@ -46,11 +46,12 @@ func (c *catchUp) note(now time.Duration, member int, holdings []wire.Holding) {
 }
 
 func (c *catchUp) want(now, patience time.Duration, wanted *wantList) {
-	if now < c.earliest || c.awaited > 0 && now < c.latest {
+	if now < c.earliest || (c.awaited > 0 && now < c.latest) {
 		return
 	}
 	before := wanted.count
-	c.awaited, c.steps = 0, stepsPerTick
+	c.awaited = 0
+	c.steps = stepsPerTick
 	for turns := len(c.offers); turns > 0 && c.awaited == 0 && c.steps > 0; turns-- {
 		c.source = (c.source + 1) % len(c.offers)
 		// An offer rests for a while, as what it lists may be about to arrive.
@@ -92,13 +93,15 @@ func (c *catchUp) wantSpan(name wire.Lane, span wire.Range, size int, wanted *wa
 	}
 	lacking, counted := size, size
 	for range l.Decided().Within(span) {
-		if lacking--; lacking <= 0 {
+		lacking--
+		if lacking <= 0 {
 			break
 		}
 	}
 	if lacking > 0 && l != nil {
 		for seq := range l.Open {
-			if counted++; seq >= span.First && seq <= span.Last && !l.Decided().Has(seq) {
+			counted++
+			if seq >= span.First && seq <= span.Last && !l.Decided().Has(seq) {
 				lacking--
 			}
 		}
@@ -114,13 +117,15 @@ func (c *catchUp) wantSpan(name wire.Lane, span wire.Range, size int, wanted *wa
 // wantMissing wants what we lack of r, and leaves in r what it did not get to.
 func (c *catchUp) wantMissing(name wire.Lane, r *wire.Range, wanted *wantList) bool {
 	l := c.lanes.Get(name)
-	if r.First = max(r.First, l.Floor()); r.First > r.Last {
+	r.First = max(r.First, l.Floor())
+	if r.First > r.Last {
 		return true
 	}
 	for seq := range l.Decided().Missing(*r) {
 		place, _ := l.Find(seq)
 		lacking := place == lanes.Unknown || place == lanes.Parked
-		if c.steps--; c.steps < 0 || lacking && !wanted.add(wire.Ref{Lane: name, Seq: seq}, wire.NeedOutcome) {
+		c.steps--
+		if c.steps < 0 || (lacking && !wanted.add(wire.Ref{Lane: name, Seq: seq}, wire.NeedOutcome)) {
 			r.First = seq
 			return false
 		}

@@ -54,7 +54,7 @@ func (l *Leases) Has(ref wire.Ref) bool {
 // Grant gives a member a lease on an instance that has none, if it may have one.
 func (l *Leases) Grant(now time.Duration, member int, ref wire.Ref) bool {
 	h := &l.holders[member]
-	if h.count >= l.limit || now < h.restUntil && ref.Compare(h.rested) <= 0 {
+	if h.count >= l.limit || (now < h.restUntil && ref.Compare(h.rested) <= 0) {
 		return false
 	}
 	h.count++

@@ -17,7 +17,8 @@ type resends struct {
 
 func (r *resends) note(ref wire.Ref, number uint64) {
 	if r.recent == nil || len(r.recent) == limits.MaxResends/2 {
-		r.older, r.recent = r.recent, map[wire.Ref]uint64{}
+		r.older = r.recent
+		r.recent = map[wire.Ref]uint64{}
 	}
 	r.recent[ref] = number
 }

@@ -160,7 +160,7 @@ func (a *answer) charge(ballots []wire.Ballot) {
 // given envelope on. If they may instead be on their way, one empty envelope
 // settles it: either they arrive before it, or it shows the gap.
 func (a *answer) lacks(sentAt uint64, need wire.Need) bool {
-	if sentAt <= a.seen.First || need == wire.NeedAll && sentAt <= a.seen.Last {
+	if sentAt <= a.seen.First || (need == wire.NeedAll && sentAt <= a.seen.Last) {
 		return true
 	}
 	if a.seen.Last < a.Outbox.Next()-1 && a.now-a.Outbox.SentAt() >= a.Roster.Patience()/2 {

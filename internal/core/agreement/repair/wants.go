@@ -26,7 +26,7 @@ type wanted struct {
 // room returns nil if the request cannot take so many more instances.
 func (w *wantList) room(group wantGroup, count int) *wanted {
 	known := w.groups.Has(group)
-	if w.count+count > wire.MaxWanted || !known && w.groups.Len() == wire.MaxWants {
+	if w.count+count > wire.MaxWanted || (!known && w.groups.Len() == wire.MaxWants) {
 		return nil
 	}
 	if !known {

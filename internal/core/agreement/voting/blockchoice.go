@@ -75,7 +75,8 @@ func (c *blockChoice) begin(t turn, attempt uint32) {
 	for _, earlier := range c.attempts[:len(c.attempts)-1] {
 		earlier.input(t, skip)
 	}
-	c.begunAt, c.news = t.Now, noWord
+	c.begunAt = t.Now
+	c.news = noWord
 }
 
 // trimRecord goes by the record's own latest attempt, so that a restart can tell
@@ -155,7 +156,8 @@ func (c *blockChoice) receive(t turn, from int, stage wire.Stage, vote protocol.
 	if stage == (wire.Stage{Attempt: c.latest().attempt}) && from == c.proposer(t) {
 		c.news = declined
 		if digest, ok := wire.DigestIn(vote.Value); ok {
-			c.news, c.proposal = proposed, digest
+			c.news = proposed
+			c.proposal = digest
 		}
 	}
 }
@@ -239,6 +241,7 @@ func (c *blockChoice) input(t turn, value protocol.Value) {
 		dropCandidates(t, 0)
 	}
 	dropCandidates(t, 1)
-	t.in.Record.Candidates, c.refused = append(t.in.Record.Candidates, digest), false
+	t.in.Record.Candidates = append(t.in.Record.Candidates, digest)
+	c.refused = false
 	t.Outbox.Edited(&t.in.Journal)
 }

@@ -32,6 +32,7 @@ func (b *blockTimer) ranOut(t turn, proposer int) {
 		b.late = append(b.late, proposer)
 	}
 	if t.Committee.Weigh(func(member int) bool { return slices.Contains(b.late, member) }) > t.Committee.MaxFaulty {
-		b.lasting, b.late = b.lasting+1, nil
+		b.lasting++
+		b.late = nil
 	}
 }

@@ -18,7 +18,8 @@ func paceDriven(t turn, b wire.Ballot, alone bool) {
 	step := t.Roster.Delay() + time.Millisecond
 	switch {
 	case b.Kinds.Has(wire.Done):
-		if t.allVoted = t.in.ledger.unanimous(t.Committee.Opening(t.DrivenOp)); alone {
+		t.allVoted = t.in.ledger.unanimous(t.Committee.Opening(t.DrivenOp))
+		if alone {
 			t.Outbox.Defer(&t.in.Journal, t.Now+2*step)
 		}
 	case b.Kinds.Has(protocol.Confirm) && b.Value != protocol.Bottom && b.Stage.Round == 0 && alone && t.allVoted:

@@ -48,11 +48,13 @@ func (env *Env) KeepEarly(ref wire.Ref, from int, b wire.Ballot) {
 	if before >= env.Committee.Size()+spareBallots {
 		// There is always room for the one Done, which needs no input of ours.
 		env.Roster.Drop(from, b.Kinds&^doneOnly)
-		if b.Kinds &= doneOnly; b.Kinds == 0 {
+		b.Kinds &= doneOnly
+		if b.Kinds == 0 {
 			return
 		}
 	}
-	if held.ballots = wire.Merge(held.ballots, b); len(held.ballots) > before {
+	held.ballots = wire.Merge(held.ballots, b)
+	if len(held.ballots) > before {
 		held.ballots[before] = b.Detached()
 		q.Charge(entry, ballotOverhead+len(b.Value))
 	}

@@ -50,7 +50,7 @@ func (el *election) receive(t turn, from int, stage wire.Stage, vote protocol.Vo
 
 func (el *election) advance(t turn) (protocol.Decision, bool) {
 	agreed, ok := el.agreement.advance(t)
-	if !ok || agreed.Value != protocol.Bottom && agreed.Value != NoPreference {
+	if !ok || (agreed.Value != protocol.Bottom && agreed.Value != NoPreference) {
 		return agreed, ok
 	}
 	if el.draw == nil {
@@ -70,7 +70,8 @@ func (el *election) announceDraw(t turn) {
 	var coin [32]byte
 	var ok bool
 	if t.Committee.UsesStewards() {
-		coin, ok = sha256.Sum256(el.draw.name(t)), true
+		coin = sha256.Sum256(el.draw.name(t))
+		ok = true
 	} else {
 		coin, ok = el.draw.result(t)
 	}

@@ -66,7 +66,8 @@ type account struct {
 
 // NewEnv completes an Env whose exported fields are set.
 func NewEnv(env Env) *Env {
-	env.accounts, env.early = make([]account, env.Committee.Size()), map[wire.Ref][]*earlyEntry{}
+	env.accounts = make([]account, env.Committee.Size())
+	env.early = map[wire.Ref][]*earlyEntry{}
 	return &env
 }
 

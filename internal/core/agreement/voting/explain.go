@@ -41,8 +41,9 @@ func awaited(t turn) (wire.Stage, protocol.Kind, func(member int) bool) {
 		for i, kind := range stepOrder {
 			later := cmp.Or(cmp.Compare(b.Stage.Attempt, stage.Attempt), cmp.Compare(b.Stage.Round, stage.Round), i-step) > 0
 			// After Unsure, Confirms are what is waited for.
-			if later && (b.Kinds.Has(kind) || kind == protocol.Confirm && b.Kinds.Has(protocol.Unsure)) {
-				stage, step = b.Stage, i
+			if later && (b.Kinds.Has(kind) || (kind == protocol.Confirm && b.Kinds.Has(protocol.Unsure))) {
+				stage = b.Stage
+				step = i
 			}
 		}
 	}
@@ -75,7 +76,8 @@ func (in *Instance) Size() Size {
 		}
 	}
 	for i, p := range in.ledger.pages {
-		if size.Values += len(p.values); i > 0 {
+		size.Values += len(p.values)
+		if i > 0 {
 			counted[p.stage.Attempt] = true
 		}
 	}

@@ -66,7 +66,7 @@ func worthHolding(t turn, p *page) bool {
 	absentAfter := 7 * t.Roster.NoteInterval() // two notes of an idle member
 	return t.Committee.Quorum() <= t.Committee.Weigh(func(member int) bool {
 		choice := p.rows[member].choice[offer]
-		return choice == self.choice[offer] || choice == 0 && !t.Roster.Silent(t.Now, member, absentAfter)
+		return choice == self.choice[offer] || (choice == 0 && !t.Roster.Silent(t.Now, member, absentAfter))
 	})
 }
 

@@ -113,11 +113,12 @@ func (l *ledger) enter(t turn, from int, b wire.Ballot) wire.Ballot {
 		}
 	}
 	index := slices.Index(p.values, b.Value)
-	if b.Kinds == 0 || index < 0 && !p.mayIntroduce(t, from, b) {
+	if b.Kinds == 0 || (index < 0 && !p.mayIntroduce(t, from, b)) {
 		return wire.Ballot{}
 	}
 	if index < 0 {
-		index, p.values = len(p.values), append(p.values, b.Detached().Value)
+		index = len(p.values)
+		p.values = append(p.values, b.Detached().Value)
 	}
 	for kind := range (b.Kinds & wire.OnceOnly).All {
 		r.choice[column(kind)] = uint16(index + 1)

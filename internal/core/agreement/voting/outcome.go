@@ -33,7 +33,7 @@ func OutcomeOf(key wire.Key, record *wire.Record) Outcome {
 
 // IsOutcome reports whether a Done vote names a vertex of its operation.
 func IsOutcome(op wire.Op, done wire.Ballot) bool {
-	if done.Stage != (wire.Stage{}) || op == wire.OpCrusader && done.Grade > 1 {
+	if done.Stage != (wire.Stage{}) || (op == wire.OpCrusader && done.Grade > 1) {
 		return false
 	}
 	return (done.Grade == 0) == (op.Exact() || done.Value == protocol.Bottom)
@@ -55,7 +55,8 @@ type doneWeight struct {
 func (d *doneCount) add(done wire.Ballot, weight uint64) uint64 {
 	i := slices.IndexFunc(d.outcomes, func(o doneWeight) bool { return o.grade == done.Grade && o.value == done.Value })
 	if i < 0 {
-		i, d.outcomes = len(d.outcomes), append(d.outcomes, doneWeight{value: done.Value, grade: done.Grade})
+		i = len(d.outcomes)
+		d.outcomes = append(d.outcomes, doneWeight{value: done.Value, grade: done.Grade})
 	}
 	d.total += weight
 	d.outcomes[i].weight += weight

@@ -58,7 +58,8 @@ func newToss(t turn, stage wire.Stage) *toss {
 }
 
 func (c *toss) ask(t turn, state tossState) {
-	c.state, t.Tosses = state, append(t.Tosses, Toss{t.in.Ref, c.stage})
+	c.state = state
+	t.Tosses = append(t.Tosses, Toss{t.in.Ref, c.stage})
 }
 
 func (c *toss) name(t turn) []byte {
@@ -74,7 +75,9 @@ func (c *toss) receive(t turn, from int, share protocol.Value) {
 		distrust(t, from)
 		return
 	}
-	c.shares[from], c.untried, t.in.movedAt = []byte(share), true, t.Now
+	c.shares[from] = []byte(share)
+	c.untried = true
+	t.in.movedAt = t.Now
 }
 
 // bit returns the coin of a round, of whichever kind the epoch has, if it is known.
@@ -89,7 +92,8 @@ func (c *toss) bit(t turn) (bit, ok bool) {
 // result returns the threshold coin if it is known, and otherwise works towards it.
 func (c *toss) result(t turn) (value [32]byte, ok bool) {
 	if c.untried && c.state == collecting {
-		if c.untried = false; t.Committee.Coin.Enough(slices.Sorted(maps.Keys(c.shares))) {
+		c.untried = false
+		if t.Committee.Coin.Enough(slices.Sorted(maps.Keys(c.shares))) {
 			c.ask(t, combining)
 		}
 	}
@@ -99,7 +103,7 @@ func (c *toss) result(t turn) (value [32]byte, ok bool) {
 // CoinWork returns what a toss has asked for, unless it no longer needs it.
 func (in *Instance) CoinWork(env *Env, stage wire.Stage) (CoinWork, bool) {
 	t, c := turn{env, in}, in.liveToss(stage)
-	if c == nil || c.state != sharing && c.state != combining {
+	if c == nil || (c.state != sharing && c.state != combining) {
 		return CoinWork{}, false
 	}
 	work := CoinWork{Stage: stage, Name: c.name(t)}
@@ -117,10 +121,12 @@ func (in *Instance) CoinDone(env *Env, work CoinWork, result CoinResult) {
 	case c == nil:
 		return
 	case c.state == sharing && work.Shares == nil:
-		c.state, in.Record.Coin = collecting, env.Committee.CoinID
+		c.state = collecting
+		in.Record.Coin = env.Committee.CoinID
 		t.cast(c.stage, protocol.Vote{Kind: wire.Share, Value: protocol.Value(result.Share)})
 	case c.state == combining && result.Known:
-		c.state, c.value = known, result.Value
+		c.state = known
+		c.value = result.Value
 	case c.state == combining && work.Shares != nil:
 		c.state = collecting
 	}

@@ -15,7 +15,8 @@ func (t turn) cast(stage wire.Stage, vote protocol.Vote) {
 
 func (t turn) castBallot(b wire.Ballot) {
 	alone := !t.in.Pressing()
-	if t.Outbox.Cast(&t.in.Journal, b); t.in.Driven {
+	t.Outbox.Cast(&t.in.Journal, b)
+	if t.in.Driven {
 		paceDriven(t, b, alone)
 	}
 	t.in.movedAt = t.Now
@@ -92,7 +93,8 @@ func (t turn) take(from int, b wire.Ballot) {
 	if now.Has(wire.Share) {
 		t.in.op.receive(t, from, b.Stage, protocol.Vote{Kind: wire.Share, Value: b.Value})
 	}
-	if b.Kinds &= (now | doneOnly) &^ shareOnly; b.Kinds != 0 {
+	b.Kinds &= (now | doneOnly) &^ shareOnly
+	if b.Kinds != 0 {
 		t.count(from, b)
 	}
 }

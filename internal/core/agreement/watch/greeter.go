@@ -69,7 +69,9 @@ func (g *Greeter) Hear(now time.Duration, v *wire.Verified) {
 	}
 	a := &g.answers[v.Sender]
 	if !a.heard {
-		a.heard, a.assumedAt, g.greetAt = true, now+g.space+firstReleaseGrace, min(g.greetAt, now+g.space)
+		a.heard = true
+		a.assumedAt = now + g.space + firstReleaseGrace
+		g.greetAt = min(g.greetAt, now+g.space)
 	}
 	if v.Coin != 0 {
 		a.assumedAt = 0
@@ -93,7 +95,9 @@ func (g *Greeter) Answered(member int) {
 // Tick sends the greeting and the receipts that are due.
 func (g *Greeter) Tick(now time.Duration) {
 	if len(g.owed) > 0 && now >= g.receiptsAt && len(g.outbox.Pending().Receipts) == 0 {
-		g.outbox.Say().Receipts, g.owed, g.receiptsAt = g.owed, nil, now+g.space
+		g.outbox.Say().Receipts = g.owed
+		g.owed = nil
+		g.receiptsAt = now + g.space
 	}
 	for member := 0; g.waiting && member < len(g.answers); member++ {
 		if a := g.answers[member]; !a.given && a.assumedAt != 0 && now >= a.assumedAt {

@@ -32,7 +32,8 @@ func (id *Identity) Boot() uint64 { return id.history.Boot }
 // Raise has this and later runs number from at least so high.
 func (id *Identity) Raise(number uint64) {
 	if number > id.history.Boot {
-		id.history.Boot, id.changed = number, true
+		id.history.Boot = number
+		id.changed = true
 	}
 }
 
@@ -45,7 +46,8 @@ func (id *Identity) Pardoned(v *wire.Verified) bool { return signedAt(v) < id.hi
 func (id *Identity) NoteTwin(now time.Duration, v *wire.Verified) {
 	ours := id.started + uint64(now)
 	if theirs := signedAt(v); theirs > ours && theirs-ours > id.history.TwinLead+uint64(time.Second) {
-		id.history.TwinLead, id.changed = theirs-ours, true
+		id.history.TwinLead = theirs - ours
+		id.changed = true
 	}
 }
 
@@ -53,7 +55,9 @@ func (id *Identity) NoteTwin(now time.Duration, v *wire.Verified) {
 // too: peers still hold its envelopes, and will show them to us.
 func (id *Identity) Pardon(now time.Duration) {
 	id.Raise(id.started + uint64(now) + id.history.TwinLead + uint64(2*time.Second))
-	id.history.Pardon, id.history.TwinLead, id.changed = id.history.Boot, 0, true
+	id.history.Pardon = id.history.Boot
+	id.history.TwinLead = 0
+	id.changed = true
 }
 
 // Changed reports whether Writes has any.

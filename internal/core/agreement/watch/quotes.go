@@ -43,8 +43,9 @@ func (q *Quotes) Hear(v *wire.Verified, arrival peers.Arrival) {
 	if arrival == peers.Bygone {
 		m.behind = m.highest != nil
 	}
-	if m.telling != nil && (arrival == peers.Restarted || arrival.Fresh() && v.Greeting) {
-		m.owed, m.left = m.telling, quoteRepeats
+	if m.telling != nil && (arrival == peers.Restarted || (arrival.Fresh() && v.Greeting)) {
+		m.owed = m.telling
+		m.left = quoteRepeats
 	}
 	if !arrival.Fresh() || len(v.Sealed) > wire.MaxQuoteSize {
 		return
@@ -66,16 +67,18 @@ func (q *Quotes) Holds(member int) bool { return q.members[member].telling != ni
 func (q *Quotes) Tick(now time.Duration) {
 	for i := range q.members {
 		m := &q.members[i]
-		if m.left == 0 && !m.behind || now < m.dueAt || len(q.outbox.Pending().Quotes) >= len(q.members) {
+		if (m.left == 0 && !m.behind) || now < m.dueAt || len(q.outbox.Pending().Quotes) >= len(q.members) {
 			continue
 		}
 		shown := m.owed
 		if m.left > 0 {
 			m.left--
 		} else {
-			shown, m.behind = m.highest, false
+			shown = m.highest
+			m.behind = false
 		}
 		next := q.outbox.Say()
-		next.Quotes, m.dueAt = append(next.Quotes, shown), now+time.Duration(1+len(shown)/quoteBytesPerSecond)*time.Second
+		next.Quotes = append(next.Quotes, shown)
+		m.dueAt = now + time.Duration(1+len(shown)/quoteBytesPerSecond)*time.Second
 	}
 }

@@ -55,8 +55,9 @@ func (w *Witness) Keep(v *wire.Verified) {
 	if r.convicted || len(v.Votes) == 0 {
 		return
 	}
-	r.sealed, r.size = append(r.sealed, v.Sealed), r.size+len(v.Sealed)
-	for len(r.sealed) > limits.MaxRecentEnvelopes || r.size > w.quota.Evidence && len(r.sealed) > 2 {
+	r.sealed = append(r.sealed, v.Sealed)
+	r.size += len(v.Sealed)
+	for len(r.sealed) > limits.MaxRecentEnvelopes || (r.size > w.quota.Evidence && len(r.sealed) > 2) {
 		r.size -= len(r.sealed[0])
 		r.sealed[0], r.sealed = nil, r.sealed[1:]
 	}
@@ -89,7 +90,8 @@ func (w *Witness) Accuse(now time.Duration, conflict voting.Conflict) (disk.Evid
 }
 
 func (w *Witness) convict(ev disk.Evidence) {
-	w.recent[ev.Member], w.evidence = recent{convicted: true}, append(w.evidence, ev)
+	w.recent[ev.Member] = recent{convicted: true}
+	w.evidence = append(w.evidence, ev)
 }
 
 // CheckEvidence returns nil if the evidence holds against a committee.

@@ -69,7 +69,8 @@ func Load(source disk.Source) (*Ledger, error) {
 	c := l.Committee(state.Head.Epoch)
 	l.Trusted = c
 	if state.Closing != nil {
-		l.Closing, l.Trusted = &wire.Stretch{Certificate: wire.Certificate{Checkpoint: *state.Closing}}, l.Committee(state.Closing.Epoch)
+		l.Trusted = l.Committee(state.Closing.Epoch)
+		l.Closing = &wire.Stretch{Certificate: wire.Certificate{Checkpoint: *state.Closing}}
 		l.Closing.Headers, err = a.headers(state.Closing.Height, state.Closing.Height)
 	}
 	if c == nil || l.Trusted == nil || len(c.Members) == 0 || len(c.Members) != len(state.Head.Seats) {
@@ -119,8 +120,10 @@ func (l *Ledger) putBody(b *chain.Block) (bytes int) {
 func (l *Ledger) Step(after chain.Checkpoint, added *chain.Block) {
 	var next []chain.Member
 	if added != nil {
-		if l.Put(added); added.Closes() {
-			next, l.Closing = added.Next, &wire.Stretch{Headers: []chain.Header{added.Header}, Certificate: wire.Certificate{Checkpoint: after}}
+		l.Put(added)
+		if added.Closes() {
+			next = added.Next
+			l.Closing = &wire.Stretch{Headers: []chain.Header{added.Header}, Certificate: wire.Certificate{Checkpoint: after}}
 		}
 	}
 	l.moveTo(chain.At(after, l.Head.Committee, next))
@@ -140,10 +143,12 @@ func (l *Ledger) Certify(s *wire.Stretch) {
 	if c.Height >= l.Floor {
 		l.put(key(certificateTable, c.Height), encoded)
 	}
-	if l.Certified = c.Checkpoint; next != nil {
+	l.Certified = c.Checkpoint
+	if next != nil {
 		encoded = (&wire.Stretch{Headers: s.Headers[len(s.Headers)-1:], Certificate: c}).Encode()
 		l.put(key(handOverTable, c.Epoch), encoded)
-		l.Trusted, l.Closing = l.Head.Committee, nil
+		l.Trusted = l.Head.Committee
+		l.Closing = nil
 	}
 	l.put(topKey, encoded)
 }
@@ -156,7 +161,9 @@ func (l *Ledger) moveTo(p *chain.Position) {
 		l.put(key(committeeTable, p.Epoch), wire.EncodeCommittee(p.Committee))
 		l.Committees = append(l.Committees, p.Committee)
 	}
-	l.Head, l.stored, l.changed = p, true, true
+	l.Head = p
+	l.stored = true
+	l.changed = true
 }
 
 // Leaving reports whether an epoch waits for the disk before it can be left. The
@@ -167,7 +174,8 @@ func (l *Ledger) Leaving() bool { return l.Committees[0].Epoch < l.Certified.Epo
 func (l *Ledger) Leave(epoch uint64) {
 	l.Committees = slices.DeleteFunc(l.Committees, func(c *chain.Committee) bool {
 		if c.Epoch < epoch {
-			l.writes, l.changed = append(l.writes, disk.Erase(key(committeeTable, c.Epoch))), true
+			l.writes = append(l.writes, disk.Erase(key(committeeTable, c.Epoch)))
+			l.changed = true
 		}
 		return c.Epoch < epoch
 	})
@@ -178,12 +186,15 @@ func (l *Ledger) Prune(floor uint64) {
 	for _, table := range []byte{certificateTable, headerTable, payloadTable} {
 		l.writes = append(l.writes, wire.Write{Key: key(table, l.Floor), End: key(table, floor)})
 	}
-	l.Floor, l.changed = floor, true
+	l.Floor = floor
+	l.changed = true
 	l.writes = append(l.writes, l.forgetSegments()...)
 }
 
 func (l *Ledger) put(key, value []byte) {
-	l.writes, l.changed, l.relaxed = append(l.writes, wire.Write{Key: key, Value: value}), true, false
+	l.writes = append(l.writes, wire.Write{Key: key, Value: value})
+	l.changed = true
+	l.relaxed = false
 }
 
 func (l *Ledger) mark() Mark { return Mark{l.Head.Height, l.Certified} }
@@ -209,14 +220,20 @@ func (l *Ledger) Writes() (writes []wire.Write) {
 		}
 		l.put(stateKey, state.Encode())
 	}
-	writes, l.writes, l.changed, l.relaxed = l.writes, nil, false, false
-	l.saving, l.writing, l.unsaved = l.mark(), l.unsaved, 0
+	writes = l.writes
+	l.writes = nil
+	l.changed = false
+	l.relaxed = false
+	l.saving = l.mark()
+	l.writing = l.unsaved
+	l.unsaved = 0
 	return writes
 }
 
 // Synced notes that the latest Writes are on disk.
 func (l *Ledger) Synced() {
-	if l.writing = 0; l.saving.Height > l.Saved.Height || l.Saved.Certified.Before(&l.saving.Certified) {
+	l.writing = 0
+	if l.saving.Height > l.Saved.Height || l.Saved.Certified.Before(&l.saving.Certified) {
 		l.Saved = l.saving
 	}
 }

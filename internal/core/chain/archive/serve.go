@@ -47,7 +47,8 @@ func (s *serving) payloads(count uint64) error {
 		if err != nil {
 			return err
 		}
-		s.answer.Payloads, s.bytes = append(s.answer.Payloads, body), s.bytes+len(body)
+		s.answer.Payloads = append(s.answer.Payloads, body)
+		s.bytes += len(body)
 	}
 	return nil
 }
@@ -55,7 +56,8 @@ func (s *serving) payloads(count uint64) error {
 func (s *serving) stretches() error {
 	for s.slots < s.top.Certificate.Slots && s.epoch <= s.top.Certificate.Epoch {
 		full := s.bytes >= wire.SyncBudget || s.headers+wire.MaxUncertified > wire.MaxSyncHeaders
-		if s.answer.More = full || len(s.answer.Stretches) == wire.MaxSyncStretches; s.answer.More {
+		s.answer.More = full || len(s.answer.Stretches) == wire.MaxSyncStretches
+		if s.answer.More {
 			return nil
 		}
 		stretch, err := s.nextStretch()
@@ -63,11 +65,14 @@ func (s *serving) stretches() error {
 			return err
 		}
 		c := &stretch.Certificate
-		if s.slots, s.next = c.Slots, max(s.next, c.Height+1); stretch.Next() != nil {
+		s.slots = c.Slots
+		s.next = max(s.next, c.Height+1)
+		if stretch.Next() != nil {
 			s.epoch++
 		}
 		s.answer.Stretches = append(s.answer.Stretches, *stretch)
-		s.bytes, s.headers = s.bytes+len(stretch.Encode()), s.headers+len(stretch.Headers)
+		s.bytes += len(stretch.Encode())
+		s.headers += len(stretch.Headers)
 	}
 	return nil
 }
@@ -76,7 +81,7 @@ func (s *serving) stretches() error {
 func (s *serving) nextStretch() (*wire.Stretch, error) {
 	end, err := s.handOver(s.epoch)
 	switch {
-	case err != nil || end == nil && s.epoch != s.top.Certificate.Epoch:
+	case err != nil || (end == nil && s.epoch != s.top.Certificate.Epoch):
 		return nil, err
 	case end == nil:
 		end = &wire.Stretch{Certificate: s.top.Certificate}

@@ -63,7 +63,8 @@ func (g *Gatherer) Hear(certified *chain.Checkpoint, epoch uint64, member int, w
 	if t.heard[member] != nil {
 		return false
 	}
-	t.heard[member], t.weight = &attestation{Attestation: *a}, t.weight+weight
+	t.heard[member] = &attestation{Attestation: *a}
+	t.weight += weight
 	return true
 }
 
@@ -162,7 +163,8 @@ func (s *Schedule) Reached(now time.Duration, slots uint64) bool {
 	const size = uint64(len(s.reachedAt))
 	stride := min(slots&-slots, longestStride)
 	picked := stride == longestStride || now-s.reachedAt[(slots-stride)%size] >= strideTime
-	s.reachedAt[slots%size], s.dueAt = now, now+RestTime
+	s.reachedAt[slots%size] = now
+	s.dueAt = now + RestTime
 	return picked
 }
 

@@ -73,7 +73,8 @@ func (r *Race[P]) Review(now, period time.Duration) (loser P, lost bool) {
 		return loser, false
 	}
 	if len(r.runners) > 1 {
-		loser, lost = r.judge(), true
+		loser = r.judge()
+		lost = true
 		r.Leave(loser)
 	} else {
 		r.waited++

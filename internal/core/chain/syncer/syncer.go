@@ -175,7 +175,8 @@ func (s *Syncer) ask(now time.Duration, t *transfer) (Request, bool) {
 
 // TakeAbandoned returns the requests whose streams are to be reset.
 func (s *Syncer) TakeAbandoned() (ids []uint64) {
-	ids, s.transfers.abandoned = s.transfers.abandoned, nil
+	ids = s.transfers.abandoned
+	s.transfers.abandoned = nil
 	return ids
 }
 
