@@ -58,7 +58,7 @@ type Outlook struct {
 	Proposers []ed25519.PublicKey
 }
 
-// Outlook looks so many turns ahead, unless no chain runs. It is far cheaper than [Node.Status].
+// Outlook looks so many turns ahead, unless no chain runs.
 func (n *Node) Outlook(turns int) (o Outlook, running bool) {
 	status, running := n.manager.Chain()
 	if !running {

@@ -61,27 +61,19 @@ func (p *Pool) lingerFor(ctx context.Context, propose func() bool) bool {
 
 // enter brings the pool to a parent, and returns its transactions if it is not committed yet.
 func (p *Pool) enter(parent ccpeer.Block) map[core.ID]bool {
-	outlook, running := p.node.Outlook(0)
-	p.mu.Lock()
-	_, known := p.core.Height()
+	height, known := p.height()
 	switch {
-	case known && !running:
-	case parent.Height == 0: // the chain's first block
-		p.reach(outlook.Applied, outlook.Head)
-	case outlook.Applied+1 == parent.Height || (!known && !running):
-		p.reach(parent.Height-1, parent.Parent)
-	}
-	height, _ := p.core.Height()
-	p.unlock()
-	if height >= parent.Height {
+	case known && height >= parent.Height:
+		return nil
+	case parent.Height == 0: // the chain's first block may have any height
+		outlook, _ := p.node.Outlook(0)
+		p.follow(outlook.Applied, outlook.Head)
+		return nil
+	case p.hasApplied(parent.Height):
+		p.follow(parent.Height, parent.Hash())
 		return nil
 	}
-	if outlook.Applied >= parent.Height {
-		p.mu.Lock()
-		defer p.unlock()
-		p.reach(parent.Height, parent.Hash())
-		return nil
-	}
+	p.follow(parent.Height-1, parent.Parent)
 	record, _ := core.RecordOf(parent.Height, parent.Payload) // junk holds nothing that could be repeated
 	ids := make(map[core.ID]bool, len(record.IDs))
 	for _, id := range record.IDs {
@@ -99,25 +91,13 @@ func (p *Pool) Verify(ctx context.Context, b ccpeer.Block) error {
 	if err != nil || len(record.IDs) == 0 {
 		return err
 	}
-	p.mu.Lock()
-	height, known := p.core.Height()
-	p.mu.Unlock()
-	if !known || (height+1 < b.Height && p.hasApplied(b.Height-1)) {
-		p.mu.Lock()
-		p.reach(max(b.Height, 1)-1, b.Parent)
-		p.unlock()
-	}
+	p.follow(max(b.Height, 1)-1, b.Parent)
 	if err := p.await(ctx, p.core.Ready); err != nil {
 		return err
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.core.Verify(record)
-}
-
-func (p *Pool) hasApplied(height uint64) bool {
-	outlook, running := p.node.Outlook(0)
-	return running && outlook.Applied >= height
 }
 
 // Committed must be given every block, from Commit, after the application has

@@ -20,7 +20,7 @@ type Config struct {
 	// BlockSize is the most bytes that Build returns; 0 means [ccpeer.MaxBlockSize].
 	BlockSize int
 	// PeerRate is how many bytes a second are read from each peer; 0 means 4 MiB.
-	// Each transaction counts as 128 bytes more, and one that the check refuses as 16 KiB.
+	// Each transaction counts as 128 bytes more, and one that the check refuses as 1 KiB more again.
 	PeerRate int
 	// TTL is how long a transaction may be pending; 0 means two minutes.
 	TTL time.Duration

@@ -45,12 +45,31 @@ func (p *Pool) reach(height uint64, hash [32]byte) {
 	p.tasks.Go(func() { p.readBack(ctx, height, hash) })
 }
 
+// follow is reach for a block that a call of the application implies to be committed. A call
+// may be the pool's first news of a restart or a snapshot, but only the chain's word makes it jump again.
+func (p *Pool) follow(height uint64, hash [32]byte) {
+	if top, known := p.height(); known && (top >= height || !p.hasApplied(height)) {
+		return
+	}
+	p.mu.Lock()
+	defer p.unlock()
+	p.reach(height, hash)
+}
+
+func (p *Pool) height() (height uint64, known bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.core.Height()
+}
+
+func (p *Pool) hasApplied(height uint64) bool {
+	outlook, running := p.node.Outlook(0)
+	return running && outlook.Applied >= height
+}
+
 // awaitRecall waits while blocks are being read back, so that a repeat is known as one.
 func (p *Pool) awaitRecall(ctx context.Context) error {
-	p.mu.Lock()
-	_, known := p.core.Height()
-	p.mu.Unlock()
-	if !known {
+	if _, known := p.height(); !known {
 		p.advance()
 	}
 	return p.await(ctx, func() bool {
@@ -72,7 +91,8 @@ func (p *Pool) readBack(ctx context.Context, height uint64, hash [32]byte) {
 			height, hash = b.Height-1, b.Parent
 			progressed = time.Now()
 		}
-		hopeless := errors.Is(failure, ccpeer.ErrPruned) || !p.hasApplied(0) || time.Since(progressed) > recallPatience
+		_, running := p.node.Outlook(0)
+		hopeless := errors.Is(failure, ccpeer.ErrPruned) || !running || time.Since(progressed) > recallPatience
 		retry := recallRetry
 		if failure == nil || hopeless {
 			retry = recallLater

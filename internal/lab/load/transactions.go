@@ -58,7 +58,7 @@ type txRun struct {
 	receipts receipts
 }
 
-// MeasureTransactions finds the most that a chain bears, with cfg.Concurrency pending at once, and
+// MeasureTransactions finds the most that a chain bears, by keeping the followers' pools full, and
 // then offers a tenth and ten times that. Blocks hold up to cfg.BlockBytes, and each follower's pool cfg.Concurrency.
 func MeasureTransactions(ctx context.Context, cfg Config, txBytes int) (_ *Transactions, err error) {
 	switch largest := min(mempool.MaxTxSize, cfg.BlockBytes-8); {
@@ -151,10 +151,14 @@ func (r *txRun) stage(rate float64, heavy bool) (measured TxStage, err error) {
 	}
 	end()
 	clients.Wait()
-	for err == nil && r.receipts.pending.Load() > 0 {
-		err = r.awaitProgress(func() bool { return r.receipts.pending.Load() == 0 })
+	for err == nil && !r.drained() {
+		err = r.awaitProgress(r.drained)
 	}
 	return measured, err
+}
+
+func (r *txRun) drained() bool {
+	return !slices.ContainsFunc(r.clients, func(c *txClient) bool { return c.pending.Load() > 0 })
 }
 
 // awaitReceipts waits for so many more receipts, and for at least a time.

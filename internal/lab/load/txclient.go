@@ -18,7 +18,7 @@ const (
 
 // receipts counts what the clients have offered, and what has come of it.
 type receipts struct {
-	offered, refused, pending, committed, lost atomic.Int64
+	offered, refused, committed, lost atomic.Int64
 
 	mu        sync.Mutex
 	latencies []time.Duration
@@ -40,6 +40,7 @@ type txClient struct {
 	size     int
 	senders  []txSender
 	turn     int
+	pending  atomic.Int64
 }
 
 // txSender offers a transaction that found the pool full again at its next turn, as signing another would measure the client.
@@ -58,12 +59,12 @@ func newTxClient(pool *mempool.Pool, r *receipts, size int) *txClient {
 }
 
 // offer keeps to a rate until the stage ends, whatever the chain does. At a rate
-// of 0 it offers whenever fewer than inFlight are pending.
+// of 0 it offers whenever fewer than inFlight of its own are pending.
 func (c *txClient) offer(run, stage context.Context, rate float64, inFlight int) error {
 	began, offered := time.Now(), 0
 	due := func() bool {
 		if rate == 0 {
-			return c.receipts.pending.Load() < int64(inFlight)
+			return c.pending.Load() < int64(inFlight)
 		}
 		return float64(offered) < rate*time.Since(began).Seconds()
 	}
@@ -95,9 +96,9 @@ func (c *txClient) submit(ctx context.Context) error {
 		return err
 	}
 	s.next = nil
-	r.pending.Add(1)
+	c.pending.Add(1)
 	go func() {
-		defer r.pending.Add(-1)
+		defer c.pending.Add(-1)
 		if _, err := c.pool.Wait(ctx, id); err != nil {
 			r.lost.Add(1)
 			return

@@ -5,12 +5,12 @@ import (
 	"time"
 )
 
-// What counts against a peer's rate, beside its bytes. A correct peer has checked
-// what it sends, so refusals are rare, and dear.
+// What counts against a peer's rate, beside its bytes. A refusal is dear, but not so
+// dear that clients could block a sentry's link with transactions that conflict.
 const (
 	itemCost    = 128
 	helloCost   = 64 << 10
-	refusalCost = 16 << 10
+	refusalCost = 1 << 10
 
 	burst             = time.Second
 	complaintInterval = time.Second

@@ -81,7 +81,7 @@ func TestTheSimulationCatchesPlantedFaults(t *testing.T) {
 }
 
 // loaded returns what a chain of 16 commits in a second, when four followers are each offered so many in two ticks.
-func loaded(t *testing.T, pipelined bool, offered int) (rate int) {
+func loaded(t *testing.T, pipelined bool, senders, offered int) (rate int) {
 	const validators, followers = 16, 4
 	limits := testLimits
 	limits.MaxTxs = 300
@@ -94,7 +94,7 @@ func loaded(t *testing.T, pipelined bool, offered int) (rate int) {
 	offer := func() {
 		for range offered * followers / 2 {
 			n := w.nodes[validators+w.random.IntN(followers)]
-			_ = w.submit(n, n.name, 1000) // the pool may be full
+			_ = w.submit(n, fmt.Sprint(n.name, "/", w.random.IntN(senders)), 1000) // the pool may be full
 		}
 	}
 	w.run(2*time.Second, offer)
@@ -104,7 +104,7 @@ func loaded(t *testing.T, pipelined bool, offered int) (rate int) {
 	if err := w.drain(time.Minute); err != nil {
 		t.Error(err)
 	}
-	t.Logf("pipelined %v, offered %d: %d a second, %.1f copies", pipelined, offered, rate, w.copies())
+	t.Logf("pipelined %v, %d senders, offered %d: %d a second, %.1f copies", pipelined, senders, offered, rate, w.copies())
 	if blocks := float64(validators - 1); blocks+w.copies() > 1.5*blocks {
 		t.Errorf("the pools sent %.1f copies, beside the %v in blocks", w.copies(), blocks)
 	}
@@ -112,8 +112,8 @@ func loaded(t *testing.T, pipelined bool, offered int) (rate int) {
 }
 
 func TestOverloadLowersNoRateAndFloodsNoLink(t *testing.T) {
-	for _, pipelined := range []bool{false, true} {
-		borne, overloaded := loaded(t, pipelined, 1), loaded(t, pipelined, 10)
+	for i, senders := range []int{1, 1, 16, 16} {
+		borne, overloaded := loaded(t, i%2 == 1, senders, 1), loaded(t, i%2 == 1, senders, 10)
 		if borne < 900 || overloaded < borne {
 			t.Errorf("the chain took %d of 1,000 a second, and %d of 10,000", borne, overloaded)
 		}

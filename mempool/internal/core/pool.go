@@ -61,7 +61,7 @@ type Pool struct {
 
 // New returns an empty pool.
 func New(limits Limits) *Pool {
-	return &Pool{limits: limits, round: 1, entries: map[ID]*entry{}, own: newSubmitted(), courier: newCourier()}
+	return &Pool{limits: limits, round: 1, entries: map[ID]*entry{}, own: newSubmitted(), courier: newCourier(limits.BlockSize)}
 }
 
 // News returns what has happened since it was last called.
@@ -115,7 +115,7 @@ func (p *Pool) Recalled() {
 			p.remove(l)
 		}
 		for e := range l.pending() {
-			if e.handedOut && p.skipped != 0 && p.skipped < floor {
+			if e.own && e.handedOut && p.skipped != 0 && p.skipped < floor {
 				p.expire(e, "the node has skipped blocks that may hold it")
 			}
 		}
@@ -129,11 +129,7 @@ func (p *Pool) Recalled() {
 func (p *Pool) Commit(r Record, proposer Member) {
 	p.history.push(r)
 	p.settle(r)
-	for _, l := range p.lanes.appendLanes(nil) {
-		if l.entries[0].fate == committed {
-			p.arrived(l, proposer)
-		}
-	}
+	p.arrived(proposer)
 	p.newRound()
 }
 

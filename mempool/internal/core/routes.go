@@ -132,18 +132,27 @@ func (l *Link) changes() (changed Routes) {
 	if slices.Equal(l.wanted, l.told) {
 		return nil
 	}
-	for _, old := range l.told {
-		if !slices.ContainsFunc(l.wanted, func(r Route) bool { return r.Member == old.Member }) {
-			changed = append(changed, Route{Member: old.Member})
+	told, wanted := byMember(l.told), byMember(l.wanted)
+	for _, route := range l.told {
+		if wanted[route.Member] == 0 {
+			changed = append(changed, Route{Member: route.Member})
 		}
 	}
 	for _, route := range l.wanted {
-		if !slices.Contains(l.told, route) {
+		if told[route.Member] != route.Hops {
 			changed = append(changed, route)
 		}
 	}
 	l.told = l.wanted
 	return changed
+}
+
+func byMember(routes []Route) map[Member]uint8 {
+	hops := make(map[Member]uint8, len(routes))
+	for _, route := range routes {
+		hops[route.Member] = route.Hops
+	}
+	return hops
 }
 
 func (l *Link) learn(changed Routes) {

@@ -126,6 +126,9 @@ func (w *world) crash(n *node) {
 
 // submit gives a node a sender's next transaction.
 func (w *world) submit(n *node, sender string, size int) error {
+	if !n.hasRoom(size) { // and so nothing is displaced
+		return ErrFull
+	}
 	tx := fmt.Sprintf("%-*s", size, fmt.Sprint(sender, " ", len(w.submitted[sender])))
 	err := n.Submit(w.now, idOf(tx), []byte(tx), Rank{Sender: sender}, n.Round())
 	if err == nil {

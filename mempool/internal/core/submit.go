@@ -148,8 +148,8 @@ func (s *submitted) handOut(p pick) {
 }
 
 // victimFor returns the lane whose last transaction must give way to a newcomer,
-// or nil. At equal priority that takes a lane of more than twice the length, so
-// that senders who are about level do not displace each other in turn.
+// or nil. At equal priority only a sender that holds a quarter of the pool gives way, and
+// only to one with under half as many, so that senders do not displace each other in turn.
 func (s *submitted) victimFor(rank Rank) *lane {
 	if len(s.victims) == 0 {
 		return nil
@@ -161,7 +161,7 @@ func (s *submitted) victimFor(rank Rank) *lane {
 	switch last := victim.tail(); {
 	case last.handedOut || victim.sender == rank.Sender || last.priority > rank.Priority:
 		return nil
-	case last.priority < rank.Priority || len(victim.entries) > 2*length:
+	case last.priority < rank.Priority || len(victim.entries) > max(2*length, s.txs/4):
 		return victim
 	}
 	return nil
