@@ -12,11 +12,11 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/lab/link"
+	"github.com/ccpeer/ccpeer/internal/net/loopback"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -44,7 +44,7 @@ func newEmbedder(t testing.TB, seed uint64, options ...pubsub.Option) *embedder 
 
 func newStockHost(t testing.TB, options ...libp2p.Option) host.Host {
 	t.Helper()
-	h, err := libp2p.New(append(options, libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"), libp2p.DisableMetrics())...)
+	h, err := libp2p.New(append(options, libp2p.ListenAddrStrings(loopback.Listen), libp2p.DisableMetrics())...)
 	must(t, err)
 	return h
 }
@@ -102,7 +102,7 @@ func startValidators(t testing.TB, homes []*config.Home, options ...pubsub.Optio
 
 func connect(t testing.TB, a, b host.Host) {
 	t.Helper()
-	must(t, a.Connect(testkit.Patient(t), peer.AddrInfo{ID: b.ID(), Addrs: b.Addrs()}))
+	must(t, loopback.Connect(testkit.Patient(t), a, b))
 }
 
 func connectAll(t testing.TB, all ...*embedder) {

@@ -24,6 +24,7 @@ import (
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/daemon"
 	"github.com/ccpeer/ccpeer/internal/lab/link"
+	"github.com/ccpeer/ccpeer/internal/net/loopback"
 	"github.com/ccpeer/ccpeer/testnet/attack"
 )
 
@@ -179,7 +180,7 @@ func (p *peerProcess) start(ctx context.Context) error {
 	options := daemon.Options{
 		Home: home,
 		Settings: config.Settings{
-			Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Bootstrap: p.briefing.Bootstrap,
+			Listen: []string{loopback.Listen}, Bootstrap: p.briefing.Bootstrap,
 			// A restarted validator goes through the whole workload again.
 			Retention:    2 * uint64(p.Workload.Instances+1000),
 			BlockTimeout: p.Workload.BlockTimeout,

@@ -13,13 +13,12 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/chaintest"
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/daemon"
 	"github.com/ccpeer/ccpeer/internal/peer/api"
-	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/p2p"
 )
@@ -32,30 +31,23 @@ const (
 // An embedder is another program: the one validator of a chain, on a host of its
 // own. The validator takes a new name in each epoch.
 type embedder struct {
-	t       *testing.T
-	home    *config.Home
-	node    *ccpeer.Node
-	chain   *ccpeer.Chain
+	*chaintest.Node
+	cluster *chaintest.Cluster
 	addr    string
 	goal    atomic.Uint64
 	applied atomic.Uint64
-	stop    func()
 }
 
 func embed(t *testing.T, servesFile bool, options ...ccpeer.Option) *embedder {
 	t.Helper()
 	testkit.Binary(t)
-	e := &embedder{t: t, home: value(localnet.New(localnet.Options{Validators: 1, Coin: localnet.StewardCoin}))[0]}
-	host := value(p2p.NewHost(p2p.HostConfig{}))
-	e.addr = fmt.Sprintf("%s/p2p/%s", host.Addrs()[0], host.ID())
-	e.node = value(ccpeer.New(host, value(p2p.NewPubSub(t.Context(), host, p2p.PubSubConfig{})), e.home.Network,
-		append(options, ccpeer.WithSigner(e.home.Key), ccpeer.WithMemoryOnly())...))
-	e.stop = func() { _, _ = e.node.Close(), host.Close() }
-	t.Cleanup(e.stop)
+	c := chaintest.New(t, chaintest.Config{Validators: 1, Options: options, Patience: testkit.Patience})
+	e := &embedder{Node: c.Nodes[0], cluster: c}
+	e.Start(e, 0)
+	e.addr = fmt.Sprintf("%s/p2p/%s", e.Host.Addrs()[0], e.Host.ID())
 	if servesFile {
-		value(p2p.ServeNetwork(host, e.home.Network))
+		value(p2p.ServeNetwork(e.Host, c.Network))
 	}
-	e.chain = value(e.node.StartChain(e, ccpeer.ChainConfig{Timeout: 200 * time.Millisecond}))
 	return e
 }
 
@@ -87,14 +79,14 @@ func (e *embedder) Commit(_ context.Context, b ccpeer.Block) error {
 }
 
 func (e *embedder) Committee(context.Context) ([]config.Member, error) {
-	m := e.home.Network.Members[0]
+	m := e.Member
 	m.Name = fmt.Sprint("node", (e.applied.Load()+1)/blocksPerEpoch)
 	return []config.Member{m}, nil
 }
 
 func (e *embedder) growTo(height uint64) {
 	e.goal.Store(height)
-	testkit.Eventually(e.t, "the chain grows", func() bool { return e.node.Status().Chain.Certified == height })
+	e.cluster.Await("the chain grows", func() bool { return e.ChainStatus().Certified == height })
 }
 
 // An observer is a "ccpeer join --json" with no home.
@@ -182,7 +174,7 @@ func TestAnObserverFollowsAChainThroughItsEpochsAndProvesIt(t *testing.T) {
 	o.get("/v1/chain/9/proof?trusted_epoch=7", 404, "unknown_epoch")
 	o.get("/v1/chain/9/proof?epoch=1", 400, "trusted_epoch=NUMBER")
 
-	network, proof := saved(t, "network.toml", value(e.home.Network.Marshal())), o.get("/v1/chain/9/proof", 200, "hand_overs")
+	network, proof := saved(t, "network.toml", value(e.cluster.Network.Marshal())), o.get("/v1/chain/9/proof", 200, "hand_overs")
 	verify := func(proof []byte) *process {
 		return launch(t, "verify", "--network", network, saved(t, "proof.json", proof))
 	}
@@ -197,7 +189,7 @@ func TestAnObserverFollowsAChainThroughItsEpochsAndProvesIt(t *testing.T) {
 	o.ask("status").exits(0, "chain       height 10 in epoch 2, proved up to 10, kept from 1\nproposer    node2, in slot")
 	o.ask("propose", "--op", "chain", "slot/1", "x").exits(1, "a chain takes no proposals")
 
-	e.stop()
+	e.Stop()
 	testkit.Eventually(t, "the chain is stuck", func() bool { c := o.status().Chain; return c.Stuck != "" && len(c.Silent) > 0 })
 	o.ask("status").exits(0, "silent      node2\nSTUCK       no outcome of slot")
 
@@ -228,7 +220,7 @@ func TestAnObserverOfAPrunedChainBeginsLateButLeavesNoGap(t *testing.T) {
 	t.Parallel()
 	e := embed(t, true, ccpeer.WithRetention(3))
 	e.growTo(10)
-	testkit.Eventually(t, "it prunes", func() bool { _, err := e.chain.Block(t.Context(), 7); return err != nil })
+	testkit.Eventually(t, "it prunes", func() bool { _, err := e.Chain.Block(t.Context(), 7); return err != nil })
 	fresh, resuming := observe(t, "--bootstrap", e.addr), observe(t, "--bootstrap", e.addr, "--after", "2")
 	observe(t, "--bootstrap", e.addr, "--after", "9").prints(10, 10)
 	fresh.prints(9, 10)
@@ -244,7 +236,7 @@ func TestAnEmbedderThatServesNoFileIsFollowedFromACopy(t *testing.T) {
 	e := embed(t, false)
 	e.growTo(2)
 	refused := launch(t, "join", "--bootstrap", e.addr)
-	observe(t, "--bootstrap", e.addr, "--home", filepath.Dir(saved(t, "network.toml", value(e.home.Network.Marshal())))).prints(1, 2)
+	observe(t, "--bootstrap", e.addr, "--home", filepath.Dir(saved(t, "network.toml", value(e.cluster.Network.Marshal())))).prints(1, 2)
 	refused.exits(1, "give that as --home")
 }
 

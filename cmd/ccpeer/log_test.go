@@ -104,8 +104,9 @@ func TestJoinRefusesToValidateForAnotherApplication(t *testing.T) {
 func TestAValidatorIsWarnedOfAChainThatItDoesNotRun(t *testing.T) {
 	t.Parallel()
 	e := embed(t, true)
-	home := *e.home
-	home.Dir = t.TempDir()
+	home := value(config.NewHome(t.TempDir()))
+	home.Network = e.cluster.Network
+	home.Key = e.Key
 	if err := home.Save(); err != nil {
 		t.Fatal(err)
 	}

@@ -17,9 +17,9 @@ import (
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/net/loopback"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/testkit"
-	"github.com/ccpeer/ccpeer/p2p"
 )
 
 const (
@@ -44,8 +44,8 @@ func must[T any](value T, err error) T {
 func serve(t *testing.T, validators int, patience time.Duration) fixture {
 	t.Helper()
 	home, metrics := must(localnet.New(localnet.Options{Validators: validators}))[0], prometheus.NewRegistry()
-	host := must(p2p.NewHost(p2p.HostConfig{}))
-	node := must(ccpeer.New(host, must(p2p.NewPubSub(t.Context(), host, p2p.PubSubConfig{})), home.Network,
+	peer := must(loopback.Start())
+	node := must(ccpeer.New(peer.Host, peer.PubSub, home.Network,
 		ccpeer.WithSigner(home.Key), ccpeer.WithCoinShare(home.CoinShare), ccpeer.WithMemoryOnly(), ccpeer.WithMetrics(metrics)))
 	server := must(Listen("127.0.0.1:0", testConnections))
 	server.patience = patience
@@ -56,7 +56,7 @@ func serve(t *testing.T, validators int, patience time.Duration) fixture {
 		Chain:  func() *ccpeer.Chain { return nil },
 	})
 	t.Cleanup(func() {
-		if err := errors.Join(server.Close(), node.Close(), host.Close()); err != nil {
+		if err := errors.Join(server.Close(), node.Close(), peer.Close()); err != nil {
 			t.Error(err)
 		}
 	})
