@@ -24,13 +24,15 @@ const (
 	ipv6SourceBits = 56
 	// The memory limits bound the streams' receive windows. A window never shrinks, and
 	// grows only while half of each limit is free. That half has room for one largest
-	// window from each of 170 members, and for two from one peer.
-	maxWindow           = 6 << 20
+	// window from each of 120 members, and for two from one peer.
 	maxStreamMemory     = 2 << 30
-	maxPeerStreamMemory = 32 << 20
+	maxPeerStreamMemory = 40 << 20
+	// maxWindow must be a power of two. Whenever yamux doubles a window it forgets the credit
+	// that was due, so a sender gets only half, and a smaller step would stall the stream for good.
+	maxWindow = 8 << 20
 )
 
-// limitWindows lets a stream hold the largest block, where libp2p would let it hold four.
+// limitWindows lets a stream carry the largest block in each round trip, where libp2p would allow two.
 func limitWindows() libp2p.Option {
 	muxer := *yamux.DefaultTransport
 	muxer.MaxStreamWindowSize = maxWindow

@@ -29,7 +29,7 @@ type Protocol struct {
 	// Bare means that there is no request, and that the answer is all the stream's bytes.
 	Bare bool
 
-	PerPeer   int           // streams that one peer is served at once; 0 means 2
+	PerPeer   int           // streams that one peer is served at once; 0 means 4
 	Strangers int           // streams that all strangers are served at once; 0 means 64
 	Pause     time.Duration // for which a stream still counts against its peer once it has ended
 	// Costly means that the handler works hard, and that each answer takes memory of its own.

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	defaultPerPeer   = 2
+	defaultPerPeer   = 4 // an asker keeps two open, and the next may come before the last is counted out
 	defaultStrangers = 64
 	// A costly protocol holds so many answers above smallAnswer, beside one for each member.
 	maxLargeAnswers = 8
