@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
 )
@@ -18,6 +19,7 @@ func (s *Settings) SetRetention(text string) error {
 	var size tomlfile.Size
 	var err error
 	switch {
+	case strings.TrimSpace(text) == "":
 	case slices.Contains([]string{"unlimited", "all", "forever"}, tomlfile.Word(text)):
 		count.Value = Unlimited
 	case tomlfile.HasSizeUnit(text):
