@@ -17,7 +17,7 @@ import (
 
 type keygenCommand struct {
 	dir, name, agentKey string
-	listen              []string
+	listen, bootstrap   []string
 	signer              config.SignerKind
 }
 
@@ -39,6 +39,7 @@ member runs 'ccpeer join'. No secret ever leaves its machine.`,
 	flags.StringVar(&c.dir, "home", "", "the directory to make (or CCPEER_HOME)")
 	flags.StringVar(&c.name, "name", "", "the validator's name in the committee")
 	flags.StringSliceVar(&c.listen, "listen", nil, "a multiaddr to listen on, for node.toml; repeatable")
+	flags.StringSliceVar(&c.bootstrap, "bootstrap", nil, "the multiaddr of a running peer, for node.toml; repeatable")
 	console.AddSignerFlag(cmd, &c.signer)
 	flags.StringVar(&c.agentKey, "key", "", "which of ssh-agent's keys: its fingerprint, comment or .pub file (default: its only Ed25519 key)")
 	console.MarkPaths(cmd, "home", "key")
@@ -65,13 +66,14 @@ func (c *keygenCommand) run(cmd *cobra.Command, _ []string) error {
 
 func (c *keygenCommand) makeHome() (*config.Home, error) {
 	environment, err := config.SettingsFromEnv(os.Getenv)
+	settings := config.Settings{Listen: c.listen, Bootstrap: c.bootstrap}
 	switch {
 	case err != nil:
 		return nil, err
 	case cmp.Or(c.signer, environment.Signer) == config.SignerSSHAgent:
-		return setup.KeygenInAgent(c.dir, c.name, c.listen, c.agentKey)
+		return setup.KeygenInAgent(c.dir, c.name, settings, c.agentKey)
 	case c.agentKey != "":
 		return nil, errors.New("--key chooses among the keys of an agent: add --signer ssh-agent")
 	}
-	return setup.Keygen(c.dir, c.name, c.listen)
+	return setup.Keygen(c.dir, c.name, settings)
 }

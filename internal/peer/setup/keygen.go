@@ -17,21 +17,23 @@ import (
 
 	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/internal/homefile"
+	"github.com/ccpeer/ccpeer/p2p"
 )
 
 // Keygen makes a validator's home, all but the network file and the coin share.
-func Keygen(dir, name string, listen []string) (*config.Home, error) {
-	return keygen(dir, name, config.Settings{Listen: listen}, nil)
+func Keygen(dir, name string, settings config.Settings) (*config.Home, error) {
+	return keygen(dir, name, settings, nil)
 }
 
 // KeygenInAgent is [Keygen] for a signing key that ssh-agent holds. If it holds
 // several, choice is the fingerprint, comment or public file of one.
-func KeygenInAgent(dir, name string, listen []string, choice string) (*config.Home, error) {
+func KeygenInAgent(dir, name string, settings config.Settings, choice string) (*config.Home, error) {
 	key, err := chooseInAgent(choice)
 	if err != nil {
 		return nil, err
 	}
-	return keygen(dir, name, config.Settings{Listen: listen, Signer: config.SignerSSHAgent}, key)
+	settings.Signer = config.SignerSSHAgent
+	return keygen(dir, name, settings, key)
 }
 
 // keygen makes a signing key if it is given none.
@@ -45,6 +47,9 @@ func keygen(dir, name string, settings config.Settings, key *config.Key) (*confi
 		if _, err := multiaddr.NewMultiaddr(addr); err != nil {
 			return nil, fmt.Errorf("listen address %q is malformed: expected a multiaddr such as /ip4/0.0.0.0/tcp/4001", addr)
 		}
+	}
+	if _, err := p2p.ParseBootstrap(settings.Bootstrap); err != nil {
+		return nil, err
 	}
 	home, err := config.NewHome(dir)
 	if err != nil {

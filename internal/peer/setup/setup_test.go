@@ -19,7 +19,7 @@ func keygen(t *testing.T, names ...string) (files []string) {
 	t.Helper()
 	t.Chdir(t.TempDir())
 	for _, name := range names {
-		if _, err := setup.Keygen(name, name, nil); err != nil {
+		if _, err := setup.Keygen(name, name, config.Settings{}); err != nil {
 			t.Fatal(err)
 		}
 		files = append(files, filepath.Join(name, "member.toml"))
@@ -55,14 +55,14 @@ func wantRefusals(t *testing.T, got map[string]string) {
 func TestKeygenRefusesBeforeItWritesKeys(t *testing.T) {
 	keygen(t, "ann")
 	wantRefusals(t, map[string]string{
-		"never overwritten": refusal(setup.Keygen("ann", "other", nil)),
-		"cannot be printed": refusal(setup.Keygen("new", "a\nb", nil)),
-		"is malformed":      refusal(setup.Keygen("new", "new", []string{"127.0.0.1:4001"})),
+		"never overwritten": refusal(setup.Keygen("ann", "other", config.Settings{})),
+		"cannot be printed": refusal(setup.Keygen("new", "a\nb", config.Settings{})),
+		"is malformed":      refusal(setup.Keygen("new", "new", config.Settings{Listen: []string{"127.0.0.1:4001"}})),
 	})
 	if member, err := config.LoadMember("ann/member.toml"); err != nil || member.Name != "ann" {
 		t.Errorf("ann is now %+v, error %v", member, err)
 	}
-	if _, err := setup.Keygen("new", "new", nil); err != nil {
+	if _, err := setup.Keygen("new", "new", config.Settings{}); err != nil {
 		t.Errorf("after the refusals: %v", err)
 	}
 }
