@@ -33,6 +33,12 @@ func readTutorial(t *testing.T) (steps []step) {
 	return steps
 }
 
+// patternOf lets "…" stand for anything, and columns have any width.
+func patternOf(line string) *regexp.Regexp {
+	words := strings.Join(strings.Fields(regexp.QuoteMeta(line)), " +")
+	return regexp.MustCompile("(?m)^" + strings.ReplaceAll(words, "…", ".*") + "$")
+}
+
 // A terminal is a shell that ends at the first command that fails, and takes its processes with it.
 type terminal struct {
 	t      *testing.T
@@ -131,7 +137,7 @@ func TestTheTutorialWorksWithAProcessKilledAfterEachStep(t *testing.T) {
 		term.crash(homes[(i+int(seed%5))%5])
 		output := term.enter(here.Replace(step.commands))
 		for line := range strings.Lines(step.prints) {
-			if !regexp.MustCompile("(?m)^" + strings.ReplaceAll(regexp.QuoteMeta(line), "…", ".*")).MatchString(output) {
+			if !patternOf(line).MatchString(output) {
 				t.Fatalf("%s\ndid not print %q, but:\n%s", step.commands, line, output)
 			}
 		}
