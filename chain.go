@@ -83,6 +83,7 @@ func (n *Node) StartChain(app App, c ChainConfig) (*Chain, error) {
 	settings.Applied, settings.Pipelined, settings.Timeout = c.Applied, c.Pipelined, c.Timeout
 	applied := &appliedHeight{height: c.Applied}
 	settings.Commit = applied.after(settings.Commit)
+	settings.OnDecided = n.chainTimes.decided
 	run, err := n.manager.StartChain(settings)
 	if err != nil {
 		return nil, err

@@ -44,22 +44,3 @@ func chainStatusOf(s *instance.ChainStatus) *ChainStatus {
 		Notes: s.Notes, Target: s.Target, CaughtUp: s.CaughtUp, Offered: s.Offered,
 	}
 }
-
-func chainMetricsOf(s *ChainStatus) []metric {
-	if s == nil {
-		s = &ChainStatus{}
-	}
-	return []metric{
-		{"chain_height", "The latest final block.", gauge, s.Height},
-		{"chain_applied_height", "The latest block that the application has committed.", gauge, s.Applied},
-		{"chain_certified_height", "The latest block that can be proved.", gauge, s.Certified},
-		{"chain_epoch", "The chain's epoch.", gauge, s.Epoch},
-		{"chain_slot", "The slot that is being decided.", gauge, s.Slot},
-		{"chain_members_benched", "Members that sit out their turns.", gauge, uint64(len(s.Benched))},
-		{"chain_members_silent", "Members that are not waited for.", gauge, uint64(len(s.Silent))},
-		{"chain_timer_milliseconds", "How long a proposer has.", gauge, uint64(s.Timer.Milliseconds())},
-		{"chain_stuck", "1 if the status says why the chain is stuck.", gauge, oneIf(s.Stuck != "")},
-		{"chain_slots_passed_total", "Slots whose proposer had nothing to propose.", counter, s.Passed},
-		{"chain_slots_missed_total", "Slots whose proposer failed.", counter, s.Missed},
-	}
-}

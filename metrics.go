@@ -56,10 +56,14 @@ func metricsOf(s Status) []metric {
 	}, chainMetricsOf(s.Chain)...)
 }
 
+const metricPrefix = "ccpeer_"
+
+func (n *Node) metricLabels() prometheus.Labels { return prometheus.Labels{"network": n.id.String()} }
+
 type collector struct{ node *Node }
 
 func (c collector) describe(m metric) *prometheus.Desc {
-	return prometheus.NewDesc("ccpeer_"+m.name, m.help, nil, prometheus.Labels{"network": c.node.id.String()})
+	return prometheus.NewDesc(metricPrefix+m.name, m.help, nil, c.node.metricLabels())
 }
 
 func (c collector) Describe(out chan<- *prometheus.Desc) {
@@ -79,9 +83,15 @@ func (n *Node) registerMetrics() error {
 	if registry == nil {
 		return nil
 	}
-	if err := registry.Register(collector{n}); err != nil {
-		return fmt.Errorf("registering metrics (a registry can serve one node for each network): %w", err)
+	n.chainTimes = newChainTimes(n)
+	for _, c := range append(n.chainTimes.collectors(), collector{n}) {
+		if err := registry.Register(c); err != nil {
+			return fmt.Errorf("registering metrics (a registry can serve one node for each network): %w", err)
+		}
+		n.cleanups = append(n.cleanups, func() error {
+			registry.Unregister(c)
+			return nil
+		})
 	}
-	n.cleanups = append(n.cleanups, func() error { registry.Unregister(collector{n}); return nil })
 	return nil
 }

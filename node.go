@@ -30,6 +30,8 @@ type Node struct {
 	first    *config.Network // the network that the node was made with
 	exchange *exchange.Exchange
 
+	chainTimes *chainTimes // nil without metrics
+
 	closed   chan struct{}
 	cleanups []func() error
 	close    func() error
@@ -100,6 +102,8 @@ func (n *Node) managerConfig(disk instance.Store) instance.Config {
 		Clock:          systemClock{},
 		Signer:         o.signer,
 		Retention:      o.retention,
+		RetainBlocks:   o.retainBlocks(),
+		RetainBytes:    o.retainBytes,
 		MaxOpen:        o.maxOpen,
 		BlockTimeout:   o.blockTimeout,
 		OnEvidence:     n.reportEvidence,

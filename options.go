@@ -25,6 +25,7 @@ type options struct {
 	clearTwin  bool
 
 	retention      uint64
+	retainBytes    uint64
 	maxOpen        int
 	blockTimeout   time.Duration
 	signerPatience time.Duration
@@ -63,9 +64,20 @@ func WithStore(store Store) Option { return func(o *options) { o.store = store }
 func WithMemoryOnly() Option { return func(o *options) { o.memoryOnly = true } }
 
 // WithRetention sets how many decided instances each lane keeps, and how many
-// blocks a [Chain] keeps; 0 means the default, 1,000,000. A peer can catch up only
-// as far back as others retain.
+// blocks a [Chain] keeps; 0 means the default, 1,000,000, and [config.Unlimited]
+// keeps them all. A peer can catch up only as far back as others retain.
 func WithRetention(perLane uint64) Option { return func(o *options) { o.retention = perLane } }
+
+// WithRetentionBytes makes a [Chain] keep its latest blocks up to about this size,
+// in place of the default number of them. With [WithRetention] too, both limits hold.
+func WithRetentionBytes(bytes uint64) Option { return func(o *options) { o.retainBytes = bytes } }
+
+func (o *options) retainBlocks() uint64 {
+	if o.retention == 0 && o.retainBytes > 0 {
+		return config.Unlimited
+	}
+	return o.retention
+}
 
 // WithMaxOpen sets how many instances may be in memory before callers have to
 // wait; 0 means the default, 32,768.

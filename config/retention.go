@@ -9,7 +9,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
 )
 
-// Unlimited is the retention that keeps everything.
+// Unlimited is the retention that keeps everything, here and in the options of a node.
 const Unlimited = math.MaxUint64
 
 // SetRetention reads a number of blocks and instances, a size of the chain's

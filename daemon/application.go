@@ -165,20 +165,23 @@ func (d *Daemon) runApplication(_ context.Context, o Options) error {
 	}
 	d.chain.running.Store(chain)
 	d.onClose(chain.Close)
+	_, restores := d.service.App.(ccpeer.Snapshotter)
+	d.couldStateSync = restores && !c.StateSync
 	d.background(func(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 		case <-chain.Done():
-			d.chain.stop(d.withRemedy(chain.Err(), c))
+			d.chain.stop(d.withRemedy(chain.Err()))
 		}
 	})
 	return nil
 }
 
-func (d *Daemon) withRemedy(why error, c ccpeer.ChainConfig) error {
-	_, restores := d.service.App.(ccpeer.Snapshotter)
-	if errors.Is(why, ccpeer.ErrPruned) && restores && !c.StateSync {
-		return fmt.Errorf("%w; to begin from a peer's snapshot, remove the folder %s in the data directory and start with --state-sync", why, applicationDir)
+const stateSyncAdvice = "to begin from a peer's snapshot, remove the folder " + applicationDir + " in the data directory, and start with --state-sync"
+
+func (d *Daemon) withRemedy(why error) error {
+	if errors.Is(why, ccpeer.ErrPruned) && d.couldStateSync {
+		return fmt.Errorf("%w; %s", why, stateSyncAdvice)
 	}
 	return cmp.Or(why, ccpeer.ErrClosed)
 }

@@ -85,6 +85,10 @@ func (d *Daemon) chainTrouble(node ccpeer.Status) string {
 		return ""
 	case c.Stuck != "":
 		return fmt.Sprintf("the chain is stuck at height %d", c.Height)
+	case c.Target > c.Applied && !c.CaughtUp:
+		return fmt.Sprintf("catching up, %d blocks to go", c.Target-c.Applied)
+	case !c.CaughtUp:
+		return "catching up, and not yet sure how far the chain has come"
 	}
 	return ""
 }

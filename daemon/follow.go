@@ -94,25 +94,46 @@ func (f *follower) start(after uint64) {
 // watch waits for the chain to stop. An observer that has had no block, and was
 // not told where to begin, begins again with the oldest that peers keep.
 func (f *follower) watch(ctx context.Context) {
-	for floor := uint64(0); f.chain.running.Load() != nil && f.chain.err() == nil; {
+	var lastFloor uint64
+	for f.chain.running.Load() != nil && f.chain.err() == nil {
 		chain := f.chain.running.Load()
-		select {
-		case <-ctx.Done():
+		var floor uint64
+		if !waitFor(ctx, func() bool {
+			floor = f.betterStart(chain)
+			return floor > 0 || chain.Err() != nil
+		}) {
 			return
-		case <-chain.Done():
 		}
-		gone, pruned := errors.AsType[*syncer.GoneError](chain.Err())
-		if !pruned || f.After > 0 || f.bookmark.get() > 0 {
+		if floor == 0 {
 			f.stop(chain.Err())
 			return
 		}
-		after := gone.Floor
-		if floor > 0 && gone.Floor > floor { // peers prune as fast as we ask, so aim ahead
-			after += 2 * (gone.Floor - floor)
+		after := floor
+		if lastFloor > 0 && floor > lastFloor { // peers prune as fast as we ask, so aim ahead
+			after += 2 * (floor - lastFloor)
 		}
-		floor = gone.Floor
+		lastFloor = floor
 		log.Warnf("no peer keeps the chain's first blocks, so this observer begins after block %d", after)
+		_ = chain.Close() // it never fails
 		f.start(after)
+	}
+}
+
+// betterStart returns the height after which a new observer can have blocks, or 0 if it should stay.
+func (f *follower) betterStart(chain *ccpeer.Chain) uint64 {
+	if f.After > 0 || f.bookmark.get() > 0 {
+		return 0
+	}
+	if gone, pruned := errors.AsType[*syncer.GoneError](chain.Err()); pruned {
+		return gone.Floor
+	}
+	switch status := f.node.Status().Chain; {
+	case status == nil:
+		return 0
+	case status.CaughtUp && status.Height < status.Applied: // nobody vouched for an earlier offer, and it was too high
+		return status.Height
+	default:
+		return status.Offered
 	}
 }
 

@@ -50,6 +50,7 @@ func (d *Daemon) nodeOptions(s config.Settings) []ccpeer.Option {
 	add(d.metrics != nil, ccpeer.WithMetrics(d.metrics))
 	add(d.dataDir != "", ccpeer.WithDataDir(d.dataDir))
 	add(s.Retention > 0, ccpeer.WithRetention(s.Retention))
+	add(s.RetainBytes > 0, ccpeer.WithRetentionBytes(s.RetainBytes))
 	add(s.MaxOpen > 0, ccpeer.WithMaxOpen(s.MaxOpen))
 	add(s.BlockTimeout > 0, ccpeer.WithBlockTimeout(s.BlockTimeout))
 	return options

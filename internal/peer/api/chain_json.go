@@ -79,6 +79,7 @@ type ChainStatus struct {
 	Silent       []string `json:"silent"`
 	TimerSeconds float64  `json:"timer_seconds"`
 	Stuck        string   `json:"stuck,omitempty"`
+	Notes        []string `json:"notes,omitempty"`
 }
 
 // ChainStatusOf converts the node's account of its chain, which may be nil.
@@ -86,10 +87,10 @@ func ChainStatusOf(s *ccpeer.ChainStatus) *ChainStatus {
 	if s == nil {
 		return nil
 	}
-	target := s.Height
 	return &ChainStatus{
-		Sync:  Sync{CaughtUp: s.Stuck == "", Height: s.Height, Applied: s.Applied, Target: target, Behind: target - min(s.Applied, target)},
+		Sync:  Sync{CaughtUp: s.CaughtUp, Height: s.Height, Applied: s.Applied, Target: s.Target, Behind: s.Target - min(s.Applied, s.Target)},
 		Epoch: s.Epoch, Certified: s.Certified, Floor: s.Floor, Slot: s.Slot, Proposer: s.Proposer,
 		Benched: append([]string{}, s.Benched...), Silent: append([]string{}, s.Silent...), TimerSeconds: s.Timer.Seconds(), Stuck: s.Stuck,
+		Notes: s.Notes,
 	}
 }

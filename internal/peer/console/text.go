@@ -162,10 +162,21 @@ func DescribeProgress(p api.Progress) string {
 // PrintChain describes a running chain.
 func PrintChain(out io.Writer, c *api.ChainStatus) {
 	PrintField(out, "chain", fmt.Sprintf("height %d in epoch %d, proved up to %d, kept from %d", c.Height, c.Epoch, c.Certified, c.Floor))
+	switch {
+	case c.CaughtUp:
+		PrintField(out, "caught up", "yes")
+	case c.Behind > 0:
+		PrintField(out, "caught up", fmt.Sprintf("no, %d blocks to go, up to height %d", c.Behind, c.Target))
+	default:
+		PrintField(out, "caught up", "no")
+	}
 	PrintField(out, "proposer", fmt.Sprintf("%s, in slot %d", c.Proposer, c.Slot))
 	for _, field := range [][2]string{{"benched", strings.Join(c.Benched, ", ")}, {"silent", strings.Join(c.Silent, ", ")}, {"STUCK", c.Stuck}} {
 		if field[1] != "" {
 			PrintField(out, field[0], field[1])
 		}
+	}
+	for _, note := range c.Notes {
+		PrintField(out, "note", note)
 	}
 }

@@ -23,7 +23,7 @@ type Ledger struct {
 	// Committees are those that the node still takes part in, in order.
 	Committees []*chain.Committee
 	Saved      Mark
-	// Total is the bytes of all payloads that have been put since the node started.
+	// Total is about the bytes of all blocks that have been put since the node started.
 	Total uint64
 
 	segments  []segment
@@ -101,7 +101,7 @@ func (l *Ledger) Stored() bool { return l.stored }
 // Put stores a block that is final. It counts only once the head has reached it.
 func (l *Ledger) Put(b *chain.Block) {
 	l.put(key(headerTable, b.Height), wire.EncodeHeader(&b.Header))
-	l.Total += uint64(l.putBody(b))
+	l.Total += uint64(l.putBody(b)) + blockOverhead
 }
 
 // Replace stores the body of a block again, in place of a damaged one.

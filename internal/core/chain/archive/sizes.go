@@ -25,7 +25,7 @@ func (a Archive) segments() (all []segment, err error) {
 	return all, err
 }
 
-// FloorWithin returns the lowest height from which on the bodies take at most so many
+// FloorWithin returns the lowest height from which on the blocks take at most so many
 // bytes. It counts the blocks that were stored while it was being called now and then.
 func (l *Ledger) FloorWithin(limit uint64) (floor uint64) {
 	open := l.Total - l.segmented
@@ -53,3 +53,7 @@ func (l *Ledger) forgetSegments() (writes []wire.Write) {
 	}
 	return writes
 }
+
+// blockOverhead is roughly what a block takes beside its body, with its share of
+// the certificates. Without it a limit in bytes would keep empty blocks for ever.
+const blockOverhead = 512
