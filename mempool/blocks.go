@@ -2,19 +2,32 @@ package mempool
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/mempool/internal/core"
 )
 
-// linger is how long Build, once it has something, waits for checks that are under way.
-const linger = 20 * time.Millisecond
+const (
+	// linger is how long Build, once it has something, waits for checks that are under way.
+	linger = 20 * time.Millisecond
+	// closingTime lets a chain that is being closed with its pool end Build's context, so that it reports no failure.
+	closingTime = 100 * time.Millisecond
+)
 
 // Build serves as [ccpeer.App]'s Build, on a pipelined chain too. It waits for a
 // transaction until the context ends, and then returns the context's error, which
 // passes the turn. For an empty block, give it a shorter context and return no payload.
 func (p *Pool) Build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
+	payload, err := p.build(ctx, parent)
+	if errors.Is(err, ErrClosed) && !pause(ctx, closingTime, nil) {
+		return nil, ctx.Err()
+	}
+	return payload, err
+}
+
+func (p *Pool) build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
 	p.checker.builders.Add(1)
 	defer p.checker.builders.Add(-1)
 	p.checker.hurry.raise()
