@@ -1,7 +1,7 @@
 package attack
 
 import (
-	"math/bits"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -33,11 +33,7 @@ var trickle = Behaviour{
 	Answer: answerWithFetches,
 }
 
-// The junk claims to be of a block as large as any may be, and never has its last part.
-var (
-	junk      = make([]byte, wire.PartSize)
-	junkParts = wire.PartCount(wire.MaxChainBlockSize) - 1
-)
+var junk = make([]byte, wire.PartSize)
 
 // mostDrips is how many fetches it strings along at once.
 const mostDrips = 256
@@ -51,6 +47,7 @@ type trickler struct {
 
 	mu    sync.Mutex
 	drips []*drip
+	sizes []wire.BlockSize // of the latest blocks that have several parts
 }
 
 // A drip is the junk that one peer gets for one block.
@@ -59,13 +56,18 @@ type drip struct {
 	in     *seat
 	ref    wire.Ref
 	digest wire.Digest
+	size   int // that the junk claims
 
 	next     int       // the first part that has not been sent
 	asked    bool      // from now on, each part waits for a request
 	answerAt time.Time // of the last request
 }
 
+// parts leaves out the last, which would let the peer check the hash.
+func (d *drip) parts() int { return wire.PartCount(d.size) - 1 }
+
 func (t *trickler) starve(rank int, e *wire.Envelope) bool {
+	t.noteSizes(e)
 	t.noteTurns(e)
 	starved := func(digest protocol.Value) bool {
 		third, own := t.victims[digest]
@@ -78,12 +80,13 @@ func (t *trickler) starve(rank int, e *wire.Envelope) bool {
 			continue
 		}
 		digest, _ := wire.DigestIn(value)
-		if d, isNew := t.dripFor(t.adversary.peerAt(rank), t.adversary.seatIn(e.Epoch), wire.Slot(slot), digest); isNew {
+		d, isNew := t.dripFor(t.adversary.peerAt(rank), t.adversary.seatIn(e.Epoch), wire.Slot(slot), digest)
+		if isNew {
 			t.adversary.Count("peers starved of a block", 1)
 			go t.send(d)
 		}
 		if i := slices.IndexFunc(e.Sizes, func(s wire.BlockSize) bool { return s.Slot == slot }); i >= 0 {
-			e.Sizes[i].Size = wire.MaxChainBlockSize
+			e.Sizes[i].Size = d.size
 		}
 	}
 	// Whoever asks it for a block gets junk in place of the node's answer.
@@ -111,13 +114,34 @@ func (t *trickler) noteTurns(e *wire.Envelope) {
 	}
 }
 
+func (t *trickler) noteSizes(e *wire.Envelope) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	note := func(size wire.BlockSize) {
+		if size.Size > wire.PartSize && !slices.Contains(t.sizes, size) {
+			t.sizes = keepLast(t.sizes, size, mostDrips)
+		}
+	}
+	for _, part := range e.Parts {
+		note(wire.BlockSize{Slot: part.Ref.Seq, Size: part.BlockSize})
+	}
+	for _, size := range e.Sizes {
+		note(size)
+	}
+}
+
+// dripFor gives junk the block's true size, which nobody can fault. A block of one
+// part leaves nothing to string along, so its junk claims the largest size.
 func (t *trickler) dripFor(to peer.ID, in *seat, ref wire.Ref, digest wire.Digest) (d *drip, isNew bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if i := slices.IndexFunc(t.drips, func(d *drip) bool { return d.to == to && d.digest == digest }); i >= 0 {
 		return t.drips[i], false
 	}
-	d = &drip{to: to, in: in, ref: ref, digest: digest}
+	d = &drip{to: to, in: in, ref: ref, digest: digest, size: wire.MaxChainBlockSize}
+	if i := slices.IndexFunc(t.sizes, func(s wire.BlockSize) bool { return s.Slot == ref.Seq }); i >= 0 {
+		d.size = t.sizes[i].Size
+	}
 	t.drips = keepLast(t.drips, d, mostDrips)
 	return d, true
 }
@@ -127,7 +151,7 @@ func (t *trickler) dripFor(to peer.ID, in *seat, ref wire.Ref, digest wire.Diges
 func (t *trickler) dripUnasked(*rand.Rand) {
 	t.mu.Lock()
 	due := slices.DeleteFunc(slices.Clone(t.drips), func(d *drip) bool {
-		return d.asked || d.next >= junkParts/2 || d.ref != t.drips[len(t.drips)-1].ref
+		return d.asked || d.next >= d.parts()/2 || d.ref != t.drips[len(t.drips)-1].ref
 	})
 	t.mu.Unlock()
 	for _, d := range due {
@@ -138,8 +162,9 @@ func (t *trickler) dripUnasked(*rand.Rand) {
 // answerRequests sends one more part for each request that is put to it, as late as
 // the asker's own pace suggests that it can.
 func (t *trickler) answerRequests(via peer.ID, in *seat, e *wire.Envelope) {
+	t.noteSizes(e)
 	for _, want := range e.Request.Blocks {
-		if want.Holder != in.self || !inSlot(want.Ref) || bits.OnesCount32(want.Have) > junkParts {
+		if want.Holder != in.self || !inSlot(want.Ref) || want.Have == math.MaxUint32 { // the last is a cancellation
 			continue
 		}
 		d, _ := t.dripFor(via, in, want.Ref, want.Digest)
@@ -161,8 +186,8 @@ func (t *trickler) send(d *drip) {
 	d.next++
 	t.mu.Unlock()
 	e := d.in.envelope()
-	e.Parts = []wire.Part{{Ref: d.ref, Digest: d.digest, BlockSize: wire.MaxChainBlockSize, Index: index, Data: junk}}
-	if index < junkParts && t.adversary.tell(d.in, e, d.to) {
+	e.Parts = []wire.Part{{Ref: d.ref, Digest: d.digest, BlockSize: d.size, Index: index, Data: junk}}
+	if index < d.parts() && t.adversary.tell(d.in, e, d.to) {
 		t.adversary.Count("junk parts sent", 1)
 	}
 }
