@@ -161,8 +161,8 @@ func DescribeProgress(p api.Progress) string {
 
 // PrintChain describes a running chain.
 func PrintChain(out io.Writer, c *api.ChainStatus) {
-	PrintField(out, "chain", fmt.Sprintf("height %d in epoch %d, proved up to %d, kept from %d", c.Height, c.Epoch, c.Certified, c.Floor))
 	switch {
+	case c.Target < c.Height: // an older peer does not say
 	case c.CaughtUp:
 		PrintField(out, "caught up", "yes")
 	case c.Behind > 0:
@@ -170,6 +170,7 @@ func PrintChain(out io.Writer, c *api.ChainStatus) {
 	default:
 		PrintField(out, "caught up", "no")
 	}
+	PrintField(out, "chain", fmt.Sprintf("height %d in epoch %d, proved up to %d, kept from %d", c.Height, c.Epoch, c.Certified, c.Floor))
 	PrintField(out, "proposer", fmt.Sprintf("%s, in slot %d", c.Proposer, c.Slot))
 	for _, field := range [][2]string{{"benched", strings.Join(c.Benched, ", ")}, {"silent", strings.Join(c.Silent, ", ")}, {"STUCK", c.Stuck}} {
 		if field[1] != "" {
