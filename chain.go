@@ -19,7 +19,7 @@ type App interface {
 	// Build returns the payload of the block after parent, of up to [MaxBlockSize]
 	// bytes. It may wait for something to propose, for half the chain's Timeout; an
 	// empty payload is a block like any other. An error or a panic passes the turn.
-	// What it builds may never be committed. At height 1, parent is the zero Block.
+	// What it builds may never be committed. Before the first block, parent has nothing but a Height.
 	Build(ctx context.Context, parent Block) ([]byte, error)
 	// Verify is called once the parent is committed, for our own blocks too. An
 	// error or a panic refuses the block.
@@ -53,6 +53,8 @@ type ChainConfig struct {
 	// HaltAfter, unless it is 0, is the last height at which this node adds a block.
 	// The node goes on certifying and serving the blocks up to there.
 	HaltAfter uint64
+	// KeepFrom, unless it is 0, is the lowest height to keep, in place of the node's retention.
+	KeepFrom uint64
 	// StateSync makes a [Snapshotter] that has nothing start from a peer's snapshot,
 	// and wait until it has found a good one.
 	StateSync bool
@@ -70,7 +72,7 @@ type Chain struct {
 
 // StartChain runs a chain for an application, until it or the node is closed. A
 // node has one at a time, and starts none while a call of the last has not
-// returned. On a node without a signer, only Commit is called.
+// returned. On a node without a signer, only Commit and StateRoot are called.
 //
 // The chain begins in the epoch of the network that the node was made with. Later
 // epochs are stored, so give the same network after every restart.
@@ -78,9 +80,11 @@ func (n *Node) StartChain(app App, c ChainConfig) (*Chain, error) {
 	if app == nil || c.Timeout < 0 || c.Timeout > time.Hour {
 		return nil, fmt.Errorf("%w: a chain needs an application, and a Timeout from 0 to an hour", ErrInvalidInput)
 	}
-	settings := callsOf(app, n.options.signer != nil)
+	settings := callsOf(app, n.options.signer != nil, n.first.ChainRules().Base)
 	settings.Epoch, settings.Peers = n.first.Epoch, n.exchange
 	settings.Applied, settings.Pipelined, settings.Timeout = c.Applied, c.Pipelined, c.Timeout
+	settings.HaltAfter = c.HaltAfter
+	settings.KeepFrom = c.KeepFrom
 	applied := &appliedHeight{height: c.Applied}
 	settings.Commit = applied.after(settings.Commit)
 	settings.OnDecided = n.chainTimes.decided
@@ -100,8 +104,8 @@ func (c *Chain) Block(_ context.Context, height uint64) (Block, error) {
 	return blockOf(b), err
 }
 
-// Proof proves the block at a height to someone who trusts the committee of an
-// epoch. It needs no peer, except for a block of the last second, whose
+// Proof proves the block at a height, but nothing about the state, to someone who
+// trusts the committee of an epoch. It needs no peer, except for a block of the last second, whose
 // signatures it waits for. Its errors are those of [Chain.Block].
 func (c *Chain) Proof(ctx context.Context, height, trustedEpoch uint64) (*BlockProof, error) {
 	stretches, err := c.run.Proof(ctx, height, trustedEpoch)
@@ -116,7 +120,7 @@ func (c *Chain) Done() <-chan struct{} { return c.run.Done() }
 
 // Err is nil while the chain runs, and after [Chain.Close]. Otherwise it says what
 // stopped it: the application's error, [ErrPruned] if no peer has the next block
-// any more, [ErrHalted] or [ErrClosed]. Nothing is lost, and it can be started again.
+// any more, [ErrDiverged], [ErrHalted] or [ErrClosed]. Nothing is lost, and it can be started again.
 func (c *Chain) Err() error { return c.run.Err() }
 
 // Close stops the chain and leaves the node running; blocks and proofs can still

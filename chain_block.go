@@ -2,6 +2,7 @@ package ccpeer
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -89,14 +90,20 @@ func copyMembers[To, From config.Member | chain.Member](members []From) (copied 
 }
 
 // callsOf stands between the node and an application, so that they share no memory.
-func callsOf(app App, mayVote bool) instance.ChainConfig {
+func callsOf(app App, mayVote bool, base uint64) instance.ChainConfig {
 	calls := instance.ChainConfig{
 		Build: func(ctx context.Context, parent *chain.Block) ([]byte, error) {
-			payload, err := app.Build(ctx, blockOf(parent))
+			payload, err := app.Build(ctx, blockOf(cmp.Or(parent, &chain.Block{Header: chain.Header{Height: base}})))
 			return bytes.Clone(payload), err
 		},
 		Verify: func(ctx context.Context, b *chain.Block) error { return app.Verify(ctx, blockOf(b)) },
 		Commit: func(ctx context.Context, b *chain.Block) error { return app.Commit(ctx, blockOf(b)) },
+	}
+	if stateful, ok := app.(Stateful); ok {
+		calls.StateRoot = func(ctx context.Context) ([]byte, error) {
+			root, err := stateful.StateRoot(ctx)
+			return bytes.Clone(root), err
+		}
 	}
 	if governor, ok := app.(Governor); ok && mayVote {
 		calls.Committee = checkedCommittee(governor)

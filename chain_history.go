@@ -85,24 +85,21 @@ func (c *Chain) Network(epoch uint64) (*config.Network, error) {
 	if epoch == c.first.Epoch {
 		return c.first.Clone(), nil
 	}
-	members := c.membersOf(epoch)
+	members, err := c.archive.Members(epoch)
+	if err != nil {
+		return nil, err
+	}
 	if members == nil {
 		return nil, fmt.Errorf("%w %d: the chain began in epoch %d, and has not reached that one here", ErrUnknownEpoch, epoch, c.first.Epoch)
 	}
-	return c.first.Later(epoch, members), nil
+	return c.first.Later(epoch, copyMembers[config.Member](members)), nil
 }
 
-func (c *Chain) membersOf(epoch uint64) []config.Member {
-	status, running := c.node.manager.Chain()
-	if !running || epoch < c.first.Epoch || epoch > status.Epoch {
-		return nil
-	}
-	if members := c.node.committeeOf(epoch); members != nil {
-		return members
-	}
-	stretches, err := c.run.Proof(context.Background(), status.Certified, epoch-1)
-	if err != nil {
-		return nil
-	}
-	return copyMembers[config.Member](stretches[0].Next())
-}
+// SetHaltAfter changes [ChainConfig.HaltAfter] while the chain runs; 0 lifts the halt. It may be
+// called from Commit, for that block's height or a later one, and is then exact. The height is not stored.
+func (c *Chain) SetHaltAfter(height uint64) error { return c.run.SetHaltAfter(height) }
+
+// KeepFrom changes [ChainConfig.KeepFrom] while the chain runs. Blocks below the height
+// are deleted within seconds, but never one that is uncommitted or uncertified here. Peers
+// that are further behind must then start from a snapshot. It may be called from Commit.
+func (c *Chain) KeepFrom(height uint64) error { return c.run.KeepFrom(height) }

@@ -2,6 +2,7 @@ package ccpeer
 
 import (
 	"context"
+	"fmt"
 	"iter"
 
 	"github.com/ccpeer/ccpeer/internal/core/chain/state"
@@ -17,6 +18,39 @@ type Stateful interface {
 	// StateRoot returns a hash of the committed state, of up to 64 bytes. It is asked
 	// at the start and after each Commit. An error stops the chain.
 	StateRoot(ctx context.Context) ([]byte, error)
+}
+
+// StateProof proves the state after the block at any kept height, to a client of
+// package light that trusts the committee of an epoch. It needs no peer, except for a
+// state that is not certified yet, which it waits for. Its errors are those of
+// [Chain.Block], and [ErrUnsupported] on a chain of version 1.
+func (c *Chain) StateProof(ctx context.Context, height, trustedEpoch uint64) ([]byte, error) {
+	if !c.first.ChainRules().V2() {
+		return nil, fmt.Errorf("%w: a chain of version 1 certifies no state; use Proof, or relaunch with chain_version = 2", ErrUnsupported)
+	}
+	proof, err := c.run.StateProof(ctx, height, trustedEpoch)
+	if err != nil {
+		return nil, err
+	}
+	return proof.Encode(), nil
+}
+
+// RootHolders are the members who have signed one state at a height. Two with the
+// same root differ in an earlier root, or in the committee that they want.
+type RootHolders struct {
+	Height  uint64
+	Root    []byte
+	Members []string
+}
+
+func rootHoldersOf(d *state.Dispute) (all []RootHolders) {
+	if d == nil {
+		return nil
+	}
+	for _, side := range d.Sides {
+		all = append(all, RootHolders{Height: d.Height, Root: []byte(side.Root), Members: side.Members})
+	}
+	return all
 }
 
 // Snapshot names a copy of the application's state after the block at Height.

@@ -12,6 +12,12 @@ type ChainStatus struct {
 	// Height is the latest final block here, Applied the latest that the application
 	// has committed, Certified the latest that can be proved, and Floor the lowest that is kept.
 	Height, Applied, Certified, Floor uint64
+	// StateCertified is the latest height whose state can be proved, in version 2.
+	StateCertified uint64
+	// Roots says who holds which state, while so many differ that none can be certified. Stuck says it too.
+	Roots []RootHolders
+	// HaltAfter is the last height at which the node adds a block, or 0.
+	HaltAfter uint64
 	// Slot is the one that is being decided, and Proposer the member whose turn that is.
 	Slot     uint64
 	Proposer string
@@ -41,6 +47,7 @@ func chainStatusOf(s *instance.ChainStatus) *ChainStatus {
 		Epoch: s.Epoch, Height: s.Final, Applied: s.Applied, Certified: s.Certified, Floor: s.Floor,
 		Slot: s.Slots, Proposer: s.Committee.Members[s.Proposer].Name, Benched: s.Benched, Silent: s.Silent,
 		Timer: s.Timer, Passed: s.Counters.Passed, Missed: s.Counters.Missed, Stuck: s.Stuck,
+		StateCertified: s.StateCertified, Roots: rootHoldersOf(s.Dispute), HaltAfter: s.HaltAfter,
 		Notes: s.Notes, Target: s.Target, CaughtUp: s.CaughtUp, Offered: s.Offered,
 	}
 }

@@ -86,6 +86,9 @@ func (a *Archive) Serve(encoded []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if request.States {
+		return a.serveStates(request.From)
+	}
 	answer, err := readArchive(a, func(stored *archive.Archive) (wire.SyncAnswer, error) { return stored.Serve(request) })
 	if _, damaged := errors.AsType[*archive.DamagedError](err); damaged {
 		err = nil // The asker gets what comes before that block, and turns to another peer for the rest.

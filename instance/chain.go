@@ -22,12 +22,16 @@ type ChainConfig struct {
 	Pipelined bool
 	Timeout   time.Duration
 	Peers     ChainPeers
+	// HaltAfter and KeepFrom are heights, or 0: see [Chain.SetHaltAfter] and [Chain.KeepFrom].
+	HaltAfter, KeepFrom uint64
 
 	Build  func(ctx context.Context, parent *chain.Block) ([]byte, error) // parent is nil at height 1
 	Verify func(context.Context, *chain.Block) error
 	Commit func(context.Context, *chain.Block) error
 	// Committee is nil if the committee never changes. It must return a valid one, or an error.
 	Committee func(context.Context) ([]chain.Member, error)
+	// StateRoot is nil if the application has none.
+	StateRoot func(context.Context) ([]byte, error)
 	// OnDecided, if set, is told how long each block's slot took. It runs under the votes' lock, and must not block.
 	OnDecided func(took time.Duration)
 }
@@ -53,6 +57,7 @@ const windDownPatience = 5 * time.Second
 func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
 	start := core.StartChain{Config: machine.Config{
 		Epoch: config.Epoch, Applied: config.Applied, Pipelined: config.Pipelined, Governed: config.Committee != nil, Timeout: config.Timeout,
+		Stateful: config.StateRoot != nil, HaltAfter: config.HaltAfter, KeepFrom: config.KeepFrom,
 	}}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -102,16 +107,25 @@ func (c *Chain) Close() {
 
 // Proof returns the hand-overs since a trusted epoch, and then the headers from a
 // height up to a certificate. It waits for the certificate of a block that is new.
-func (c *Chain) Proof(ctx context.Context, height, trustedEpoch uint64) ([]wire.Stretch, error) {
+func (c *Chain) Proof(ctx context.Context, height, trustedEpoch uint64) (proof []wire.Stretch, err error) {
+	err = c.awaitCertificate(ctx, archive.ErrUncertified, func() error {
+		proof, err = c.manager.archive.proof(height, trustedEpoch)
+		return err
+	})
+	return proof, err
+}
+
+// awaitCertificate reads again after each certificate, for as long as read fails with the given error.
+func (c *Chain) awaitCertificate(ctx context.Context, uncertified error, read func() error) error {
 	stopped := c.running.Done()
 	var givenUp <-chan time.Time
 	for {
 		c.mu.Lock()
 		certified := c.certified
 		c.mu.Unlock()
-		proof, err := c.manager.archive.proof(height, trustedEpoch)
-		if !errors.Is(err, archive.ErrUncertified) {
-			return proof, err
+		err := read()
+		if !errors.Is(err, uncertified) {
+			return err
 		}
 		select {
 		case <-certified:
@@ -121,11 +135,11 @@ func (c *Chain) Proof(ctx context.Context, height, trustedEpoch uint64) ([]wire.
 			givenUp = c.manager.config.Clock.After(windDownPatience)
 			continue
 		case <-ctx.Done():
-			return nil, fmt.Errorf("%w, as too few validators have been heard to sign: %w", err, ctx.Err())
+			return fmt.Errorf("%w, as too few validators have been heard to sign alike: %w", err, ctx.Err())
 		case <-givenUp:
 		case <-c.neighbours.serving.Done():
 		}
-		return nil, fmt.Errorf("%w: %w: %w", ErrNoCertificate, err, context.Cause(c.running))
+		return fmt.Errorf("%w: %w: %w", ErrNoCertificate, err, context.Cause(c.running))
 	}
 }
 
@@ -188,7 +202,10 @@ func (config *ChainConfig) call(ctx context.Context, job machine.Job, result *ma
 		}
 	case machine.Committee:
 	}
-	if !job.Govern {
+	if job.Root {
+		result.Root, err = config.askRoot(ctx)
+	}
+	if !job.Govern || err != nil {
 		return err
 	}
 	return shield("the application's Committee", func() (err error) {

@@ -91,7 +91,11 @@ func (c *Client) Verify(proof []byte, now time.Time) (State, error) {
 	}
 	c.anchors = withAnchor(live, anchor{p.Signers, signedAt})
 	proved := p.Range.States[0]
-	return State{Height: proved.Height, Time: time.Unix(0, proved.Time).UTC(), Block: proved.Block, Root: []byte(proved.Root)}, nil
+	state := State{Height: proved.Height, Block: proved.Block, Root: []byte(proved.Root)}
+	if proved.Time != 0 { // The state before the first block has no time.
+		state.Time = time.Unix(0, proved.Time).UTC()
+	}
+	return state, nil
 }
 
 func (c *Client) check(proof []byte, live []anchor) (*wire.StateProof, error) {

@@ -40,7 +40,7 @@ func New(config Config) (_ *Core, err error) {
 	}
 	reader := &disk.Reader{Source: config.Store}
 	c := &Core{}
-	c.host = &host{core: c, disk: reader, verifier: config.Verifier}
+	c.host = &host{core: c, disk: reader, verifier: config.Verifier, key: config.Key}
 	c.chain, err = chain.New(c.host, reader, config.Blocks, config.Verifier)
 	if err != nil {
 		return nil, err

@@ -79,6 +79,10 @@ type (
 	}
 	// StopChain leaves the jobs that are out for the shell to cancel. Work and requests go on.
 	StopChain struct{}
+	// HaltAfter gets its reply at once: see [chain.Chain.SetHaltAfter].
+	HaltAfter struct{ Height uint64 }
+	// KeepFrom gets its reply at once: see [chain.Chain.KeepFrom].
+	KeepFrom struct{ Height uint64 }
 	// Called answers a [chain.Job].
 	Called struct{ chain.Result }
 	// Worked answers a [chain.Work].
@@ -131,6 +135,14 @@ func (e Install) happen(c *Core) {
 }
 
 func (e Retire) happen(c *Core) { c.agreement.ReplyOnDisk(e.Ticket, c.host.retireAsked(e.Epoch)) }
+
+func (e HaltAfter) happen(c *Core) {
+	c.effects.Replies = append(c.effects.Replies, agreement.Reply{Err: c.chain.SetHaltAfter(e.Height)})
+}
+
+func (e KeepFrom) happen(c *Core) {
+	c.effects.Replies = append(c.effects.Replies, agreement.Reply{Err: c.chain.KeepFrom(e.Height)})
+}
 
 func (e StartChain) happen(c *Core) {
 	c.effects.Replies = append(c.effects.Replies, agreement.Reply{Ticket: e.Ticket, Err: c.host.start(e.Config)})

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"crypto/ed25519"
 	"fmt"
 	"strings"
 	"time"
@@ -19,6 +20,7 @@ type host struct {
 	core     *Core
 	disk     *disk.Reader
 	verifier func(wire.Committee) committee.Verifier
+	key      ed25519.PublicKey
 	now      time.Duration
 }
 
@@ -72,6 +74,7 @@ func (h *host) start(config chain.Config) error {
 	if err := h.core.agreement.Halted(); err != nil {
 		return err
 	}
+	config.Key = h.key
 	first := h.core.agreement.Committee(config.Epoch)
 	if first == nil {
 		return h.core.chain.Start(config, rules.Hash{}, nil)

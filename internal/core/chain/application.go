@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -31,6 +32,8 @@ type Job struct {
 	Block *rules.Block
 	// Govern asks for the committee too, once the call has succeeded.
 	Govern bool
+	// Root asks for the state root likewise.
+	Root bool
 }
 
 // Result is what came of a job.
@@ -39,6 +42,7 @@ type Result struct {
 	Err     error
 	Payload []byte
 	Members []rules.Member // a valid committee, if the job was to govern
+	Root    []byte
 }
 
 // task is what a job is for. The zero task is none.
@@ -64,10 +68,13 @@ type application struct {
 
 	applied uint64
 	tip     *rules.Block // the block at that height, if it is in memory
-	// governs says that it is asked for the committee, and unasked that the first answer is still to come.
-	governs, unasked bool
-	wanted           []rules.Member
-	change           *change
+	held    *rules.Block // the block after, if it has to wait
+	// governs and stateful say that it is asked for the committee and the root, and unasked that the first answers are still to come.
+	governs, stateful, unasked bool
+	root                       []byte
+	rootReported               bool
+	wanted                     []rules.Member
+	change                     *change
 
 	main, builder worker // The builder has work only if the chain is pipelined.
 }
@@ -91,7 +98,7 @@ type progress struct {
 func (a *application) idle() bool { return a.main.job == 0 && !a.unasked }
 
 // advance gives the application its next calls. Committing comes before verifying and building.
-func (a *application) advance(final *finality, verify, build task) error {
+func (a *application) advance(final *finality, may func(*rules.Block) bool, verify, build task) error {
 	main := verify
 	switch {
 	case a.main.task.call >= Commit:
@@ -99,7 +106,7 @@ func (a *application) advance(final *finality, verify, build task) error {
 	case a.unasked:
 		main = task{call: Committee}
 	case a.applied < final.height && a.main.job == 0:
-		main = a.nextCommit(final)
+		main = a.nextCommit(final, may)
 	case main == task{} && !a.pipelined:
 		main = build
 	}
@@ -113,15 +120,17 @@ func (a *application) advance(final *finality, verify, build task) error {
 	return nil
 }
 
-// nextCommit returns no task while the block is being read.
-func (a *application) nextCommit(final *finality) task {
-	block := final.offered
+// nextCommit returns no task while the block is being read, or may not be committed yet.
+func (a *application) nextCommit(final *finality, may func(*rules.Block) bool) task {
+	block := cmp.Or(a.held, final.offered)
 	if block == nil || block.Height != a.applied+1 {
 		block = a.blocks.get(a.applied + 1)
 	}
-	if block == nil {
+	if block == nil || !may(block) {
+		a.held = block
 		return task{}
 	}
+	a.held = nil
 	return task{call: Commit, block: block}
 }
 
@@ -131,7 +140,7 @@ func (a *application) want(w *worker, t task) {
 	switch {
 	case w.job == 0 && t != task{}:
 		*w = worker{task: t, job: JobID(a.shell.newID()), since: a.shell.now}
-		out.Jobs = append(out.Jobs, Job{ID: w.job, Call: t.call, Block: t.block, Govern: a.governs && t.call >= Commit})
+		out.Jobs = append(out.Jobs, Job{ID: w.job, Call: t.call, Block: t.block, Govern: a.governs && t.call >= Commit, Root: a.stateful && t.call >= Commit})
 	case w.job != 0 && w.task != t && !w.cancelled:
 		w.cancelled = true
 		w.since = a.shell.now
@@ -148,9 +157,11 @@ func (a *application) finish(result Result) (done task, cancelled bool) {
 			*w = worker{}
 		}
 	}
-	if done.call >= Commit {
+	if done.call >= Commit && result.Err == nil {
 		a.unasked = false
 		a.wanted = result.Members
+		a.root = result.Root
+		a.rootReported = false
 	}
 	if done.call == Commit && result.Err == nil {
 		a.applied = done.block.Height
@@ -175,9 +186,17 @@ func (a *application) nextCommittee(head *rules.Position) (next []rules.Member, 
 	}
 	news = a.change == nil || a.change.height != head.Height || a.change.epoch != head.Epoch
 	if news {
-		a.change = &change{head.Height, head.Epoch, head.Committee.Change(a.wanted)}
+		a.change = &change{head.Height, head.Epoch, head.Committee.ChangeAt(head.Height+1, a.wanted)}
 	}
 	return a.change.next, news
+}
+
+// latestChange is what nextCommittee has returned last.
+func (a *application) latestChange() []rules.Member {
+	if a.change == nil {
+		return nil
+	}
+	return a.change.next
 }
 
 // dissents reports whether a chosen block carries another committee than the application named.

@@ -2,10 +2,12 @@ package chain
 
 import (
 	"cmp"
+	"crypto/ed25519"
 	"fmt"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core/chain/archive"
+	"github.com/ccpeer/ccpeer/internal/core/chain/state"
 	"github.com/ccpeer/ccpeer/internal/core/chain/syncer"
 	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
@@ -20,7 +22,12 @@ type Config struct {
 	Applied   uint64
 	Pipelined bool
 	Governed  bool // the application chooses the committee
+	Stateful  bool // the application gives its state root
 	Timeout   time.Duration
+	// HaltAfter and KeepFrom are heights, or 0: see [Chain.SetHaltAfter] and [Chain.KeepFrom].
+	HaltAfter, KeepFrom uint64
+	// Key is our own, or nil. The core sets it.
+	Key ed25519.PublicKey
 }
 
 // Chain is a node's one chain: stored, running, both or neither. Each step of its
@@ -31,6 +38,7 @@ type Chain struct {
 	verifier func(wire.Committee) committee.Verifier
 
 	ledger *archive.Ledger // nil if there has never been a chain
+	states *state.Ledger   // nil until a chain of version 2 has been started
 	run    *run            // nil unless it runs, or winds down
 	server server
 	pruner pruner
@@ -51,6 +59,10 @@ func (c *Chain) Begin(now time.Duration) { c.shell.now = now }
 func (c *Chain) Finish() (effects Effects) {
 	if c.run != nil {
 		c.check(c.run.advance())
+	}
+	if c.run != nil && !c.run.stopped() && c.run.roots.err() != nil {
+		c.shell.effects.Stopped = c.run.roots.err()
+		c.Stop()
 	}
 	if c.run != nil && c.run.woundDown() {
 		c.End()
@@ -102,10 +114,22 @@ func (c *Chain) Start(config Config, network rules.Hash, first *rules.Committee)
 	if c.ledger == nil {
 		c.ledger = archive.Begin(network, first)
 	}
+	v2 := c.ledger.Head.Committee.Rules.V2()
+	if v2 && c.states == nil {
+		var err error
+		if c.states, err = state.Load(c.shell.disk, c.ledger.Committees[0]); err != nil {
+			return err
+		}
+	}
+	config.Stateful = config.Stateful && v2
+	c.pruner.keepFrom = config.KeepFrom
 	config.Timeout = cmp.Or(config.Timeout, time.Second)
 	network = c.ledger.Network
 	verifier := func(of *rules.Committee) committee.Verifier { return c.verifier(wire.SignersOf(network, of)) }
 	c.run = newRun(config, &c.shell, c.host, c.ledger, verifier)
+	if v2 {
+		c.run.roots = newRoots(c.run, c.states, c.verifier)
+	}
 	return nil
 }
 
@@ -118,11 +142,22 @@ func (c *Chain) mayStart(config Config, first *rules.Committee) error {
 	case c.ledger == nil && first.Epoch > 0 && first.Rules.V2():
 		return fmt.Errorf("%w: the data directory has no chain, and the network file is of epoch %d, so this would begin a second chain; "+
 			"give the network's first file, as the node learns later epochs from its peers", errs.ErrInvalidInput, first.Epoch)
+	case config.Applied < c.rules(first).Base:
+		return fmt.Errorf("%w: the chain begins at height %d, and the application is at height %d; "+
+			"give it the state from which the chain was relaunched, and that state's height as Applied", errs.ErrInvalidInput, c.rules(first).FirstHeight(), config.Applied)
 	case c.ledger != nil && config.Applied+1 < c.ledger.Floor:
 		return fmt.Errorf("%w: the application is at height %d, and this node keeps blocks only from %d; "+
 			"restore the application's state, or start a follower on an empty data directory", errs.ErrPruned, config.Applied, c.ledger.Floor)
 	}
-	return nil
+	return checkHalt(config.HaltAfter, config.Applied)
+}
+
+// rules returns those of the stored chain, or else of the one that would begin.
+func (c *Chain) rules(first *rules.Committee) rules.Rules {
+	if c.ledger != nil {
+		return c.ledger.Head.Committee.Rules
+	}
+	return first.Rules
 }
 
 // Stop ends the calls of the application, and the votes for new blocks. The chain
@@ -146,6 +181,7 @@ func (c *Chain) End() {
 	c.run = nil
 	if !c.ledger.Stored() {
 		c.ledger = nil
+		c.states = nil
 	}
 }
 
@@ -166,7 +202,7 @@ func (c *Chain) Tick() {
 		c.ledger.Press()
 	}
 	if c.run != nil {
-		c.pruner.prune(c.host, c.ledger, c.run.app.applied)
+		c.pruner.prune(c.shell.now, c.host, c.ledger, c.states, c.run.app.applied)
 		c.check(c.run.tick())
 	}
 }
@@ -231,7 +267,12 @@ func (c *Chain) Damaged(h rules.Header) {
 }
 
 // Pressing reports whether Writes has any that should not wait for the next vote.
-func (c *Chain) Pressing() bool { return c.ledger != nil && c.ledger.Pressing() }
+func (c *Chain) Pressing() bool {
+	return (c.ledger != nil && c.ledger.Pressing()) || (c.storesStates() && c.states.Pressing())
+}
+
+// storesStates keeps a chain that has had no slot from leaving anything in the store.
+func (c *Chain) storesStates() bool { return c.states != nil && c.ledger.Stored() }
 
 // Writes returns the changes for the next commit. They rest on our own votes,
 // which must be in the same commit or an earlier one.
@@ -239,7 +280,11 @@ func (c *Chain) Writes() []wire.Write {
 	if c.ledger == nil {
 		return nil
 	}
-	return c.ledger.Writes()
+	writes := c.ledger.Writes()
+	if c.storesStates() {
+		writes = append(writes, c.states.Writes()...)
+	}
+	return writes
 }
 
 // Synced notes that those are on disk.
@@ -249,5 +294,8 @@ func (c *Chain) Synced() {
 		l.Synced()
 		c.shell.effects.Certified = before.Before(&l.Saved.Certified)
 		leaveOldEpochs(c.host, l)
+	}
+	if c.states != nil && c.states.Synced() {
+		c.shell.effects.Certified = true
 	}
 }

@@ -12,6 +12,7 @@
 //	run.go          the slot's outcome names it, and the head moves
 //	finality.go     no crash can take it back any more
 //	application.go  Commit gets it
+//	roots.go        the root that follows from it is signed and judged: see package state
 //	signer.go       a checkpoint makes it provable; package archive serves it, and pruner.go deletes it
 //
 // The head follows the outcomes as fast as they come, whatever the application does. The

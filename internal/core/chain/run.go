@@ -25,6 +25,7 @@ type run struct {
 	voter    voter
 	finality finality
 	signer   signer
+	roots    *roots
 	syncer   *syncer.Syncer
 	lag      lag
 	reasons  *reasons
@@ -40,7 +41,8 @@ func newRun(config Config, sh *shell, host Host, ledger *archive.Ledger, verifie
 	r := &run{Config: config, shell: sh, host: host, ledger: ledger, reasons: &reasons{shell: sh}}
 	r.syncer = syncer.New(ledger, config.Applied, verifier, sh.newID)
 	r.app = application{
-		shell: sh, pipelined: config.Pipelined, applied: config.Applied, governs: config.Governed, unasked: config.Governed,
+		shell: sh, pipelined: config.Pipelined, applied: config.Applied,
+		governs: config.Governed, stateful: config.Stateful, unasked: config.Governed || config.Stateful,
 		blocks: blockReader{shell: sh, ledger: ledger, damaged: r.repair},
 	}
 	r.voter = newVoter(config, sh, r.reasons)
@@ -59,6 +61,7 @@ func (r *run) advance() error {
 		if err := r.follow(); err != nil {
 			return err
 		}
+		r.roots.advance()
 		if !r.mayGoOn() {
 			break
 		}
@@ -67,14 +70,16 @@ func (r *run) advance() error {
 		if err != nil {
 			return err
 		}
-		moved = ended || (!r.stopped() && r.voter.advance(e, r.progress()))
+		moved = ended || (!r.stopped() && !r.haltsAt(r.ledger.Head.Height) && r.voter.advance(e, r.progress()))
 	}
-	if r.stopped() {
+	if r.stopped() || r.roots.err() != nil {
 		return nil
 	}
-	r.finality.advance(r.host, r.ledger, r.app.idle())
-	return r.app.advance(&r.finality, r.voter.slot.check(), r.voter.draft.build())
+	r.finality.advance(r.host, r.ledger, r.app.idle() && r.roots.rootSafe())
+	return r.app.advance(&r.finality, r.mayCommit, r.voter.slot.check(), r.nextBuild())
 }
+
+func (r *run) mayCommit(b *rules.Block) bool { return !r.haltsAt(b.Height-1) && r.roots.mayCommit(b) }
 
 // follow brings the parts to the ledger's head, however that has moved.
 func (r *run) follow() error {
@@ -111,7 +116,9 @@ func (r *run) endSlot(e Slots) (ended bool, err error) {
 	if !decided {
 		return false, nil
 	}
-	if digest, isBlock := wire.DigestIn(outcome); isBlock {
+	if digest, isBlock := wire.DigestIn(outcome); isBlock && r.haltsAt(s.Height) {
+		return false, nil
+	} else if isBlock {
 		return r.addBlock(e, r.voter.seek(e, digest))
 	}
 	r.voter.conclude(e, outcome, nil)
@@ -172,11 +179,15 @@ func (r *run) progress() progress {
 		_ = r.host.Install(r.ledger.Network, head.Committee.Next(next))
 	}
 	parent := a.parent()
-	return progress{level: parent != nil || head.Height == head.Committee.Rules.Base, parent: parent, next: next}
+	hasParent := parent != nil || head.Height == head.Committee.Rules.Base
+	return progress{level: hasParent && r.roots.mayVote(next), parent: parent, next: next}
 }
 
 func (r *run) tick() error {
 	r.signer.tick()
+	if r.roots != nil {
+		r.roots.Tick(r.shell.now)
+	}
 	r.voter.slot.fetch.tick(r.host.Slots(r.voter.slot.Epoch), r.voter.timer)
 	r.ask()
 	r.reviewReasons()
@@ -191,9 +202,10 @@ func (r *run) hear(from *committee.Committee, v *wire.Verified, fresh bool) {
 	r.attested(from, &v.Envelope)
 }
 
-// attested takes the signatures on checkpoints in an envelope, our own included.
+// attested takes the signatures on checkpoints and states in an envelope, our own included.
 func (r *run) attested(from *committee.Committee, e *wire.Envelope) {
 	for i := range e.Attestations {
+		r.roots.hear(from.Epoch, e.Sender, &e.Attestations[i])
 		if a := &e.Attestations[i]; a.Ref == wire.Slot(a.Ref.Seq) && a.Signature != nil {
 			r.lag.lead = max(r.lag.lead, a.Ref.Seq)
 			r.signer.hear(from.Epoch, e.Sender, from.Weights[e.Sender], a)
@@ -226,16 +238,26 @@ func (r *run) called(result Result) error {
 
 // ask gives the syncer its turn.
 func (r *run) ask() {
-	need := r.lag.need(r.shell.now, r.host.Slots(r.voter.slot.Epoch), r.ledger, &r.voter)
+	e := r.host.Slots(r.voter.slot.Epoch)
+	need := r.lag.need(r.shell.now, e, r.ledger, &r.voter)
 	if r.stopped() && r.provable() {
 		need = syncer.None
 	}
 	out := &r.shell.effects
-	out.Requests = append(out.Requests, r.syncer.Requests(r.shell.now, need)...)
+	r.roots.ask(r.syncer, e.Patience())
+	if !r.haltsAt(r.ledger.Certified.Height) || r.syncer.Repairing() {
+		out.Requests = append(out.Requests, r.syncer.Requests(r.shell.now, need)...)
+	}
 	out.Abandoned = append(out.Abandoned, r.syncer.TakeAbandoned()...)
 }
 
 func (r *run) answered(answer syncer.Checked) {
+	if unchecked, ours := r.syncer.StatesAnswered(r.shell.now, answer); ours {
+		if unchecked != nil {
+			r.roots.check(r.syncer, unchecked)
+		}
+		return
+	}
 	r.lag.answered(r.syncer.Answered(r.shell.now, answer), r.syncer.HasMore())
 	r.signer.gatherer.Forget(&r.ledger.Certified)
 	r.ask()
@@ -262,12 +284,15 @@ func (r *run) woundDown() bool {
 	}
 	head := r.ledger.Head
 	owedUntil := r.stoppedAt.Slots + wire.MaxUncertified
-	return head.Slots >= owedUntil || r.host.Slots(head.Epoch).Self() < 0
+	return head.Slots >= owedUntil || (r.host.Slots(head.Epoch).Self() < 0 && r.roots.provable())
 }
 
 // end gives up all requests.
 func (r *run) end() {
 	r.signer.ended = true
+	if r.roots != nil {
+		r.roots.ended = true
+	}
 	if s := r.voter.slot; s.Position != nil {
 		s.fetch.stop(r.host.Slots(s.Epoch))
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/core/chain/state"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	rules "github.com/ccpeer/ccpeer/protocol/chain"
 )
@@ -17,6 +18,10 @@ type Status struct {
 	*rules.Position
 	// These are heights. The position counts our own votes before they are on disk, and Final does not.
 	Final, Applied, Certified, Floor uint64
+	// StateCertified is the highest height whose state is certified, and Dispute says who differs above it.
+	StateCertified uint64
+	Dispute        *state.Dispute
+	HaltAfter      uint64
 	// Target is the highest block that is proved to exist. CaughtUp says that the
 	// application has about reached it, and that the node moves with the network.
 	Target   uint64
@@ -44,10 +49,14 @@ func (c *Chain) Status(now time.Duration) (Status, bool) {
 	}
 	l, v := c.ledger, &r.voter
 	s := Status{
-		Position: l.Head, Final: r.finality.height, Applied: r.app.applied, Certified: l.Saved.Certified.Height, Floor: l.Floor,
+		Position: l.Head, HaltAfter: r.HaltAfter, Final: r.belowHalt(r.finality.height), Applied: r.app.applied, Certified: r.belowHalt(l.Saved.Certified.Height), Floor: l.Floor,
 		Target: max(r.finality.height, r.syncer.Proved()), Offered: r.syncer.Offered(now),
 		Timer: v.timer.Length(), Counters: r.counters, Stuck: r.stuck(now),
 		Held: r.signer.gatherer.Len(), Queued: r.syncer.Queued(), Pending: v.pending.fullest(),
+	}
+	if r.roots != nil {
+		s.StateCertified = r.belowHalt(max(c.states.Saved, l.Head.Committee.Rules.FirstHeight()) - 1)
+		s.Dispute = r.roots.Dispute(now)
 	}
 	s.Warnings, s.Notes = r.reasons.current()
 	e := c.host.Slots(l.Head.Epoch)
@@ -90,6 +99,9 @@ func (r *run) stuck(now time.Duration) string {
 	head, limit := r.ledger.Head, 2*r.voter.timer.Length()
 	if call := r.app.stuck(now, r.Timeout); call != "" {
 		return call
+	}
+	if reason := cmp.Or(r.roots.stuck(now, limit), r.haltText()); reason != "" {
+		return reason
 	}
 	switch waited := now-r.voter.slot.enteredAt >= limit; {
 	case waited && r.syncer.Queued() > 0:

@@ -72,10 +72,6 @@ func (a Archive) Network() (chain.Hash, error) {
 
 func (a Archive) top() (*wire.Stretch, error) { return read(a, topKey, wire.DecodeStretch) }
 
-func (a Archive) handOver(epoch uint64) (*wire.Stretch, error) {
-	return read(a, key(handOverTable, epoch), wire.DecodeStretch)
-}
-
 func (a Archive) certificate(height uint64) (*wire.Stretch, error) {
 	return read(a, key(certificateTable, height), wire.DecodeStretch)
 }

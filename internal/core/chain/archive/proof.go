@@ -17,12 +17,8 @@ const maxProofHeaders = 1 << 16
 // Proof returns the hand-overs since a trusted epoch, and then the stretch that
 // begins with the block at a height.
 func (a Archive) Proof(height, trustedEpoch uint64) ([]wire.Stretch, error) {
-	state, err := a.reached(height)
-	if err != nil {
+	if _, err := a.Provable(height, trustedEpoch); err != nil {
 		return nil, err
-	}
-	if trustedEpoch < state.First || trustedEpoch > state.Head.Epoch {
-		return nil, fmt.Errorf("%w %d: the chain has run in epochs %d to %d; trust one of those", errs.ErrUnknownEpoch, trustedEpoch, state.First, state.Head.Epoch)
 	}
 	last, err := a.cover(height, trustedEpoch)
 	if err != nil {
@@ -30,7 +26,7 @@ func (a Archive) Proof(height, trustedEpoch uint64) ([]wire.Stretch, error) {
 	}
 	var proof []wire.Stretch
 	for epoch := trustedEpoch; epoch < last.Certificate.Epoch; epoch++ {
-		handOver, err := a.handOver(epoch)
+		handOver, err := a.HandOver(epoch)
 		if handOver == nil {
 			return nil, errors.Join(err, fmt.Errorf("the store lacks the hand-over of epoch %d", epoch))
 		}

@@ -79,7 +79,7 @@ func (s *serving) stretches() error {
 
 // nextStretch reaches as far as one certificate may, so that the asker checks few signatures.
 func (s *serving) nextStretch() (*wire.Stretch, error) {
-	end, err := s.handOver(s.epoch)
+	end, err := s.HandOver(s.epoch)
 	switch {
 	case err != nil || (end == nil && s.epoch != s.top.Certificate.Epoch):
 		return nil, err
@@ -106,7 +106,7 @@ func (s *serving) pruned(request wire.SyncRequest) (wire.SyncAnswer, error) {
 	if state == nil {
 		return wire.SyncAnswer{}, err
 	}
-	shown, err := s.handOver(request.Epoch)
+	shown, err := s.HandOver(request.Epoch)
 	if shown == nil {
 		shown = s.top
 	}

@@ -249,15 +249,18 @@ func (c *Certifier) judge(own chain.State, r *wire.StateRange) {
 		ErrDiverged, own.Height, fault))
 }
 
+// Full reports whether the application has gone as far beyond the certificates as it may.
+func (c *Certifier) Full() bool { return len(c.ledger.Own) >= maxOwn }
+
+// RootSafe is MayCommit without pressing the disk.
+func (c *Certifier) RootSafe() bool { return c.ledger.rootSaved() && !c.Full() }
+
 // MayCommit reports whether the application may be given its next block. StateRoot cannot
 // give a past root, so the present one must be safe first. If it is not, that presses the disk.
 func (c *Certifier) MayCommit() bool {
 	l := c.ledger
-	if !l.rootSaved() {
-		l.pressing = l.pressing || l.rootUnwritten
-		return false
-	}
-	return len(l.Own) < maxOwn
+	l.pressing = l.pressing || (l.rootUnwritten && !l.rootSaved())
+	return c.RootSafe()
 }
 
 // MayVote reports whether a block may follow the head, with the given change of committee.

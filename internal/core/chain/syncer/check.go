@@ -31,6 +31,7 @@ type Checked struct {
 	reach     uint64 // the height of the peer's latest certificate, if it showed one
 	more      bool
 	blocks    []*chain.Block
+	ranges    []wire.StateRange // These alone are not checked yet, as that needs the store.
 
 	floor  uint64 // the peer says that it keeps no block below this
 	signer int    // the member of the base's committee that has signed that, or -1
@@ -64,6 +65,8 @@ func (r *Request) Check(answer *wire.SyncAnswer) Checked {
 	c := Checked{id: r.ID, failed: answer == nil, signer: -1}
 	switch {
 	case answer == nil:
+	case r.States:
+		c.ranges = answer.Ranges
 	case answer.Floor > 0:
 		c.lie = r.checkFloor(answer, &c)
 	case r.Payloads > 0:

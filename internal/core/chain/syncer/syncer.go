@@ -7,6 +7,7 @@
 package syncer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -52,6 +53,7 @@ type Syncer struct {
 	neighbours neighbours
 	queue      queue
 	transfers  transfers
+	states     stateFetch
 	repairs    []*chain.Header
 	runLength  int // how many payloads are likely to fill one answer
 
@@ -175,7 +177,8 @@ func (s *Syncer) ask(now time.Duration, t *transfer) (Request, bool) {
 
 // TakeAbandoned returns the requests whose streams are to be reset.
 func (s *Syncer) TakeAbandoned() (ids []uint64) {
-	ids = s.transfers.abandoned
+	ids = slices.Concat(s.transfers.abandoned, s.states.abandoned)
+	s.states.abandoned = nil
 	s.transfers.abandoned = nil
 	return ids
 }
@@ -183,6 +186,7 @@ func (s *Syncer) TakeAbandoned() (ids []uint64) {
 // AbandonAll gives up every request.
 func (s *Syncer) AbandonAll() []uint64 {
 	s.transfers.review(0, func(*transfer) bool { return false })
+	s.states.review(0, func(*transfer) bool { return false })
 	return s.TakeAbandoned()
 }
 
@@ -215,7 +219,7 @@ func (s *Syncer) inVainSince(now, since, atLeast time.Duration) bool {
 
 // Receiving notes how many bytes of an answer have come.
 func (s *Syncer) Receiving(id uint64, bytes int) {
-	if c := s.transfers.find(id); c != nil && bytes > c.received {
+	if c := cmp.Or(s.transfers.find(id), s.states.find(id)); c != nil && bytes > c.received {
 		c.transfer.race.Received(c, bytes-c.received)
 		c.received = bytes
 	}
