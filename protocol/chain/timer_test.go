@@ -152,3 +152,21 @@ func TestALongCommitMakesNobodySilent(t *testing.T) {
 		t.Errorf("a proposer that voted in the slot before gets no time, but choice %d", choice)
 	}
 }
+
+func TestTheTimerShrinksOnAnIdleChain(t *testing.T) {
+	w := newWatch().late(0, 1, 2, 3, 0, 1)
+	grown := w.Length()
+	for turn := range 12 {
+		w.slot(turn%4, Passed, 550*time.Millisecond)
+	}
+	if grown != 8*time.Second || w.Length() != time.Second {
+		t.Errorf("the timer grew to %v, and is %v after three rounds of passes", grown, w.Length())
+	}
+}
+
+func TestTheTimerGrowsWhenEveryoneSeemsSilent(t *testing.T) {
+	w := newWatch().mute(1, 0).mute(2, 0).mute(3, 40*time.Second).late(1, 2)
+	if w.Length() != 2*time.Second {
+		t.Errorf("the timer is %v, though votes take 40 s", w.Length())
+	}
+}

@@ -109,7 +109,7 @@ func (f *fetch) begin(e Slots, size int, timer *rules.Timer) time.Duration {
 	case cmp.Or(size, proposer.size(f.slot.Slots)) <= wire.MaxInlineBlock:
 		return soon // A small block comes ahead of the proposer's vote, or not at all.
 	case f.vouched:
-		return max(soon, f.deadline)
+		return max(f.namedAt+e.Patience(), f.deadline) // Votes overtake a large block even on a fast link.
 	}
 	// Perhaps only the proposer has the block, and asking would add to its load. The slot's timer bounds this wait.
 	return movedAt + max(timer.Length()/2, e.Patience())

@@ -95,7 +95,7 @@ func (r *Race[P]) judge() (loser P) {
 	case challenger.gain() > 0:
 		r.rest = min(max(2*r.rest, 2), maxRest)
 	default:
-		r.waited = r.rest
+		r.waited = maxRest
 	}
 	return challenger.peer
 }
