@@ -27,15 +27,16 @@ leave open is drawn from each execution's seed. A single execution, and any that
 breaks a property, prints its transcript.
 
 With --nodes it plays whole nodes instead, with their disks, repair and
-applications, and checks the memory limits and progress as well.`,
+applications, and checks the memory limits, progress, rates and bytes sent as well.`,
 		Example: `  ccpeer sim
   ccpeer sim --algorithm byz3 --validators 4 --executions 1 --seed 7
   ccpeer sim --algorithm byz3 --validators 4 --faulty 2
   ccpeer sim --agree --scheduler coin-chaser --inputs split --coin steward
-  ccpeer sim --nodes --executions 1000 --json`,
+  ccpeer sim --nodes --executions 1000 --json
+  ccpeer sim --nodes --byzantine trickle --executions 100`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if nodes.wanted || nodes.json || nodes.chains {
+			if nodes.given() {
 				return nodes.simulate(cmd, seed, executions)
 			}
 			if executions == 1 {

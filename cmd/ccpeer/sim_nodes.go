@@ -18,23 +18,44 @@ import (
 // defaultNodeExecutions is lower than the rules' own, as each takes far longer.
 const defaultNodeExecutions = 1000
 
-type nodeSimFlags struct{ wanted, json, chains bool }
+type nodeSimFlags struct {
+	wanted, json bool
+	subject      nodesim.Subject
+}
 
 func (n *nodeSimFlags) addTo(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&n.wanted, "nodes", false, "play whole nodes, 1000 times unless --executions is given")
 	cmd.Flags().BoolVar(&n.json, "json", false, "with --nodes: print one JSON object")
-	cmd.Flags().BoolVar(&n.chains, "chains", false, "with --nodes: run a chain in every execution, not in every fourth")
+	cmd.Flags().BoolVar(&n.subject.Chains, "chains", false, "with --nodes: run a chain in every execution, not in three of eight")
+	cmd.Flags().StringVar(&n.subject.Attack, "byzantine", "", "with --nodes: run chains whose faulty members all do one of "+strings.Join(nodesim.Attacks(), ", "))
+}
+
+func (n *nodeSimFlags) given() bool { return *n != nodeSimFlags{} }
+
+// replay needs no quoting, as the attack has been checked against a list of names.
+func (n *nodeSimFlags) replay() string {
+	flags := "--nodes"
+	if n.subject.Chains {
+		flags += " --chains"
+	}
+	if n.subject.Attack != "" {
+		flags += " --byzantine=" + n.subject.Attack
+	}
+	return flags
 }
 
 func (n *nodeSimFlags) check(cmd *cobra.Command, executions int) (err error) {
 	if !n.wanted {
-		return errors.New("each of --json and --chains goes with --nodes")
+		return errors.New("each of --json, --chains and --byzantine goes with --nodes")
+	}
+	if attack := n.subject.Attack; attack != "" && !slices.Contains(nodesim.Attacks(), attack) {
+		return fmt.Errorf("--byzantine is %q: give one of %s", attack, strings.Join(nodesim.Attacks(), ", "))
 	}
 	if executions < 1 {
 		return fmt.Errorf("--executions is %d: give at least 1", executions)
 	}
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
-		if !slices.Contains([]string{"nodes", "json", "chains", "seed", "executions"}, flag.Name) {
+		if !slices.Contains([]string{"nodes", "json", "chains", "byzantine", "seed", "executions"}, flag.Name) {
 			err = fmt.Errorf("--nodes draws everything from the seed: leave out --%s", flag.Name)
 		}
 	})
@@ -49,11 +70,7 @@ func (n *nodeSimFlags) simulate(cmd *cobra.Command, seed uint64, executions int)
 		executions = defaultNodeExecutions
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // the heap is tiny, and nearly all garbage
-	subject, replay := nodesim.Both, "--nodes"
-	if n.chains {
-		subject, replay = nodesim.Chains, "--nodes --chains"
-	}
-	summary, err := nodesim.Campaign(cmd.Context(), subject, seed, executions)
+	summary, err := nodesim.Campaign(cmd.Context(), n.subject, seed, executions)
 	if summary.Faults > 0 {
 		err = errors.New(summary.Failure)
 	}
@@ -61,9 +78,9 @@ func (n *nodeSimFlags) simulate(cmd *cobra.Command, seed uint64, executions int)
 		return errors.Join(err, json.NewEncoder(cmd.OutOrStdout()).Encode(summary))
 	}
 	if executions == 1 && summary.Faults == 0 {
-		summary.Transcript = nodesim.Transcript(subject, seed)
+		summary.Transcript = nodesim.Transcript(n.subject, seed)
 	}
-	printNodeSummary(cmd.OutOrStdout(), summary, replay)
+	printNodeSummary(cmd.OutOrStdout(), summary, n.replay())
 	return err
 }
 

@@ -61,7 +61,16 @@ func TestSimOfNodesPrintsItsTraceAndRefusesOtherFlags(t *testing.T) {
 	if out, err = runSim(t, strings.Fields("sim --nodes --executions 1")...); err != nil || !strings.Contains(out, " decides ") {
 		t.Errorf("error %v:\n%s", err, out)
 	}
-	for args, says := range map[string]string{"--nodes --validators 7": "leave out --validators", "--json": "goes with --nodes", "--nodes --executions 0": "at least 1"} {
+	if out, err = runSim(t, strings.Fields("sim --nodes --byzantine leech --executions 1")...); err != nil || !strings.Contains(out, "[honest votes leech]") {
+		t.Errorf("error %v:\n%s", err, out)
+	}
+	for args, says := range map[string]string{
+		"--nodes --validators 7":    "leave out --validators",
+		"--json":                    "goes with --nodes",
+		"--byzantine leech":         "goes with --nodes",
+		"--nodes --byzantine loafs": "give one of false-floor, ",
+		"--nodes --executions 0":    "at least 1",
+	} {
 		if _, err := runSim(t, strings.Fields("sim "+args)...); err == nil || !strings.Contains(err.Error(), says) {
 			t.Errorf("%s gave %v", args, err)
 		}

@@ -5,12 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
 	machine "github.com/ccpeer/ccpeer/internal/core/chain"
-	"github.com/ccpeer/ccpeer/internal/core/chain/syncer"
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
@@ -49,11 +47,7 @@ func (a *chainApp) startChain() {
 	c := a.w.chain
 	a.jobs, a.verified, a.runs = nil, nil, a.runs+1
 	a.n.step(core.StartChain{Config: machine.Config{Applied: a.applied, Pipelined: c.pipelined, Governed: a.n.id != c.follower, Timeout: c.timeout}})
-	var neighbours []syncer.Neighbour
-	for _, name := range a.courier.names {
-		neighbours = append(neighbours, syncer.Neighbour{Name: name, Member: name != strconv.Itoa(c.follower)})
-	}
-	a.n.step(core.Neighbours{Peers: neighbours})
+	a.courier.start()
 }
 
 // later is for what belongs to one run of the chain.
@@ -76,6 +70,9 @@ func (a *chainApp) take(effects *core.Effects) {
 	for _, request := range effects.Chain.Requests {
 		a.courier.carry(request)
 	}
+	for _, id := range effects.Chain.Abandoned {
+		a.courier.abandon(id)
+	}
 	if err := effects.Chain.Stopped; err != nil {
 		a.stopped(err)
 	}
@@ -84,10 +81,22 @@ func (a *chainApp) take(effects *core.Effects) {
 	}
 }
 
-// inspect also does what an operator would on reading that peers say they have pruned the next block.
 func (a *chainApp) inspect() {
-	a.w.auditor.inspect(a)
-	if s, running := a.n.view().Chain(); running && s.Offered > 0 && s.Stuck != "" && a.w.calm() && len(a.jobs) == 0 && a.applied < a.w.auditor.height() {
+	a.courier.list()
+	if !a.n.honest {
+		return
+	}
+	if s, running := a.n.view().Chain(); running {
+		a.w.auditor.inspect(a, &s)
+		a.heedWarning(&s)
+	}
+}
+
+// heedWarning does what an operator would on reading that peers say they have pruned
+// the next block, and on finding that they have.
+func (a *chainApp) heedWarning(s *machine.Status) {
+	warned := s.Offered > 0 && s.Stuck != "" && a.w.calm()
+	if warned && len(a.jobs) == 0 && a.applied < a.w.auditor.height() && a.w.auditor.hasLostBlocks(a) {
 		a.n.step(core.StopChain{})
 		a.stopped(errs.ErrPruned)
 	}
@@ -116,7 +125,12 @@ func (a *chainApp) begin(job machine.Job) {
 		if took += w.upTo(c.buildTime); w.now >= c.idleFrom && !w.calm() {
 			return
 		}
-		if !w.oneIn(8) || !a.n.honest {
+		if t := w.trial; t != nil {
+			if t.mishap == latecomer && job.Block != nil && job.Block.Height >= t.blocks {
+				return
+			}
+			result.Payload = append(fmt.Append(nil, "block", w.Uint32N(1000)), c.padding...)
+		} else if !w.oneIn(8) || !a.n.honest {
 			result.Payload = append(fmt.Append(nil, "block", w.Uint32N(1000)), pick(w.dice, nil, nil, c.padding)...)
 		}
 	case machine.Verify:
@@ -161,8 +175,9 @@ func (a *chainApp) committed(b *chain.Block) {
 	}
 }
 
-// stopped does what an operator would: it starts the chain again, from a copy of
-// another's state if the blocks are gone.
+// stopped starts the chain again only where an operator knows what to mend: after the
+// application's own error, and with a copy of another's state when blocks are gone.
+// The auditor fails any other stop, and a false word that blocks are gone.
 func (a *chainApp) stopped(err error) {
 	a.runs++
 	if errors.Is(err, errs.ErrPruned) && a.w.calm() && a.n.honest {

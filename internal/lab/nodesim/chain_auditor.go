@@ -109,6 +109,9 @@ func (r *auditor) committed(a *chainApp, b *chain.Block) {
 	case storedLedger(a.n).Head.Height < b.Height && !r.decidedOnDisks(a, b):
 		r.fail("durability", a, "commits block %d, which a crash could take back", b.Height)
 	}
+	for _, hook := range r.w.hooks.commit {
+		hook(a, b)
+	}
 }
 
 // decidedOnDisks reports whether a node has stored a block for the slot at its stored head,
@@ -153,29 +156,41 @@ func (r *auditor) saw(a *chainApp, effects *core.Effects) {
 	case errors.Is(stopped, errs.ErrPruned):
 		r.toldPruned(a)
 	case stopped != nil && !errors.Is(stopped, errApp):
-		r.fail("no halt", a, "stops its chain: %v", stopped)
+		r.fail("no stop", a, "stops its chain: %v", stopped)
+	}
+	for _, hook := range r.w.hooks.effects {
+		hook(a, effects)
 	}
 }
 
-// toldPruned checks that, well into the calm, a node gives up only blocks that no correct neighbour keeps.
+// toldPruned checks that a node gives up only blocks that a correct node has pruned
+// and, well into the calm, that no correct neighbour keeps.
 func (r *auditor) toldPruned(a *chainApp) {
 	r.w.note(nil, func() string { return a.n.String() + " is told that its next block is pruned" })
 	own := storedLedger(a.n)
+	if !r.hasLostBlocks(a) {
+		r.fail("no stop", a, "stops its chain for want of block %d, which no correct node has pruned", own.Certified.Height+1)
+	}
 	for _, other := range r.apps {
-		theirs, neighbour := storedLedger(other.n), slices.Contains(a.courier.names, fmt.Sprint(other.n.id))
+		theirs, neighbour := storedLedger(other.n), slices.Contains(a.courier.peers, other.n.id)
 		if neighbour && r.w.now > r.w.storm+10*time.Second && theirs.Floor <= own.Certified.Height+1 && theirs.Certified.Height > own.Head.Height {
 			r.fail("no false pruning", a, "gave up block %d, which %s keeps", own.Certified.Height+1, other.n)
 		}
 	}
 }
 
+// hasLostBlocks reports whether a correct peer has pruned a block that a node has no certificate for.
+func (r *auditor) hasLostBlocks(a *chainApp) bool {
+	next := storedLedger(a.n).Certified.Height + 1
+	return slices.ContainsFunc(r.apps, func(other *chainApp) bool { return other != a && storedLedger(other.n).Floor > next })
+}
+
 // inspect checks that a node is in the same state as any other at its slot, and within its limits.
-func (r *auditor) inspect(a *chainApp) {
-	if !a.n.honest || a.n.core == nil || a.n.flushing { // a head that is not on disk may rest on a vote that a crash takes back
-		return
+func (r *auditor) inspect(a *chainApp, s *machine.Status) {
+	for _, hook := range r.w.hooks.status {
+		hook(a, s)
 	}
-	s, running := a.n.view().Chain()
-	if !running {
+	if a.n.flushing { // a head that is not on disk may rest on a vote that a crash takes back
 		return
 	}
 	at, state := [2]uint64{s.Epoch, s.Slots}, s.Summary().Digest()

@@ -14,60 +14,166 @@ import (
 
 // courier carries one node's requests for the chain to its neighbours' disks.
 type courier struct {
-	app   *chainApp
-	names []string
+	app    *chainApp
+	peers  []int // that it is connected to, when they are up
+	listed []int // of those, as the core knows them
+	out    map[uint64]*errand
 }
 
-const requestTimeout = 3 * time.Second
+// errand is a request that has been neither answered nor abandoned.
+type errand struct {
+	syncer.Request
+	answer  *stream // nil until the peer has begun
+	movedAt time.Duration
+}
 
-// newCourier gives some nodes only one correct neighbour, beside the faulty.
+// A request fails when no byte has come for so long. In a storm that stands for a broken connection.
+const (
+	stallTimeout = 30 * time.Second
+	stormTimeout = 3 * time.Second
+)
+
+// newCourier gives some followers only one correct neighbour, beside the faulty.
 func newCourier(a *chainApp) courier {
-	c, w := courier{app: a}, a.w
+	c, w := courier{app: a, out: map[uint64]*errand{}}, a.w
 	only := pick(w.dice, w.correct()...)
 	few := only != a.n.id && a.n.id == w.chain.follower && w.oneIn(2)
 	for node, faulty := range w.faulty {
-		if node != a.n.id && (!few || faulty || node == only) {
-			c.names = append(c.names, strconv.Itoa(node))
+		if node != a.n.id && (!few || faulty || node == only || w.trial != nil) {
+			c.peers = append(c.peers, node)
 		}
 	}
 	return c
 }
 
-func (c *courier) carry(request syncer.Request) {
-	a, w, answered := c.app, c.app.w, false
-	peer, _ := strconv.Atoi(request.Peer)
-	run := a.n.run
-	answer := func(answer *wire.SyncAnswer) {
-		if !answered && a.n.run == run {
-			answered = true
-			a.n.step(core.Answered{Checked: request.Check(answer)})
-		}
+// start forgets the requests of an earlier run of the chain.
+func (c *courier) start() {
+	clear(c.out)
+	c.listed = nil
+	c.list()
+}
+
+// list tells the core of its neighbours, if they have changed.
+func (c *courier) list() {
+	n, w := c.app.n, c.app.w
+	connected := c.peers
+	if w.trial != nil {
+		connected = slices.DeleteFunc(slices.Clone(c.peers), func(peer int) bool { return !w.network.connected(n.id, peer) })
 	}
-	w.after(requestTimeout, func() { answer(nil) })
-	w.network.carry(a.n.id, peer, 0, func() {
-		if served := serve(w, peer, request.Encode(), request.Epoch); served != nil {
-			w.network.carry(peer, a.n.id, 0, func() { answer(served) })
+	if slices.Equal(connected, c.listed) {
+		return
+	}
+	c.listed = connected
+	var neighbours []syncer.Neighbour
+	for _, peer := range connected {
+		neighbours = append(neighbours, syncer.Neighbour{Name: strconv.Itoa(peer), Member: peer != w.chain.follower})
+	}
+	n.step(core.Neighbours{Peers: neighbours})
+}
+
+func (c *courier) carry(request syncer.Request) {
+	n, w := c.app.n, c.app.w
+	peer, _ := strconv.Atoi(request.Peer)
+	e := &errand{Request: request, movedAt: w.now}
+	c.out[e.ID] = e
+	c.watch(e)
+	if w.trial != nil && !w.network.carries(n.id, peer) {
+		return
+	}
+	w.network.carry(n.id, peer, 0, func() {
+		if c.awaits(e) {
+			c.bringBack(e, peer)
 		}
 	})
 }
 
-// serve takes the request and the answer through the real codec. A faulty peer starts from a correct one's disk.
-func serve(w *world, peer int, encoded []byte, epoch uint64) *wire.SyncAnswer {
-	from := pick(w.dice, w.nodes...)
-	if i := slices.IndexFunc(w.nodes, func(n *node) bool { return n.id == peer }); i >= 0 {
-		from = w.nodes[i]
+func (c *courier) awaits(e *errand) bool { return c.out[e.ID] == e && c.app.n.core != nil }
+
+// watch fails a request once it has stalled.
+func (c *courier) watch(e *errand) {
+	w, timeout := c.app.w, stormTimeout
+	if w.calm() {
+		timeout = stallTimeout
 	}
+	movedAt := e.movedAt
+	w.at(movedAt+timeout, func() {
+		if e.movedAt == movedAt {
+			c.finish(e, nil)
+		} else {
+			c.watch(e)
+		}
+	})
+}
+
+func (c *courier) bringBack(e *errand, peer int) {
+	n, w := c.app.n, c.app.w
+	answer, size := serve(w, peer, e.Encode())
+	if answer == nil {
+		return
+	}
+	signatures := 0
+	for _, s := range answer.Stretches {
+		signatures += len(s.Certificate.Signatures)
+	}
+	e.answer = w.network.oneFrame(peer, n.id, frame{size, signatures, func() { c.finish(e, answer) }})
+	if l := w.liar(peer); l != nil {
+		e.answer.limit = l.chain.servesAt
+	}
+	total := 0
+	e.answer.received = func(bytes int) {
+		total += bytes
+		e.movedAt = w.now
+		if c.awaits(e) && total < size {
+			n.step(core.Receiving{Request: e.ID, Bytes: total})
+		}
+	}
+	e.answer.wake()
+}
+
+func (c *courier) finish(e *errand, answer *wire.SyncAnswer) {
+	if c.awaits(e) {
+		c.abandon(e.ID)
+		c.app.n.step(core.Answered{Checked: e.Check(answer)})
+	}
+}
+
+func (c *courier) abandon(id uint64) {
+	if e := c.out[id]; e != nil && e.answer != nil {
+		e.answer.reset = true
+	}
+	delete(c.out, id)
+}
+
+// serve takes the request and the answer through the real codec. It returns nil if the peer says nothing.
+func serve(w *world, peer int, encoded []byte) (_ *wire.SyncAnswer, size int) {
 	request, _ := wire.DecodeSyncRequest(encoded)
-	answer, err := archive.Archive{Source: from.disk}.Serve(request)
-	if from.core == nil || w.faulty[peer] && !spoilAnswer(w, &answer) {
-		return nil
+	var answer *wire.SyncAnswer
+	if l := w.liar(peer); l != nil {
+		answer = l.serve(request)
+	} else {
+		answer = w.node(peer).serve(request)
 	}
-	if answer.Floor > 0 && epoch < uint64(len(w.epochs)) && w.epochs[epoch].member(peer) >= 0 {
+	if answer == nil {
+		return nil, 0
+	}
+	if epoch := request.Epoch; answer.Floor > 0 && epoch < uint64(len(w.epochs)) && w.epochs[epoch].member(peer) >= 0 {
 		answer.Signed = wire.SignedFloor{Key: keyOf(peer), Signature: signFloor(w.epochs[epoch].member(peer), answer.Floor)}
 	}
-	decoded, badFormat := wire.DecodeSyncAnswer(answer.Encode())
-	if !w.faulty[peer] && (err != nil || badFormat != nil) {
-		w.fail("format", nil, fmt.Sprintf("%s cannot answer %+v: %v, %v", from, request, err, badFormat))
+	encoded = answer.Encode()
+	decoded, err := wire.DecodeSyncAnswer(encoded)
+	if err != nil && !w.faulty[peer] {
+		w.fail("format", nil, fmt.Sprintf("nobody can read v%d's answer to %+v: %v", peer, request, err))
 	}
-	return &decoded
+	return &decoded, 1 + len(encoded)
+}
+
+func (n *node) serve(request wire.SyncRequest) *wire.SyncAnswer {
+	if n.core == nil {
+		return nil
+	}
+	answer, err := archive.Archive{Source: n.disk}.Serve(request)
+	if err != nil {
+		n.w.fail("format", nil, fmt.Sprintf("%s cannot answer %+v: %v", n, request, err))
+	}
+	return &answer
 }

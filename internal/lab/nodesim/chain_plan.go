@@ -23,12 +23,13 @@ type chainPlan struct {
 	commitTime time.Duration // likewise
 	pipelined  bool
 	padding    []byte        // makes some blocks take two parts
+	attack     *chainLie     // that all liars make, or nil if each has a lie of its own
 	idleFrom   time.Duration // until the calm, applications have nothing to propose
 }
 
 var chainNetwork = chain.Hash{'n'}
 
-func drawChainPlan(d dice) *plan {
+func drawChainPlan(d dice, attacks []chainLie) *plan {
 	const express = protocol.Byz3Express
 	c := &chainPlan{
 		timeout: pick(d, 300*time.Millisecond, 600*time.Millisecond), pipelined: !d.oneIn(3),
@@ -37,6 +38,9 @@ func drawChainPlan(d dice) *plan {
 	p := &plan{
 		chain: c, algorithm: pick(d, express, express, express, protocol.Byz3), askFirst: !d.oneIn(4), toWipe: -1,
 		storm: pick(d, time.Second, time.Second, 2*time.Second, 2*time.Second, 5*time.Second),
+	}
+	if len(attacks) == 1 || d.oneIn(5) {
+		c.attack = new(pick(d, attacks...))
 	}
 	switch d.IntN(40) {
 	case 0:
@@ -89,6 +93,13 @@ func (p *plan) drawSuccession(d dice) (validators int) {
 		}
 		c.wanted = append(c.wanted, draw(order[:size]))
 	}
+	p.addEpochs()
+	return validators
+}
+
+// addEpochs works out the committees that follow from what applications want.
+func (p *plan) addEpochs() {
+	c := p.chain
 	rules := (&chain.Committee{Algorithm: p.algorithm}).Next(c.wanted[0])
 	rules.Epoch = 0
 	p.addEpoch(rules)
@@ -98,7 +109,6 @@ func (p *plan) drawSuccession(d dice) (validators int) {
 			p.addEpoch(rules)
 		}
 	}
-	return validators
 }
 
 func (p *plan) addEpoch(c *chain.Committee) {

@@ -27,17 +27,23 @@ func storedLedger(n *node) *archive.Ledger {
 // few blocks, can prove them, and has left all earlier epochs.
 func watchChain(w *world) {
 	goal := max(w.auditor.height(), uint64(len(w.chain.wanted))) + blocksInTheCalm
+	if w.trial != nil {
+		goal = w.trial.blocks
+	}
 	var look func()
 	look = func() {
-		switch late := lateNode(w, goal); {
+		switch late, owed := lateNode(w, goal); {
 		case late == nil:
 			w.finished = true
 			for _, a := range w.auditor.apps {
 				checkProof(a, goal)
 			}
+			for _, hook := range w.hooks.end {
+				hook()
+			}
 		case w.now > w.storm+Bound || w.auditor.height() > goal+blocksToCatchUp:
 			explainChain(w)
-			w.auditor.fail("progress", late, "has not committed and proved block %d, %v after the faults stopped", goal, w.now-w.storm)
+			w.auditor.fail("progress", late, "has not %s, %v after the faults stopped", owed, w.now-w.storm)
 		default:
 			w.after(100*time.Millisecond+(w.now-w.storm)/16, look)
 		}
@@ -45,20 +51,34 @@ func watchChain(w *world) {
 	look()
 }
 
-func lateNode(w *world, goal uint64) *chainApp {
+// lateNode returns a node that the execution waits for, and what it has yet to do.
+func lateNode(w *world, goal uint64) (late *chainApp, owed string) {
 	for _, a := range w.auditor.apps {
-		if a.n.core == nil || a.applied < goal {
-			return a
+		if !a.hasProved(goal) {
+			return a, fmt.Sprint("committed and proved block ", goal)
 		}
-		if s, running := a.n.view().Chain(); !running || s.Certified < goal || len(a.n.view().Epochs()) > 1 {
-			return a
+		for _, hook := range w.hooks.owed {
+			if owed := hook(a); owed != "" {
+				return a, owed
+			}
 		}
 	}
-	return nil
+	return nil, ""
+}
+
+func (a *chainApp) hasProved(height uint64) bool {
+	if a.n.core == nil || a.applied < height {
+		return false
+	}
+	s, running := a.n.view().Chain()
+	return running && s.Certified >= height && len(a.n.view().Epochs()) == 1
 }
 
 func explainChain(w *world) {
 	for _, a := range w.auditor.apps {
+		if a.n.core == nil {
+			continue
+		}
 		s, running := a.n.view().Chain()
 		w.note(nil, func() string {
 			if !running {

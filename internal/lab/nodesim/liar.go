@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core/agreement"
+	"github.com/ccpeer/ccpeer/internal/core/chain/archive"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -19,9 +20,10 @@ type liar struct {
 	votes   voteLie
 	repair  []repairLie
 	chain   chainLie
+	cores   []*node
 	salt    uint64
 	diesAt  time.Duration
-	numbers map[link]uint64
+	numbers map[link]numbering
 	heard   []*wire.Verified // some of the correct nodes' envelopes
 }
 
@@ -30,8 +32,23 @@ type link struct {
 	to    int
 }
 
+// numbering has each node see the liar's envelopes without a gap.
+type numbering struct {
+	latest  uint64
+	bulkRun uint32
+}
+
+func (n numbering) stamp(e *wire.Envelope) numbering {
+	e.Number = n.latest + 1
+	if e.Bulk {
+		return numbering{e.Number, n.bulkRun + 1}
+	}
+	e.BulkBefore = n.bulkRun
+	return numbering{latest: e.Number}
+}
+
 func newLiar(w *world, id int) *liar {
-	l := &liar{w: w, id: id, votes: pick(w.dice, voteLies...), salt: w.Uint64(), diesAt: 1 << 62, numbers: map[link]uint64{}}
+	l := &liar{w: w, id: id, votes: pick(w.dice, voteLies...), salt: w.Uint64(), diesAt: 1 << 62, numbers: map[link]numbering{}}
 	if len(w.liars) > 0 && (w.theme == lure || !w.oneIn(3)) { // they work together
 		l.votes, l.salt = w.liars[0].votes, w.liars[0].salt
 	}
@@ -51,17 +68,54 @@ func newLiar(w *world, id int) *liar {
 			l.repair = append(l.repair, lie)
 		}
 	}
-	if l.chain = chainLies[0]; w.chain != nil {
-		if l.chain = pick(w.dice, chainLies...); w.oneIn(3) {
-			l.votes, l.diesAt = voteLie{name: "honest votes", cores: 1}, 1<<62
-		}
+	if w.chain != nil {
+		l.drawChainLie()
 	}
 	for side := range l.votes.cores {
 		l.startCore(side)
 	}
 	w.network.listen(id, l.hear)
 	l.meddleOn()
+	l.repeat()
 	return l
+}
+
+// drawChainLie leaves an attack the honest votes that it counts on.
+func (l *liar) drawChainLie() {
+	w := l.w
+	attack := w.chain.attack
+	if attack != nil {
+		l.chain = *attack
+		l.repair = nil
+	} else {
+		l.chain = pick(w.dice, chainLies...)
+	}
+	if attack != nil || w.oneIn(3) {
+		l.votes = voteLie{name: "honest votes", cores: 1}
+		l.diesAt = 1 << 62
+	}
+	if attack != nil && len(w.liars) > 0 {
+		l.salt = w.liars[0].salt
+	}
+}
+
+func (l *liar) repeat() {
+	if l.chain.every != nil {
+		l.chain.every(l)
+		l.w.after(200*time.Millisecond, l.repeat)
+	}
+}
+
+// serve answers one who catches up, from what the liar's own cores have stored.
+func (l *liar) serve(request wire.SyncRequest) *wire.SyncAnswer {
+	if len(l.cores) == 0 || l.w.now >= l.diesAt {
+		return nil
+	}
+	own, _ := archive.Archive{Source: pick(l.w.dice, l.cores...).disk}.Serve(request)
+	if l.chain.serve != nil {
+		return l.chain.serve(l, request, own)
+	}
+	return spoilAnswer(l, request, own)
 }
 
 func (l *liar) String() string {
@@ -76,14 +130,11 @@ func (l *liar) String() string {
 }
 
 func (l *liar) startCore(side int) {
-	n := newNode(l.w, l.id, func(v *wire.Verified) {
+	n := newNode(l.w, l.id, func(v *wire.Verified, a address) {
 		for to := range l.w.faulty {
-			if envelope := v.Envelope; to != l.id && (l.votes.cores == 1 || to%2 == side) {
-				if l.votes.edit != nil {
-					envelope.Votes = l.votes.edit(l, to, slices.Clone(v.Votes))
-				}
-				l.chain.edit(l, to, &envelope)
-				l.tell(to, envelope)
+			addressed := to != l.id && (a.to == everyone || a.to == to)
+			if addressed && (l.votes.cores == 1 || to%2 == side) {
+				l.relay(to, v.Envelope)
 			}
 		}
 	})
@@ -93,12 +144,29 @@ func (l *liar) startCore(side int) {
 			n.hear(v)
 		}
 	})
-	n.start()
+	l.cores = append(l.cores, n)
+	if l.w.trial == nil {
+		n.start()
+	}
 	l.w.at(l.diesAt, func() { n.core = nil })
+}
+
+// relay tells one node its version of what the liar's core has said.
+func (l *liar) relay(to int, envelope wire.Envelope) {
+	if l.votes.edit != nil {
+		envelope.Votes = l.votes.edit(l, to, slices.Clone(envelope.Votes))
+	}
+	if l.chain.edit != nil {
+		l.chain.edit(l, to, &envelope)
+	}
+	l.tell(to, envelope)
 }
 
 func (l *liar) hear(v *wire.Verified) {
 	from := l.w.epochs[v.Epoch].nodes[v.Sender]
+	if !l.w.faulty[from] && l.chain.hear != nil {
+		l.chain.hear(l, from, v)
+	}
 	if l.w.faulty[from] || len(v.Votes) == 0 {
 		return
 	}
@@ -138,8 +206,9 @@ func (l *liar) tell(to int, envelope wire.Envelope) {
 	if envelope.Sender = r.member(l.id); envelope.Sender < 0 || l.w.now >= l.diesAt {
 		return
 	}
-	l.numbers[link{r.Epoch, to}]++
-	envelope.Number, envelope.Uptime, envelope.Coin = l.numbers[link{r.Epoch, to}], l.w.now, l.w.coins[l.id]
+	l.numbers[link{r.Epoch, to}] = l.numbers[link{r.Epoch, to}].stamp(&envelope)
+	envelope.Uptime = l.w.now
+	envelope.Coin = l.w.coins[l.id]
 	for _, lie := range l.repair {
 		if lie.edit != nil {
 			lie.edit(l, &envelope)

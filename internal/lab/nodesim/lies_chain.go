@@ -7,27 +7,37 @@ import (
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
-// chainLie is a way of lying as a proposer, or about checkpoints. It edits what
-// the liar's own core says to one node. Twins equivocate without one.
+// chainLie is a way of lying on a chain. Twins equivocate without one. Any function may be nil.
 type chainLie struct {
 	name string
+	// edit changes what the liar's own core says to one node.
 	edit func(l *liar, to int, e *wire.Envelope)
+	// hear sees each envelope of a correct node.
+	hear func(l *liar, from int, v *wire.Verified)
+	// serve turns the answer from the liar's own disk into the one that it gives, if any.
+	serve func(l *liar, request wire.SyncRequest, own wire.SyncAnswer) *wire.SyncAnswer
+	// every runs five times a second.
+	every func(l *liar)
+	// servesAt slows its answers to those who catch up.
+	servesAt rate
+	// neverReports leaves its peers to think that it needs every envelope from each of them.
+	neverReports bool
 }
 
 var chainLies = []chainLie{
-	{"honest blocks", func(*liar, int, *wire.Envelope) {}},
-	{"no blocks", func(_ *liar, _ int, e *wire.Envelope) { e.Parts = nil }},
-	{"blocks for some", func(l *liar, to int, e *wire.Envelope) {
+	{name: "honest blocks"},
+	{name: "no blocks", edit: func(_ *liar, _ int, e *wire.Envelope) { e.Parts = nil }},
+	{name: "blocks for some", edit: func(l *liar, to int, e *wire.Envelope) {
 		if l.choice(wire.Slot(uint64(to)), 1, 2) == 0 {
 			e.Parts = nil
 		}
 	}},
-	{"invalid blocks", alterBlock(func(b *chain.Block) { b.Payload, b.PayloadHash = []byte("bad"), sha256.Sum256([]byte("bad")) })},
-	{"wrong parents", alterBlock(func(b *chain.Block) { b.Parent[0]++ })},
-	{"a coup", alterBlock(func(b *chain.Block) { b.Next = []chain.Member{{Name: "v0", Key: keyOf(0), Weight: 1}} })},
-	{"late blocks", proposeLate},
-	{"no signatures", func(_ *liar, _ int, e *wire.Envelope) { e.Attestations = nil }},
-	{"false checkpoints", attestFalsely},
+	{name: "invalid blocks", edit: alterBlock(func(b *chain.Block) { b.Payload, b.PayloadHash = []byte("bad"), sha256.Sum256([]byte("bad")) })},
+	{name: "wrong parents", edit: alterBlock(func(b *chain.Block) { b.Parent[0]++ })},
+	{name: "a coup", edit: alterBlock(func(b *chain.Block) { b.Next = []chain.Member{{Name: "v0", Key: keyOf(0), Weight: 1}} })},
+	{name: "late blocks", edit: proposeLate},
+	{name: "no signatures", edit: keepSignatures},
+	{name: "false checkpoints", edit: attestFalsely},
 }
 
 func alterBlock(alter func(*chain.Block)) func(*liar, int, *wire.Envelope) {
@@ -60,15 +70,16 @@ func attestFalsely(l *liar, _ int, e *wire.Envelope) {
 	}
 }
 
-// spoilAnswer alters a faulty peer's answer to one who catches up, and reports whether it gives any.
-func spoilAnswer(w *world, a *wire.SyncAnswer) bool {
+// spoilAnswer is how a liar answers one who catches up, unless its lie has a way of its own.
+func spoilAnswer(l *liar, _ wire.SyncRequest, a wire.SyncAnswer) *wire.SyncAnswer {
+	w := l.w
 	for i := range a.Payloads {
 		if w.oneIn(3) {
 			a.Payloads[i] = []byte("block of a liar")
 		}
 	}
 	if len(a.Stretches) == 0 {
-		return !w.oneIn(3)
+		return pick(w.dice, &a, &a, nil)
 	}
 	s := &a.Stretches[w.IntN(len(a.Stretches))]
 	switch c := &s.Certificate; w.IntN(8) {
@@ -85,7 +96,7 @@ func spoilAnswer(w *world, a *wire.SyncAnswer) bool {
 	case 6:
 		a.Stretches, a.More = a.Stretches[min(1, len(a.Stretches)-1):], true
 	default:
-		return false
+		return nil
 	}
-	return true
+	return &a
 }

@@ -31,9 +31,9 @@ func unleash(w *world) {
 // startIdleTwin starts a second process with a correct node's key, and ends it
 // before it has voted.
 func startIdleTwin(w *world, id int) {
-	twin := newNode(w, id, func(v *wire.Verified) {
+	twin := newNode(w, id, func(v *wire.Verified, to address) {
 		if len(v.Votes) == 0 {
-			w.network.broadcast(id, v)
+			w.network.post(id, v, to)
 		}
 	})
 	twin.app.calls, twin.app.retires = nil, false

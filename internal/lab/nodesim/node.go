@@ -22,7 +22,7 @@ type node struct {
 	disk    memoryDisk
 	tenant  tenant
 	app     *app // the tenant, unless that runs a chain
-	publish func(*wire.Verified)
+	publish func(*wire.Verified, address)
 
 	skew      time.Duration
 	tick      time.Duration
@@ -33,6 +33,7 @@ type node struct {
 	core      *core.Core // nil while it is down
 	run       int        // counts its starts
 	startedAt time.Duration
+	recalled  map[uint64]bool // transfers of this run
 	flushing  bool
 	due       bool
 	flushes   int // that held nothing back, over all runs
@@ -49,7 +50,7 @@ type tenant interface {
 
 var errNoSigner = errors.New("the signer is away")
 
-func newNode(w *world, id int, publish func(*wire.Verified)) *node {
+func newNode(w *world, id int, publish func(*wire.Verified, address)) *node {
 	n := &node{w: w, id: id, limits: w.limits, disk: memoryDisk{}, publish: publish}
 	n.skew = pick(w.dice, 0, 0, w.upTo(time.Minute), -w.upTo(20*365*24*time.Hour))
 	n.tick = 2*limits.TickInterval + w.upTo(2*limits.TickInterval) // a busy machine's are late
@@ -58,6 +59,9 @@ func newNode(w *world, id int, publish func(*wire.Verified)) *node {
 	}
 	if w.theme == straggler && id != w.correct()[0] || w.theme != straggler && w.oneIn(3) {
 		n.limits.Retention *= 100
+	}
+	if w.trial != nil {
+		n.tick = limits.TickInterval
 	}
 	if w.chain != nil {
 		n.tenant = newChainApp(n)
@@ -69,19 +73,22 @@ func newNode(w *world, id int, publish func(*wire.Verified)) *node {
 }
 
 func newCorrectNode(w *world, id int) *node {
-	n := newNode(w, id, func(v *wire.Verified) {
+	n := newNode(w, id, func(v *wire.Verified, to address) {
 		if w.chain != nil {
 			w.auditor.spoke(id, v)
 		} else {
 			w.referee.spoke(id, v)
 		}
-		w.network.broadcast(id, v)
+		w.network.post(id, v, to)
 	})
 	n.honest = true
 	if a, ok := n.tenant.(*chainApp); ok {
 		w.auditor.apps = append(w.auditor.apps, a)
 	}
 	w.network.listen(id, n.hear)
+	if w.trial != nil { // which starts its nodes itself
+		return n
+	}
 	if late := pick(w.dice, 0, 0, 0, w.upTo(w.storm)); w.theme != sprint {
 		w.at(late, n.start)
 	} else {
@@ -123,7 +130,9 @@ func (n *node) start() {
 		return
 	}
 	n.run, n.startedAt, n.flushing, n.due = n.run+1, w.now, false, false
+	n.recalled = map[uint64]bool{}
 	w.note(nil, func() string { return n.String() + " starts" })
+	w.network.join(n.id)
 	n.tickOn(n.run)
 	n.tenant.start()
 }
@@ -138,7 +147,9 @@ func (n *node) tickOn(run int) {
 		if ticks++; ticks%16 == 0 && n.honest {
 			n.w.referee.measure(n)
 		}
-		n.tenant.inspect()
+		if n.w.trial == nil || ticks%4 == 0 { // its ticks are as frequent as a real node's
+			n.tenant.inspect()
+		}
 		n.step(core.Tick{})
 		n.w.after(n.tick, tick)
 	}
@@ -147,6 +158,7 @@ func (n *node) tickOn(run int) {
 
 func (n *node) stop() {
 	n.core = nil
+	n.w.network.leave(n.id)
 	n.w.note(nil, func() string { return n.String() + " crashes" })
 }
 
@@ -197,7 +209,11 @@ func (n *node) apply(effects *core.Effects) {
 		n.later(w.upTo(5*time.Millisecond), func() { n.step(core.Tossed{Job: job, Result: result}) })
 	}
 	for _, work := range effects.Chain.Work {
-		n.later(w.upTo(time.Millisecond), func() { n.step(core.Worked{Done: work.Do(n.disk)}) })
+		took := w.upTo(time.Millisecond) + n.compute(work.Bytes, work.Signatures)
+		n.later(took, func() { n.step(core.Worked{Done: work.Do(n.disk)}) })
+	}
+	for _, transfer := range effects.Recalled {
+		n.recalled[transfer] = true
 	}
 	n.tenant.take(effects)
 	for _, request := range effects.Asks {
@@ -263,6 +279,7 @@ func (n *node) flush() {
 			took += n.w.upTo(n.slowDisk)
 		}
 	}
+	took += n.compute(0, len(ready.Envelopes))
 	n.later(took, func() {
 		if len(ready.Writes) > 0 && n.crashes() {
 			return
@@ -290,8 +307,19 @@ func (n *node) send(envelopes []agreement.Outgoing) {
 			return
 		}
 		if v := n.seal(out); v != nil {
-			n.publish(v)
+			n.publish(v, n.addressOf(out))
 		}
 	}
 	n.step(core.Signed{})
+}
+
+func (n *node) addressOf(out agreement.Outgoing) address {
+	a := address{to: everyone}
+	if out.To != nil {
+		a.to = int(out.To[0])
+	}
+	if recalled, transfer := n.recalled, out.Transfer; transfer != 0 {
+		a.recalled = func() bool { return recalled[transfer] }
+	}
+	return a
 }

@@ -15,8 +15,10 @@ import (
 
 var executions = flag.Int("executions", 600, "how many executions TestCampaign plays")
 
+var instances = Subject{noChains: true}
+
 func TestCampaign(t *testing.T) {
-	s, err := Campaign(t.Context(), Instances, 1, *executions)
+	s, err := Campaign(t.Context(), instances, 1, *executions)
 	if err != nil || s.Faults > 0 {
 		t.Fatalf("%s\nfound by seed %d: %s (%v)", strings.Join(s.Transcript, "\n"), s.Executions, s.Failure, err)
 	}
@@ -26,7 +28,7 @@ func TestCampaign(t *testing.T) {
 }
 
 func TestChainCampaign(t *testing.T) {
-	s, err := Campaign(t.Context(), Chains, 1, *executions)
+	s, err := Campaign(t.Context(), Subject{Chains: true}, 1, *executions)
 	if err != nil || s.Faults > 0 {
 		t.Fatalf("%s\nfound by seed %d: %s (%v)", strings.Join(s.Transcript, "\n"), s.Executions, s.Failure, err)
 	}
@@ -39,13 +41,13 @@ func TestSeedReplaysExactlyOnAnyNumberOfThreads(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	trace := func(threads int, seed uint64) string {
 		runtime.GOMAXPROCS(threads)
-		s, _ := Campaign(t.Context(), Both, seed, 60)
+		s, _ := Campaign(t.Context(), Subject{}, seed, 60)
 		return s.Trace
 	}
 	if one, many, other := trace(1, 5000), trace(8, 5000), trace(8, 5001); one != many || one == other {
 		t.Errorf("the traces are %s on one thread, %s on eight, and %s from another seed", one, many, other)
 	}
-	if first := Transcript(Both, 7); !slices.Equal(first, Transcript(Both, 7)) || len(first) < 10 || len(first) > 80 {
+	if first := Transcript(Subject{}, 7); !slices.Equal(first, Transcript(Subject{}, 7)) || len(first) < 10 || len(first) > 80 {
 		t.Errorf("the transcript changes, or is not short:\n%s", strings.Join(first, "\n"))
 	}
 }
@@ -63,6 +65,7 @@ func TestChecksCatchABrokenWorld(t *testing.T) {
 		"no halt":     {sendUnsynced: true},
 		"progress":    {deaf: func(v *wire.Verified) bool { return !v.Request.Empty() }},
 	} {
+		broken.subject = instances
 		caught := false
 		for seed := uint64(1); seed < 3000 && !caught; seed++ {
 			failure := play(seed, broken, nil).failure
@@ -103,7 +106,7 @@ func TestEachLimitIsChecked(t *testing.T) {
 func TestPlansCoverEveryOperationAndLie(t *testing.T) {
 	seen := map[string]bool{}
 	for seed := range uint64(200) {
-		w := setUp(seed, tampers{}, nil)
+		w := setUp(seed, tampers{subject: instances}, nil)
 		seen["algorithm "+string(w.algorithm)], seen[w.tasks[0].key.Lane.Op.String()] = true, true
 		for _, l := range w.liars {
 			seen[l.votes.name] = true
@@ -120,7 +123,7 @@ func TestPlansCoverEveryOperationAndLie(t *testing.T) {
 
 // A validator whose application was restored beyond its store is needed for the next certificate.
 func TestChainThatOnceHung(t *testing.T) {
-	if s, _ := Campaign(t.Context(), Chains, 11806, 1); s.Faults > 0 {
+	if s, _ := Campaign(t.Context(), Subject{Chains: true}, 11806, 1); s.Faults > 0 {
 		t.Errorf("%s\n%s", strings.Join(s.Transcript, "\n"), s.Failure)
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core/committee"
@@ -40,6 +42,7 @@ type plan struct {
 	storm      time.Duration
 	tasks      []*task
 	chain      *chainPlan // nil unless the nodes run a chain, and nothing else
+	trial      *trial     // nil unless the chain has no storm
 }
 
 // theme brings together what an attack needs, which chance alone seldom would.
@@ -62,6 +65,12 @@ func (p *plan) correct() (nodes []int) {
 		}
 	}
 	return nodes
+}
+
+// isFaulty takes a member's name.
+func (p *plan) isFaulty(name string) bool {
+	node, _ := strconv.Atoi(strings.TrimPrefix(name, "v"))
+	return p.faulty[node]
 }
 
 // roll is the committee of one epoch.
@@ -223,6 +232,9 @@ func (p *plan) String() string {
 	text := fmt.Sprintf("%s, faulty %v, coins %v, storm of %v, %d instances, limits %+v", p.algorithm, p.faulty, p.coins, p.storm, len(p.tasks), p.limits)
 	if p.chain != nil {
 		text += "\n" + p.chain.String()
+	}
+	if p.trial != nil {
+		text += "\n" + p.trial.String()
 	}
 	for _, r := range p.epochs {
 		text += fmt.Sprintf("\nepoch %d: %v with weights %v, f=%d", r.Epoch, r.Names, r.Weights, r.MaxFaulty)

@@ -54,7 +54,12 @@ func describe(b wire.Ballot) string {
 
 // transcribe plays an execution again, and tells it in short.
 func transcribe(seed uint64, t tampers) []string {
-	w := play(seed, t, &journal{said: map[string]int{}})
+	return play(seed, t, newJournal()).transcript()
+}
+
+func newJournal() *journal { return &journal{said: map[string]int{}} }
+
+func (w *world) transcript() []string {
 	head := append(strings.Split(w.String(), "\n"), w.network.String())
 	for _, l := range w.liars {
 		head = append(head, l.String())

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -20,6 +21,8 @@ type world struct {
 	liars    []*liar
 	referee  *referee
 	auditor  *auditor // of a chain
+	plot     plot
+	hooks    hooks
 	tampers  tampers
 	trace    uint64
 	steps    int
@@ -29,18 +32,46 @@ type world struct {
 }
 
 // Subject is what the nodes of an execution run.
-type Subject uint8
+type Subject struct {
+	// Chains has every execution run a chain. Otherwise most run single instances.
+	Chains bool
+	// Attack, unless it is empty, is the one of [Attacks] that all faulty members make, on a chain.
+	Attack string
 
-// The subjects.
-const (
-	Instances Subject = iota
-	Chains
-	Both // a chain for every fourth seed
-)
+	noChains bool // for tests
+}
 
-// tampers let a test plant faults in the shell, to show that the checks notice.
+// Attacks lists the names of the attacks on a chain's rate.
+func Attacks() (names []string) {
+	for _, attack := range attacks {
+		names = append(names, attack.name)
+	}
+	return names
+}
+
+// draw picks the kind of execution by the seed's last bits, so that any run of seeds has all kinds.
+func (s Subject) draw(d dice, seed uint64) *plan {
+	if s.noChains {
+		return drawPlan(d)
+	}
+	open := attacks
+	if i := slices.Index(Attacks(), s.Attack); i >= 0 {
+		open = attacks[i : i+1]
+		s.Chains = true
+	}
+	switch {
+	case s.Attack != "" && seed%2 == 1:
+		return drawTrial(d, open).plan()
+	case s.Chains, seed%4 == 0:
+		return drawChainPlan(d, open)
+	}
+	return drawPlan(d)
+}
+
+// tampers let a test choose the plan, and plant faults in the shell to show that the checks notice.
 type tampers struct {
 	subject      Subject
+	trial        *trial
 	plan         func(*plan)
 	sendUnsynced bool
 	deaf         func(*wire.Verified) bool
@@ -55,8 +86,13 @@ type Failure struct {
 
 func (f *Failure) Error() string { return f.Property + ": " + f.Detail }
 
-func play(seed uint64, t tampers, j *journal) (w *world) {
-	w = setUp(seed, t, j)
+func play(seed uint64, t tampers, j *journal) *world {
+	w := setUp(seed, t, j)
+	w.run()
+	return w
+}
+
+func (w *world) run() {
 	defer func() { // so that the seed is named
 		if cause := recover(); cause != nil {
 			w.fail("no panic", nil, fmt.Sprintf("%v\n%s", cause, debug.Stack()))
@@ -67,16 +103,22 @@ func play(seed uint64, t tampers, j *journal) (w *world) {
 		w.now = next.at
 		next.do()
 	}
-	return w
 }
 
 func setUp(seed uint64, t tampers, j *journal) *world {
 	w := &world{dice: dice{rand.New(rand.NewPCG(seed, 0x6e6f646573))}, tampers: t, journal: j, trace: seed}
-	draw, watch := drawPlan, watchProgress
-	if t.subject == Chains || t.subject == Both && seed%4 == 0 {
-		draw, watch = drawChainPlan, watchChain
+	if t.trial != nil {
+		w.plan = t.trial.plan()
+	} else {
+		w.plan = t.subject.draw(w.dice, seed)
 	}
-	if w.plan = draw(w.dice); t.plan != nil {
+	watch := watchProgress
+	if w.chain != nil {
+		drawFeatures(w.dice, w.plan)
+		w.plot = newPlot()
+		watch = watchChain
+	}
+	if t.plan != nil {
 		t.plan(w.plan)
 	}
 	w.network, w.referee, w.auditor = newNetwork(w), newReferee(w), newAuditor(w)
@@ -90,9 +132,30 @@ func setUp(seed uint64, t tampers, j *journal) *world {
 	if w.theme == coinRounds {
 		splitTheBits(w)
 	}
-	unleash(w)
+	if w.trial == nil {
+		unleash(w)
+	}
+	if w.chain != nil {
+		beginFeatures(w)
+	}
 	w.at(w.storm, func() { watch(w) })
 	return w
+}
+
+// node returns nil unless the node is correct.
+func (w *world) node(id int) *node {
+	if i := slices.IndexFunc(w.nodes, func(n *node) bool { return n.id == id }); i >= 0 {
+		return w.nodes[i]
+	}
+	return nil
+}
+
+// liar returns nil unless the node is faulty.
+func (w *world) liar(id int) *liar {
+	if i := slices.IndexFunc(w.liars, func(l *liar) bool { return l.id == id }); i >= 0 {
+		return w.liars[i]
+	}
+	return nil
 }
 
 func (w *world) calm() bool { return w.now >= w.storm }

@@ -1,0 +1,112 @@
+package nodesim
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/ccpeer/ccpeer/protocol/chain"
+)
+
+func attack(name string) chainLie { return attacks[slices.Index(Attacks(), name)] }
+
+// usualTrial has four validators on 50 ms links, of which the last makes an attack.
+func usualTrial(lie chainLie) trial {
+	return trial{validators: 4, attackers: []int{3}, attack: lie, pipelined: true, latency: 50 * time.Millisecond, blocks: 40, mishap: noMishap}
+}
+
+// figures are what a trial has shown, beside passing its checks.
+type figures struct {
+	rate     float64       // blocks a second
+	longest  time.Duration // between two blocks
+	uploaded int           // by the first correct node, to the other correct ones
+}
+
+func (f figures) String() string {
+	return fmt.Sprintf("%.2f blocks a second, with gaps of up to %v, and %d bytes from one correct node to the others", f.rate, f.longest.Round(time.Millisecond), f.uploaded)
+}
+
+func playTrial(t *testing.T, seed uint64, setting trial) (f figures) {
+	t.Helper()
+	w := setUp(seed, tampers{trial: &setting}, newJournal())
+	w.plot.floods = int(setting.blocks)
+	var height uint64
+	grewAt := warmUp
+	w.hooks.commit = append(w.hooks.commit, func(_ *chainApp, b *chain.Block) {
+		if b.Height > height {
+			f.longest = max(f.longest, w.now-grewAt)
+			f.rate = float64(b.Height) / (w.now - warmUp).Seconds()
+			height = b.Height
+			grewAt = w.now
+		}
+	})
+	w.hooks.sent = append(w.hooks.sent, func(from, to, bytes int) {
+		if from == w.nodes[0].id && !w.faulty[to] {
+			f.uploaded += bytes
+		}
+	})
+	w.run()
+	t.Logf("seed %d, %s: %v", seed, setting.attack.name, f)
+	if w.failure != nil {
+		t.Fatalf("%s\nfound by seed %d: %v", strings.Join(w.transcript(), "\n"), seed, w.failure)
+	}
+	return f
+}
+
+func TestAFalseFloorStopsNoChain(t *testing.T) {
+	t.Run("beside a starved member", func(t *testing.T) {
+		setting := usualTrial(attack("trickle"))
+		setting.attack.serve = claimPruned
+		setting.blocks = 100
+		playTrial(t, 1, setting)
+	})
+	t.Run("while a member restarts", func(t *testing.T) {
+		setting := usualTrial(attack("false-floor"))
+		setting.mishap = restart
+		playTrial(t, 1, setting)
+	})
+}
+
+func TestAProposerThatTricklesJunkCostsAtMostItsTimer(t *testing.T) {
+	if f := playTrial(t, 1, usualTrial(attack("trickle"))); f.longest > 2*time.Second {
+		t.Errorf("the chain stood still for %v, with a timeout of 1s", f.longest)
+	}
+}
+
+func TestAnswersGoOnlyToThoseWhoAsk(t *testing.T) {
+	for validators, attackers := range map[int][]int{4: {3}, 10: {7, 8, 9}} {
+		setting := usualTrial(chainLies[0])
+		setting.validators = validators
+		setting.attackers = attackers
+		setting.blockSize = 100 << 10
+		setting.blocks = 20
+		calm := playTrial(t, 1, setting)
+		setting.attack = attack("leech")
+		if f := playTrial(t, 1, setting); f.uploaded > calm.uploaded*3/2 {
+			t.Errorf("of %d validators, one sends %d bytes to those who ask for nothing, and %d if nobody asks", validators, f.uploaded, calm.uploaded)
+		}
+	}
+}
+
+func TestARestoredValidatorCannotBeLockedOut(t *testing.T) {
+	setting := usualTrial(attack("false-start"))
+	setting.mishap = restore
+	for attacker := range setting.validators { // one of them is asked first
+		setting.attackers = []int{attacker}
+		playTrial(t, 1, setting)
+	}
+}
+
+func TestCatchingUpFillsANarrowLink(t *testing.T) {
+	setting := usualTrial(chainLies[0])
+	setting.attackers = nil
+	setting.audience = ofAll
+	setting.mishap = latecomer
+	setting.blockSize = 1 << 20
+	setting.blocks = 8
+	for _, setting.hardware.downlink = range []rate{megabit / 2, 6 * megabit} {
+		playTrial(t, 1, setting)
+	}
+}
