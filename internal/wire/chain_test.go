@@ -42,6 +42,8 @@ var chainExamples = []example{
 	blockFormat.example(&chain.Block{Header: sampleHeader, Payload: []byte("ab")}, headerText+` payload: "ab"`),
 	headerFormat.example(sampleHeader, headerText),
 	stampedExample(),
+	snapshotRequestExample(),
+	snapshotAnswerExample(),
 	stretchFormat.example(sampleStretch, stretchText),
 	syncRequestFormat.example(SyncRequest{From: 300, Payloads: 5, Epoch: 2, Slots: 11}, `from: 300  payloads: 5  epoch: 2  slots: 11`),
 	syncAnswerFormat.example(SyncAnswer{Stretches: []Stretch{sampleStretch}, More: true, Payloads: [][]byte{[]byte("a"), {}, []byte("b")}, Floor: 4, Signed: SignedFloor{[]byte("k"), []byte("s")}},
