@@ -1,11 +1,14 @@
 package mempool_test
 
 import (
+	"context"
 	"fmt"
 	"testing"
 	"time"
 
+	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/chaintest"
+	"github.com/ccpeer/ccpeer/config"
 	"github.com/ccpeer/ccpeer/mempool"
 )
 
@@ -70,5 +73,40 @@ func TestTransactionsCostFarLessThanTheirBlocks(t *testing.T) {
 	t.Logf("the pools sent %.2f copies of each transaction, routes included", copies)
 	if blocks := float64(validators - 1); blocks+copies > 1.5*blocks {
 		t.Errorf("the pools sent %.1f copies, beside the %v in blocks", copies, blocks)
+	}
+}
+
+// handsOver names another committee once it has committed a transaction that says so.
+type handsOver struct {
+	*logApp
+	first, next []config.Member
+}
+
+func (a handsOver) Committee(context.Context) ([]config.Member, error) {
+	if len(a.heights["hand over"]) > 0 {
+		return a.next, nil
+	}
+	return a.first, nil
+}
+
+func TestTransactionsFindANewCommittee(t *testing.T) {
+	const follower = 8
+	c := newCluster(t, chaintest.Config{Spares: 4, Followers: 1, ChainVersion: 2, FirstHeight: 1000}, mempool.Config{})
+	var next []config.Member
+	for _, spare := range c.Nodes[4:follower] {
+		next = append(next, spare.Member)
+	}
+	c.Start(func(n *chaintest.Node) ccpeer.App {
+		c.withPool(n)
+		return handsOver{c.apps[n.Index], c.Network.Members, next}
+	})
+	txs := append([]string{"hand over"}, numbered("tx", 8, 0)...)
+	for _, tx := range txs {
+		c.submit(follower, tx)
+		c.await(follower, tx)
+	}
+	c.expectOnceInOrder(4, txs...)
+	if epoch, s := c.Nodes[follower].ChainStatus().Epoch, c.apps[follower].Status(); epoch != 1 || s.RepeatsFrom != 1000 {
+		t.Errorf("the chain is in epoch %d, and the pool says %+v", epoch, s)
 	}
 }
