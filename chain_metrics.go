@@ -15,6 +15,7 @@ func chainMetricsOf(s *ChainStatus) []metric {
 		{"chain_height", "The latest final block.", gauge, s.Height},
 		{"chain_applied_height", "The latest block that the application has committed.", gauge, s.Applied},
 		{"chain_certified_height", "The latest block that can be proved.", gauge, s.Certified},
+		{"chain_state_certified_height", "The latest height whose state can be proved.", gauge, s.StateCertified},
 		{"chain_target_height", "The highest block that is proved to exist.", gauge, s.Target},
 		{"chain_earliest_height", "The lowest block that is kept.", gauge, s.Floor},
 		{"chain_caught_up", "1 if the node moves with the network.", gauge, oneIf(s.CaughtUp)},

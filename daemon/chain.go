@@ -83,6 +83,8 @@ func (d *Daemon) chainTrouble(node ccpeer.Status) string {
 		return "the chain has stopped"
 	case c == nil:
 		return ""
+	case c.HaltAfter > 0 && c.Height >= c.HaltAfter:
+		return fmt.Sprintf("the chain has halted after block %d, as it was told to", c.HaltAfter)
 	case c.Stuck != "":
 		return fmt.Sprintf("the chain is stuck at height %d", c.Height)
 	case c.Target > c.Applied && !c.CaughtUp:

@@ -45,6 +45,14 @@ func (j *joined) tx(text string) api.Receipt {
 	return receiptIn(j.t, launch(j.t, "tx", "--home", j.home, "--json", text))
 }
 
+// proves gets a proof from the peer, and has it verified.
+func (j *joined) proves(finding string, args ...string) {
+	j.t.Helper()
+	file := filepath.Join(j.t.TempDir(), "proof")
+	launch(j.t, append([]string{"proof", "--home", j.home, "--out", file}, args...)...).exits(0, "")
+	launch(j.t, "verify", "--network", filepath.Join(j.home, "network.toml"), file).exits(0, finding)
+}
+
 // holds waits until a peer's log has exactly the entries, in that order.
 func holds(t *testing.T, client api.Client, entries ...string) (root string) {
 	t.Helper()
@@ -80,9 +88,12 @@ func TestTheLogOrdersEntriesFromAnyPeerAndSurvivesAKill(t *testing.T) {
 	launch(t, "status", "--home", peers[0].home, "--wait", "3m").exits(0, "application log")
 	peers[0].tx("one")
 	peers[0].tx("four")
+	var root string
 	for _, peer := range peers {
-		holds(t, peer.client, "one", "two", "\x1b[2J", "four")
+		root = holds(t, peer.client, "one", "two", "\x1b[2J", "four")
 	}
+	peers[0].proves("has the root " + root)
+	peers[0].proves("valid: block 1 has the hash", "--block", "1")
 
 	launch(t, "block", "--home", peers[0].home, fmt.Sprint(first.Height)).exits(0, "1 transaction, 5 bytes\n  \"one\"\n")
 	launch(t, "tx", "--home", peers[0].home, "").exits(1, "it is empty")
@@ -90,6 +101,22 @@ func TestTheLogOrdersEntriesFromAnyPeerAndSurvivesAKill(t *testing.T) {
 	follow.says("\n  \"four\"\n")
 	peers[1].end(syscall.SIGTERM)
 	follow.exits(1, "to go on, give --from")
+}
+
+func TestTheLogHaltsAtAHeightAndGoesOnAfterARestart(t *testing.T) {
+	t.Parallel()
+	home := initChain(t, 1, "--chain", "--first-height", "1000")[0]
+	peer := joinAs(t, home, "--halt-after", "1001")
+	peer.tx("one")
+	peer.tx("two")
+	launch(t, "tx", "--home", home, "--timeout", "1s", "three").exits(1, "stopped waiting")
+	launch(t, "status", "--home", home).exits(0, "has halted after block 1001")
+	peer.proves("the state at height 1001 has the root " + holds(t, peer.client, "one", "two"))
+	launch(t, "join", "--bootstrap", peer.Addrs[0]).says("height 1000 by node0")
+	peer.end(syscall.SIGTERM)
+	if receipt := joinAs(t, home).tx("three"); receipt.Height != 1002 {
+		t.Errorf("it goes on at height %d", receipt.Height)
+	}
 }
 
 func TestJoinRefusesToValidateForAnotherApplication(t *testing.T) {

@@ -87,7 +87,7 @@ func (h *handler) blockProof(r chainRequest) ([]byte, string, error) {
 }
 
 func (h *handler) stateProof(r chainRequest) ([]byte, string, error) {
-	proof, err := prove(h, r, func(context.Context, uint64, uint64) ([]byte, error) { return nil, ccpeer.ErrUnsupported })
+	proof, err := prove(h, r, r.chain.StateProof)
 	return proof, "application/octet-stream", err
 }
 

@@ -80,6 +80,17 @@ type ChainStatus struct {
 	TimerSeconds float64  `json:"timer_seconds"`
 	Stuck        string   `json:"stuck,omitempty"`
 	Notes        []string `json:"notes,omitempty"`
+
+	StateCertified uint64        `json:"state_certified,omitempty"`
+	Roots          []RootHolders `json:"roots,omitempty"`
+	HaltAfter      uint64        `json:"halt_after,omitempty"`
+}
+
+// RootHolders are the members that have one state root, while roots differ.
+type RootHolders struct {
+	Height  uint64   `json:"height"`
+	Root    Hex      `json:"root"`
+	Members []string `json:"members"`
 }
 
 // ChainStatusOf converts the node's account of its chain, which may be nil.
@@ -87,10 +98,14 @@ func ChainStatusOf(s *ccpeer.ChainStatus) *ChainStatus {
 	if s == nil {
 		return nil
 	}
+	var roots []RootHolders
+	for _, holders := range s.Roots {
+		roots = append(roots, RootHolders{Height: holders.Height, Root: holders.Root, Members: holders.Members})
+	}
 	return &ChainStatus{
 		Sync:  Sync{CaughtUp: s.CaughtUp, Height: s.Height, Applied: s.Applied, Target: s.Target, Behind: s.Target - min(s.Applied, s.Target)},
 		Epoch: s.Epoch, Certified: s.Certified, Floor: s.Floor, Slot: s.Slot, Proposer: s.Proposer,
 		Benched: append([]string{}, s.Benched...), Silent: append([]string{}, s.Silent...), TimerSeconds: s.Timer.Seconds(), Stuck: s.Stuck,
-		Notes: s.Notes,
+		Notes: s.Notes, StateCertified: s.StateCertified, Roots: roots, HaltAfter: s.HaltAfter,
 	}
 }

@@ -177,6 +177,15 @@ func PrintChain(out io.Writer, c *api.ChainStatus) {
 			PrintField(out, field[0], field[1])
 		}
 	}
+	if c.StateCertified > 0 {
+		PrintField(out, "state root", fmt.Sprint("certified up to height ", c.StateCertified))
+	}
+	for _, holders := range c.Roots {
+		PrintField(out, "DISPUTED", fmt.Sprintf("at height %d the root is %x for %s", holders.Height, []byte(holders.Root), strings.Join(holders.Members, ", ")))
+	}
+	if c.HaltAfter > 0 {
+		PrintField(out, "halts", fmt.Sprint("after block ", c.HaltAfter))
+	}
 	for _, note := range c.Notes {
 		PrintField(out, "note", note)
 	}
