@@ -43,7 +43,7 @@ func (r *Router) judge(now time.Duration) {
 		bypassed := s.unsoundFor > bypassBeats*r.beat && !r.troubleIsThePeers(s)
 		if bypassed != s.bypassed {
 			s.bypassed = bypassed
-			clear(r.routes)
+			clear(r.plans)
 		}
 	}
 }

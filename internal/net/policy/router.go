@@ -43,7 +43,7 @@ type Router struct {
 	unbeaten time.Duration         // since the last beat
 
 	neighbours []neighbour
-	routes     map[routeKey]Route // what Route has answered since the last change
+	plans      map[planKey]plan // those made since the last change
 	detours    bucket
 
 	seen    seen
@@ -75,7 +75,7 @@ func NewRouter(self Peer, seed uint64) *Router {
 		byPeer:   map[Peer]*stream{},
 		byMember: map[Key]*stream{},
 		wary:     map[Key]time.Duration{},
-		routes:   map[routeKey]Route{},
+		plans:    map[planKey]plan{},
 	}
 }
 
@@ -98,7 +98,7 @@ func (r *Router) Opened(now time.Duration, p Peer, member Key, legacy bool) erro
 	r.streams = append(r.streams, s)
 	r.byPeer[p] = s
 	r.byMember[member] = s
-	clear(r.routes)
+	clear(r.plans)
 	return nil
 }
 
@@ -112,7 +112,7 @@ func (r *Router) Closed(now time.Duration, p Peer) {
 	delete(r.byPeer, p)
 	delete(r.byMember, s.member)
 	r.wary[s.member] = now + waryBeats*r.beat
-	clear(r.routes)
+	clear(r.plans)
 }
 
 // Moved notes that bulk data, or a receipt for some, has come from a peer.
@@ -188,7 +188,7 @@ func (r *Router) Control(now time.Duration, from Peer, frame []byte) (replies []
 	}
 	reported, err := decode(frame[controlSize:])
 	if err == nil && s.apply(now, reported) {
-		clear(r.routes)
+		clear(r.plans)
 	}
 	return nil, err
 }

@@ -147,7 +147,7 @@ func TestTheTopicGoesAroundABrokenStreamUntilItRecovers(t *testing.T) {
 	m.fate = func(from, to int) (time.Duration, bool) { return 0, from+to == 1 }
 	m.beats(soundBeats + bypassBeats + 2)
 	votes, bulk, others := m.topicCopies(0, false), m.topicCopies(0, true), m.topicCopies(2, false)
-	if votes != 6 || bulk != bulkForwarders || others > 0 {
+	if votes != 1+voteForwarders || bulk != bulkForwarders || others > 0 {
 		t.Errorf("the topic carries %d copies of a vote, %d of a block and %d of another member's vote", votes, bulk, others)
 	}
 	m.fate = func(int, int) (time.Duration, bool) { return 0, false }
@@ -166,14 +166,31 @@ func TestASilentStreamEnds(t *testing.T) {
 	}
 }
 
-func TestAFalseReportGetsItsSenderVotesButNoBlocksAndChangesNothingForOthers(t *testing.T) {
+func TestAFalseReportGetsItsSenderAFewCopiesOfAVoteAndNoneOfABlock(t *testing.T) {
 	m := newMesh(t, 16)
 	nobody := report{flags: flagWhole, digest: keySet{}.digest()}.encode()
 	for _, r := range m.routers[1:] {
 		_, _ = r.Control(m.now, peerOf(0), nobody)
 	}
-	if votes, bulk := m.topicCopies(1, false), m.topicCopies(1, true); votes != 15 || bulk > 0 {
+	if votes, bulk := m.topicCopies(1, false), m.topicCopies(1, true); votes != 1+voteForwarders || bulk > 0 {
 		t.Errorf("the topic carries %d copies of a vote and %d of a block", votes, bulk)
+	}
+}
+
+func TestEveryMemberHasItsTurnToForwardVotes(t *testing.T) {
+	m := newMesh(t, 16)
+	m.routers[0].Closed(m.now, peerOf(1))
+	m.routers[1].Closed(m.now, peerOf(0))
+	m.beats(1)
+	for i, r := range m.routers[2:] {
+		forwarded := 0
+		for number := range uint64(14) {
+			r.Received(m.now, peerOf(0), Envelope{Signer: keyOf(0), Number: number + 1})
+			forwarded += len(r.Route(keyOf(0), false, peerOf(0)).To)
+		}
+		if forwarded != voteForwarders {
+			t.Errorf("member %d forwards %d votes of 14", i+2, forwarded)
+		}
 	}
 }
 
