@@ -87,7 +87,7 @@ func (p *Pool) enter(parent ccpeer.Block) map[core.ID]bool {
 		return nil
 	}
 	p.follow(parent.Height-1, parent.Parent)
-	record, _ := core.RecordOf(parent.Height, parent.Payload) // junk holds nothing that could be repeated
+	record, _ := p.recordOf(parent.Height, parent.Payload) // junk holds nothing that could be repeated
 	ids := make(map[core.ID]bool, len(record.IDs))
 	for _, id := range record.IDs {
 		ids[id] = true
@@ -100,7 +100,7 @@ func (p *Pool) enter(parent ccpeer.Block) map[core.ID]bool {
 // not run the check. A faulty proposer can thus include what the check would refuse,
 // and Commit must pass over such a transaction.
 func (p *Pool) Verify(ctx context.Context, b ccpeer.Block) error {
-	record, err := core.RecordOf(b.Height, b.Payload)
+	record, err := p.recordOf(b.Height, b.Payload)
 	if err != nil || len(record.IDs) == 0 {
 		return err
 	}
@@ -120,7 +120,7 @@ func (p *Pool) Committed(_ context.Context, b ccpeer.Block) error {
 	if b.Height == 0 {
 		return nil
 	}
-	record, _ := core.RecordOf(b.Height, b.Payload) // junk has no transactions
+	record, _ := p.recordOf(b.Height, b.Payload) // junk has no transactions
 	p.mu.Lock()
 	defer p.unlock()
 	p.reach(b.Height-1, b.Parent)

@@ -28,6 +28,9 @@ type Config struct {
 	// the check does, and is called from several goroutines. Without it, all that is
 	// submitted to one node has one sender, and so keeps its order.
 	Rank func(tx []byte) Rank
+	// Unpack finds the transactions in a payload, for an application that has a format of
+	// its own and fills it from [Pool.Take]. Nil means [Transactions].
+	Unpack func(payload []byte) ([][]byte, error)
 }
 
 // Rank is a transaction's Sender and Priority. The transactions of one sender that

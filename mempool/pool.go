@@ -19,6 +19,7 @@ var log = logging.Logger("ccpeer/mempool")
 type Pool struct {
 	node    *ccpeer.Node
 	limits  core.Limits
+	unpack  func(payload []byte) ([][]byte, error)
 	checker *checker
 	peers   *peers
 	began   time.Time
@@ -59,6 +60,7 @@ func New(n *ccpeer.Node, check func(ctx context.Context, tx []byte, again bool) 
 	}
 	p := &Pool{node: n, limits: limits, began: time.Now(), step: newSignal(), core: core.New(limits), waiters: map[core.ID]*waiter{}}
 	p.open, p.shut = context.WithCancel(context.Background())
+	p.unpack = c.Unpack
 	p.checker = newChecker(p, check, c.Rank)
 	p.peers = newPeers(p)
 	p.peers.serve()

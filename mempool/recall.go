@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer"
-	"github.com/ccpeer/ccpeer/mempool/internal/core"
 )
 
 const (
@@ -109,7 +108,7 @@ func (p *Pool) readBack(ctx context.Context, height uint64, hash [32]byte) {
 }
 
 func (p *Pool) remember(ctx context.Context, b ccpeer.Ancestor) (more bool) {
-	record, _ := core.RecordOf(b.Height, b.Payload) // junk has no transactions
+	record, _ := p.recordOf(b.Height, b.Payload) // junk has no transactions
 	p.mu.Lock()
 	defer p.unlock()
 	return ctx.Err() == nil && p.core.Recall(record)

@@ -1,7 +1,9 @@
 package core
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -251,4 +253,17 @@ func (p *Pool) Usage(now time.Duration) (u Usage, hindrance string) {
 		u.RepeatsFrom = p.history.floor()
 	}
 	return u, p.courier.hindrance.recent(now)
+}
+
+// Pending returns up to limit of the transactions that were submitted here, oldest first.
+func (p *Pool) Pending(limit int) (txs [][]byte) {
+	var own []*entry
+	for _, l := range p.own.victims {
+		own = slices.AppendSeq(own, l.pending())
+	}
+	slices.SortFunc(own, func(a, b *entry) int { return cmp.Compare(a.arrival, b.arrival) })
+	for _, e := range own[:min(len(own), max(limit, 0))] {
+		txs = append(txs, e.tx)
+	}
+	return txs
 }

@@ -1,0 +1,46 @@
+package mempool
+
+import (
+	"context"
+
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/mempool/internal/core"
+)
+
+// Take returns what [Pool.Build] would put into the block after parent, but does not wait
+// for a transaction to come. The transactions must not be changed.
+func (p *Pool) Take(ctx context.Context, parent ccpeer.Block) (txs [][]byte, err error) {
+	p.checker.builders.Add(1)
+	defer p.checker.builders.Add(-1)
+	p.checker.hurry.raise()
+	p.step.raise()
+
+	inParent := p.enter(parent)
+	if err := p.await(ctx, p.core.Ready); err != nil {
+		return nil, err
+	}
+	p.mu.Lock()
+	round := p.core.Round()
+	p.mu.Unlock()
+	p.lingerFor(ctx, func() bool {
+		txs = p.core.Propose(inParent, round)
+		return true
+	})
+	return txs, nil
+}
+
+// Pending returns up to limit of the transactions that were submitted here and
+// have not ended, oldest first. They must not be changed.
+func (p *Pool) Pending(limit int) [][]byte {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.core.Pending(limit)
+}
+
+func (p *Pool) recordOf(height uint64, payload []byte) (core.Record, error) {
+	if p.unpack == nil {
+		return core.RecordOf(height, payload)
+	}
+	txs, err := p.unpack(payload)
+	return core.Record{Height: height, Size: len(payload), IDs: core.IDs(txs)}, err
+}
