@@ -15,6 +15,7 @@ import (
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
 	"github.com/ccpeer/ccpeer/internal/net/netem"
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
 )
 
@@ -89,7 +90,7 @@ a chain is measured a second time without them, to show what one costs.`,
 	addChainLoadFlags(flags, &cfg.ChainVersion, &cfg.MovingStake, &cfg.LateWeights)
 	flags.StringVar((*string)(&cfg.Inputs), "inputs", string(load.Same), "same, split or distinct")
 	flags.StringSliceVar(&cfg.Byzantine, "byzantine", nil, "one behaviour for each malicious validator, as in 'ccpeer testnet', or none")
-	durationVar(flags, &cfg.Latency, "latency", 0, "delay added to every link, one way, such as 50ms")
+	console.DurationVar(flags, &cfg.Latency, "latency", 0, "delay added to every link, one way, such as 50ms")
 	flags.Var(&cfg.Uplink, "uplink", "the upload that each node's links share, such as 100Mbit")
 	flags.IntVar(&cfg.Followers, "followers", 0, "nodes without a key that follow the validators")
 	flags.Var(&catchUp, "catch-up", "with --op chain, time a new follower whose download has this rate, or 0 for no limit")
@@ -100,7 +101,7 @@ a chain is measured a second time without them, to show what one costs.`,
 	flags.BoolVar(&asJSON, "json", false, "print the result as JSON")
 	addAlgorithmFlag(cmd, &cfg.Algorithm)
 	addCoinFlag(cmd, &cfg.Coin)
-	markPaths(cmd, "dir", "cpuprofile", "memprofile")
+	console.MarkPaths(cmd, "dir", "cpuprofile", "memprofile")
 	return cmd
 }
 

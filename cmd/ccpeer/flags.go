@@ -6,17 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ccpeer/ccpeer/internal/peer/console"
 	"github.com/ccpeer/ccpeer/internal/peer/localnet"
 	"github.com/ccpeer/ccpeer/internal/peer/setup"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
 	"github.com/ccpeer/ccpeer/protocol"
-)
-
-var (
-	durationVar = console.DurationVar
-	markPaths   = console.MarkPaths
-	userPath    = console.UserPath
 )
 
 // wordFlag declares a flag that takes one of the choices, spelt in any way. It

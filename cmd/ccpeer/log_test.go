@@ -80,6 +80,7 @@ func TestTheLogOrdersEntriesFromAnyPeerAndSurvivesAKill(t *testing.T) {
 	}
 	o.prints(1, second.Height)
 	o.get("/v1/chain/latest", 200, fmt.Sprintf(`{"height":%d,`, second.Height))
+	o.get("/v1/chain/99/state", 404, "undecided")
 	o.get(fmt.Sprintf("/v1/tx/%x", []byte(second.ID)), 200, fmt.Sprintf(`"height":%d`, second.Height))
 
 	peers[0].end(os.Kill)

@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 	"github.com/ccpeer/ccpeer/internal/tomlfile"
 	"github.com/ccpeer/ccpeer/testnet"
 	"github.com/ccpeer/ccpeer/testnet/attack"
@@ -58,7 +59,7 @@ func newTestnetCommand() *cobra.Command {
 	f.declare(cmd.Flags())
 	addAlgorithmFlag(cmd, &f.given.Algorithm)
 	addCoinFlag(cmd, &f.given.Coin)
-	markPaths(cmd, "scenario", "events", "report", "dir")
+	console.MarkPaths(cmd, "scenario", "events", "report", "dir")
 	return cmd
 }
 
@@ -74,9 +75,9 @@ func (f *testnetFlags) declare(flags *pflag.FlagSet) {
 	flags.BoolVar(&s.Workload.Pipelined, "pipelined", false, "have a chain's proposers build on a parent that is not yet committed")
 	addChainLoadFlags(flags, &s.ChainVersion, &s.Workload.MovingStake, &s.LateWeights)
 	flags.Uint64Var(&s.Seed, "seed", 0, "fixes inputs and attacks (default: the scenario's, or random)")
-	durationVar(flags, &s.Latency, "latency", 0, "one-way delay of every link")
+	console.DurationVar(flags, &s.Latency, "latency", 0, "one-way delay of every link")
 	flags.Float64Var(&s.Loss, "loss", 0, "chance, from 0 to 1, that a link drops a message")
-	durationVar(flags, &s.Timeout, "timeout", 0, "give up after this long without a decision (default 30s)")
+	console.DurationVar(flags, &s.Timeout, "timeout", 0, "give up after this long without a decision (default 30s)")
 	flags.BoolVar(&s.AllowExcessFaults, "allow-excess-faults", false, "run with more faults than the algorithm bears, to see what breaks")
 	flags.BoolVar(&s.RequireAttacks, "require-attacks", false, "fail if a malicious validator found nothing to do")
 	flags.StringVar(&f.file, "scenario", "", "read the scenario from this TOML `file`")

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ccpeer/ccpeer/config"
+	"github.com/ccpeer/ccpeer/internal/peer/console"
 	"github.com/ccpeer/ccpeer/internal/peer/proof"
 )
 
@@ -37,7 +38,7 @@ The exit status is 0 only if every proof holds.`,
 		},
 	}
 	cmd.Flags().StringVar(&networkFile, "network", "network.toml", "the network `file`")
-	markPaths(cmd, "network")
+	console.MarkPaths(cmd, "network")
 	return cmd
 }
 
@@ -46,7 +47,7 @@ func verifyFile(cmd *cobra.Command, network *config.Network, path string) (err e
 	if path == "-" {
 		data, err = io.ReadAll(cmd.InOrStdin())
 	} else {
-		data, err = os.ReadFile(userPath(path))
+		data, err = os.ReadFile(console.UserPath(path))
 	}
 	if err != nil {
 		return err

@@ -22,7 +22,7 @@ type chainRequest struct {
 }
 
 // onHeight serves a route that names a block.
-func (h *handler) onHeight(answer func(chainRequest) (body []byte, contentType string, err error)) http.HandlerFunc {
+func (h *handler) onHeight(memory *answerMemory, answer func(chainRequest) (body []byte, contentType string, err error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		request, err := h.chainRequestOf(r)
 		if err != nil {
@@ -39,7 +39,7 @@ func (h *handler) onHeight(answer func(chainRequest) (body []byte, contentType s
 			_, _ = w.Write(body) // the client may be gone
 			return nil
 		}
-		if err := h.memory.deliver(r.Context(), encode, send); err != nil {
+		if err := memory.deliver(r.Context(), encode, send); err != nil {
 			h.fail(w, err)
 		}
 	}

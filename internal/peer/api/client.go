@@ -71,7 +71,7 @@ func (c Client) Get(ctx context.Context, route string) ([]byte, error) {
 
 // Blocks yields the blocks from a height on, or with 0 those to come. It ends with an error.
 func (c Client) Blocks(ctx context.Context, from uint64) iter.Seq2[Block, error] {
-	route := "/v1/blocks"
+	route := blockStream
 	if from > 0 {
 		route += fmt.Sprint("?from=", from)
 	}

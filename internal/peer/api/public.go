@@ -2,7 +2,6 @@ package api
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"maps"
 	"net/http"
@@ -11,7 +10,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 )
 
@@ -24,10 +22,10 @@ const (
 	maxClients        = 1 << 16
 	// Each further piece of an answer counts as a request.
 	pieceSize = 64 << 10
-
-	maxAnswersInMaking = 8
-	maxUnsentBytes     = 128 << 20
-	maxPublicStreams   = 64
+	// A stream holds one block at a time.
+	maxStreams = 64
+	// A client may have one stream for each so many requests a second.
+	rateForAStream = 5
 )
 
 // clients counts what each address asks of the public API.
@@ -38,11 +36,13 @@ type clients struct {
 	mu        sync.Mutex
 	byAddress map[netip.Prefix]*client
 	swept     time.Time
+	streams   int
 }
 
 type client struct {
 	requests *rate.Limiter
 	open     int
+	streams  int
 }
 
 func newClients(perSecond uint64) *clients {
@@ -94,6 +94,27 @@ func (c *clients) release(one *client) {
 	one.open--
 }
 
+func (c *clients) openStream(one *client) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if most := max(c.perSecond/rateForAStream, 1); one.streams >= most {
+		return fmt.Errorf("%w: each client may have %d streams", errTooMany, most)
+	}
+	if c.streams >= maxStreams {
+		return errBusy
+	}
+	one.streams++
+	c.streams++
+	return nil
+}
+
+func (c *clients) closeStream(one *client) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	one.streams--
+	c.streams--
+}
+
 // sweep forgets the clients that are no different from new ones.
 func (c *clients) sweep(now time.Time) {
 	if now.Sub(c.swept) < time.Second {
@@ -114,6 +135,13 @@ func (h *handler) limit(known *clients, next http.Handler) http.HandlerFunc {
 			return
 		}
 		defer known.release(one)
+		if r.URL.Path == blockStream {
+			if err := known.openStream(one); err != nil {
+				h.fail(w, err)
+				return
+			}
+			defer known.closeStream(one)
+		}
 		keepConnection(r)
 		pace := func() error { return cmp.Or(one.requests.Wait(r.Context()), known.all.Wait(r.Context())) }
 		next.ServeHTTP(&pacedWriter{ResponseWriter: w, pace: pace}, r)
@@ -145,52 +173,4 @@ func (w *pacedWriter) Write(p []byte) (written int, err error) {
 		}
 	}
 	return written, nil
-}
-
-// answerMemory bounds the memory in blocks and proofs that are on their way to
-// the public. A nil one has no bounds.
-type answerMemory struct{ making, unsent, streams *semaphore.Weighted }
-
-func newAnswerMemory() *answerMemory {
-	return &answerMemory{
-		making:  semaphore.NewWeighted(maxAnswersInMaking),
-		unsent:  semaphore.NewWeighted(maxUnsentBytes),
-		streams: semaphore.NewWeighted(maxPublicStreams),
-	}
-}
-
-// deliver makes an answer and sends it, if there is room for it.
-func (m *answerMemory) deliver(ctx context.Context, encode func() ([]byte, error), send func([]byte) error) error {
-	answer, err := m.inTurn(ctx, encode)
-	if err != nil {
-		return err
-	}
-	if size := int64(len(answer)); m != nil && size > pieceSize {
-		if !m.unsent.TryAcquire(size) {
-			return errBusy
-		}
-		defer m.unsent.Release(size)
-	}
-	return send(answer)
-}
-
-func (m *answerMemory) inTurn(ctx context.Context, encode func() ([]byte, error)) ([]byte, error) {
-	if m != nil {
-		if err := m.making.Acquire(ctx, 1); err != nil {
-			return nil, err
-		}
-		defer m.making.Release(1)
-	}
-	return encode()
-}
-
-// openStream makes room for a stream, which holds one block at a time.
-func (m *answerMemory) openStream() (closeStream func(), err error) {
-	if m == nil {
-		return func() {}, nil
-	}
-	if !m.streams.TryAcquire(1) {
-		return nil, errBusy
-	}
-	return func() { m.streams.Release(1) }, nil
 }

@@ -55,6 +55,22 @@ func TestAClientHoldsOnlySoManyRequestsOpen(t *testing.T) {
 	}
 }
 
+func TestNoClientTakesAllTheStreams(t *testing.T) {
+	c, total := newClients(0), 0
+	for i := range 100 {
+		one := must(c.admit(addressNumbered(i), time.Now()))
+		for c.openStream(one) == nil {
+			total++
+		}
+		if one.streams > 4 {
+			t.Fatalf("a client has %d streams", one.streams)
+		}
+	}
+	if total != maxStreams {
+		t.Errorf("all have %d streams", total)
+	}
+}
+
 func TestAnIPv6NetworkIsOneClient(t *testing.T) {
 	of := func(remote string) netip.Prefix { return addressOf(&http.Request{RemoteAddr: remote}) }
 	if of("[2001:db8::1]:1") != of("[2001:db8::2]:2") || of("[::ffff:192.0.2.1]:1") != of("192.0.2.1:2") || of("192.0.2.1:1") == of("192.0.2.2:1") {

@@ -33,7 +33,9 @@ type Backend struct {
 type handler struct {
 	Backend
 	patience time.Duration
-	memory   *answerMemory // nil unless the clients are the public
+	// These are nil unless the clients are the public. Proofs may wait for
+	// signatures, and must not hold up blocks meanwhile.
+	blocks, proofs *answerMemory
 }
 
 // operatorRoutes are all the routes, for those who have a token.
@@ -62,10 +64,10 @@ func (h *handler) publicRoutes(requestsPerSecond uint64) http.Handler {
 
 func (h *handler) chainRoutes() *http.ServeMux {
 	routes := http.NewServeMux()
-	routes.Handle("GET /v1/chain/{height}", h.onHeight(h.block))
-	routes.Handle("GET /v1/chain/{height}/proof", h.onHeight(h.blockProof))
-	routes.Handle("GET /v1/chain/{height}/state", h.onHeight(h.stateProof))
-	routes.HandleFunc("GET /v1/blocks", h.streamBlocks)
+	routes.Handle("GET /v1/chain/{height}", h.onHeight(h.blocks, h.block))
+	routes.Handle("GET /v1/chain/{height}/proof", h.onHeight(h.proofs, h.blockProof))
+	routes.Handle("GET /v1/chain/{height}/state", h.onHeight(h.proofs, h.stateProof))
+	routes.HandleFunc("GET "+blockStream, h.streamBlocks)
 	routes.HandleFunc("GET /v1/tx/{id}", h.receipt)
 	return routes
 }

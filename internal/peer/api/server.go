@@ -77,7 +77,8 @@ func (s *Server) Serve(backend Backend) {
 // ServePublic starts taking transactions from anyone and showing them the chain,
 // and returns. A rate of 0 is the default.
 func (s *Server) ServePublic(backend Backend, requestsPerSecond uint64) {
-	s.serve((&handler{Backend: backend, patience: s.patience, memory: newAnswerMemory()}).publicRoutes(requestsPerSecond))
+	h := &handler{Backend: backend, patience: s.patience, blocks: newAnswerMemory(), proofs: newAnswerMemory()}
+	s.serve(h.publicRoutes(requestsPerSecond))
 }
 
 func (s *Server) serve(routes http.Handler) {

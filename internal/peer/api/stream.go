@@ -12,6 +12,8 @@ import (
 	"github.com/ccpeer/ccpeer"
 )
 
+const blockStream = "/v1/blocks"
+
 // An eventStream is an answer of server-sent events.
 type eventStream struct {
 	patience time.Duration
@@ -96,12 +98,6 @@ func (h *handler) streamBlocks(w http.ResponseWriter, r *http.Request) {
 		h.fail(w, err)
 		return
 	}
-	closeStream, err := h.memory.openStream()
-	if err != nil {
-		h.fail(w, err)
-		return
-	}
-	defer closeStream()
 	h.stream(w, r, fmt.Sprint("blocks from height ", from), func(ctx context.Context, events *eventStream) {
 		if event, err := encodeEvent("event: error\n", classify(h.sendBlocks(ctx, chain, from, events))); err == nil {
 			_ = events.send(event) // the client may be gone
@@ -117,7 +113,7 @@ func (h *handler) sendBlocks(ctx context.Context, chain *ccpeer.Chain, from uint
 		encode := func() ([]byte, error) {
 			return encodeEvent(fmt.Sprintf("id: %d\n", b.Height), BlockOf(b, h.Pool != nil))
 		}
-		if err := h.memory.deliver(ctx, encode, events.send); err != nil {
+		if err := h.blocks.deliver(ctx, encode, events.send); err != nil {
 			return err
 		}
 	}
