@@ -93,7 +93,8 @@ func (d *Detector) Hear(now time.Duration, c *chain.Committee, v *wire.Verified)
 			continue
 		}
 		s := d.log.open(c, vote.Ref.Seq, d.head)
-		if s == nil {
+		// An epoch that is still to begin may be given another committee.
+		if s == nil || v.Sender >= len(s.members) {
 			continue
 		}
 		b := ballotOf(vote.Ballot)

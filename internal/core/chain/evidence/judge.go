@@ -131,7 +131,7 @@ func (j Judge) place(m *chain.Misconduct, carrier *chain.Header) error {
 		return ErrUnknown
 	}
 	m.Time = block.Time
-	return j.standing(m, carrier)
+	return j.misconduct(m, carrier)
 }
 
 // prove returns the offence that two envelopes show in a slot, without its height and time.
