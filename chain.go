@@ -48,7 +48,8 @@ type ChainConfig struct {
 	// Timeout is how long a proposer has; 0 means one second. It grows by itself
 	// while it is too short, to 64 times this.
 	Timeout time.Duration
-	// Interval is the least time between blocks. Waiting for it costs nobody a turn.
+	// Interval is the least time between blocks. Waiting for it costs nobody a turn, as long
+	// as all validators have the same. With an Interval, Pipelined builds no block ahead.
 	Interval time.Duration
 	// HaltAfter, unless it is 0, is the last height at which this node adds a block.
 	// The node goes on certifying and serving the blocks up to there.
@@ -80,11 +81,16 @@ func (n *Node) StartChain(app App, c ChainConfig) (*Chain, error) {
 	if app == nil || c.Timeout < 0 || c.Timeout > time.Hour {
 		return nil, fmt.Errorf("%w: a chain needs an application, and a Timeout from 0 to an hour", ErrInvalidInput)
 	}
+	if c.Interval < 0 || c.Interval > 24*time.Hour {
+		return nil, fmt.Errorf("%w: a chain's Interval must be from 0 to a day, and is %v", ErrInvalidInput, c.Interval)
+	}
 	settings := callsOf(app, n.options.signer != nil, n.first.ChainRules().Base)
 	settings.Epoch, settings.Peers = n.first.Epoch, n.exchange
 	settings.Applied, settings.Pipelined, settings.Timeout = c.Applied, c.Pipelined, c.Timeout
 	settings.HaltAfter = c.HaltAfter
 	settings.KeepFrom = c.KeepFrom
+	settings.Interval = c.Interval
+	settings.WallClock = n.options.wallClock
 	applied := &appliedHeight{height: c.Applied}
 	settings.Commit = applied.after(settings.Commit)
 	settings.OnDecided = n.chainTimes.decided

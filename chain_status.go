@@ -40,6 +40,12 @@ type ChainStatus struct {
 	// Offered is the lowest height that peers say they keep, once none has sent the next block
 	// for some seconds. It is otherwise 0. Nobody vouches for it, so the chain keeps asking.
 	Offered uint64
+
+	// ClockOffset is how far this validator's clock is ahead of the other members', or behind
+	// if it is negative. It includes a message's delay. Beyond [ClockTolerance] it is a warning.
+	ClockOffset time.Duration
+	// Offences is the number of double votes that this validator holds for a block to carry.
+	Offences int
 }
 
 func chainStatusOf(s *instance.ChainStatus) *ChainStatus {
@@ -49,5 +55,6 @@ func chainStatusOf(s *instance.ChainStatus) *ChainStatus {
 		Timer: s.Timer, Passed: s.Counters.Passed, Missed: s.Counters.Missed, Stuck: s.Stuck,
 		StateCertified: s.StateCertified, Roots: rootHoldersOf(s.Dispute), HaltAfter: s.HaltAfter,
 		Notes: s.Notes, Target: s.Target, CaughtUp: s.CaughtUp, Offered: s.Offered,
+		ClockOffset: s.ClockOffset, Offences: s.Offences,
 	}
 }

@@ -21,7 +21,10 @@ type ChainConfig struct {
 	Applied   uint64
 	Pipelined bool
 	Timeout   time.Duration
+	Interval  time.Duration
 	Peers     ChainPeers
+	// WallClock gives blocks their times, in place of the manager's clock.
+	WallClock func() time.Time
 	// HaltAfter and KeepFrom are heights, or 0: see [Chain.SetHaltAfter] and [Chain.KeepFrom].
 	HaltAfter, KeepFrom uint64
 
@@ -57,6 +60,7 @@ const windDownPatience = 5 * time.Second
 func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
 	start := core.StartChain{Config: machine.Config{
 		Epoch: config.Epoch, Applied: config.Applied, Pipelined: config.Pipelined, Governed: config.Committee != nil, Timeout: config.Timeout,
+		Interval: config.Interval,
 		Stateful: config.StateRoot != nil, HaltAfter: config.HaltAfter, KeepFrom: config.KeepFrom,
 	}}
 	m.mu.Lock()
@@ -67,6 +71,7 @@ func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
 	if last := m.chain; last != nil && last.running.Err() != nil && m.jobs.busy(callJob) != nil {
 		return nil, fmt.Errorf("%w: a call of the chain's last run has not returned, and might yet commit a block; wait for it", ErrInvalidInput)
 	}
+	m.apply(m.core.Step(m.now(), m.readClock(&config)))
 	effects := m.core.Step(m.now(), start)
 	defer m.apply(effects)
 	if err := effects.Replies[0].Err; err != nil {
@@ -79,6 +84,7 @@ func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
 	c.running, c.stop = context.WithCancelCause(m.running)
 	m.chain = c
 	go c.neighbours.list()
+	go c.followClock()
 	return c, nil
 }
 
@@ -193,7 +199,7 @@ func (c *Chain) start(job machine.Job) {
 func (config *ChainConfig) call(ctx context.Context, job machine.Job, result *machine.Result) (err error) {
 	switch job.Call {
 	case machine.Build:
-		result.Payload, err = config.Build(ctx, job.Block)
+		result.Payload, err = config.Build(withProposal(ctx, job.Proposal), job.Block)
 	case machine.Verify:
 		err = config.Verify(ctx, job.Block)
 	case machine.Commit:

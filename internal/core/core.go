@@ -45,6 +45,7 @@ func New(config Config) (_ *Core, err error) {
 	if err != nil {
 		return nil, err
 	}
+	c.chain.SetClock(config.Started.UnixNano())
 	policy := agreement.Policy{Op: wire.OpChain, Active: c.chain.Active}
 	c.agreement, err = agreement.New(config.Config, policy, reader, &c.effects.Effects)
 	if err != nil {

@@ -102,6 +102,9 @@ type (
 
 // What time brings.
 type (
+	// Clock says what the wall clock would have read at Config.Started, in nanoseconds since 1970.
+	// That changes when the clock is set. Only the times of a chain's blocks depend on it.
+	Clock struct{ AtZero int64 }
 	// Tick is the only timer, due about every [limits.TickInterval].
 	Tick struct{}
 	// Stop has the next Ready write all that is left, and send nothing.
@@ -127,6 +130,7 @@ func (e Neighbours) happen(c *Core) { c.chain.SetNeighbours(e.Peers) }
 func (e Receiving) happen(c *Core)  { c.chain.Receiving(e.Request, e.Bytes) }
 func (e Answered) happen(c *Core)   { c.chain.Answered(e.Checked) }
 func (e Damaged) happen(c *Core)    { c.chain.Damaged(e.Header) }
+func (e Clock) happen(c *Core)      { c.chain.SetClock(e.AtZero) }
 func (Tick) happen(c *Core)         { c.tick() }
 func (Stop) happen(c *Core)         { c.agreement.Stop() }
 

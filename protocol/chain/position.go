@@ -82,10 +82,13 @@ func (p *Position) Header(payload Hash, next []Member) Header {
 	return Header{Height: p.Height + 1, Epoch: p.Epoch, Parent: p.Head, Proposer: proposer, PayloadHash: payload, Next: next}
 }
 
-// Fits reports whether a header is right for the slot.
+// Fits reports whether a header is right for the slot. It does not judge its time or its evidence.
 func (p *Position) Fits(h *Header, next []Member) bool {
 	right := p.Header(h.PayloadHash, next)
 	if p.Committee.Rules.V2() {
+		if h.Slot != p.Slots || !h.Presence.Fits(p.Committee) {
+			return false
+		}
 		right.Stamp = h.Stamp
 	}
 	return h.Hash() == right.Hash()

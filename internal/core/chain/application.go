@@ -30,6 +30,8 @@ type Job struct {
 	Call Call
 	// Block is what to verify or commit, or to build on: nil at the first height. It must not be changed.
 	Block *rules.Block
+	// Proposal is the block that a Build of version 2 is for, without its payload.
+	Proposal *rules.Block
 	// Govern asks for the committee too, once the call has succeeded.
 	Govern bool
 	// Root asks for the state root likewise.
@@ -47,9 +49,10 @@ type Result struct {
 
 // task is what a job is for. The zero task is none.
 type task struct {
-	call  Call
-	slot  uint64
-	block *rules.Block
+	call     Call
+	slot     uint64
+	block    *rules.Block
+	proposal *rules.Block
 }
 
 // worker makes one call at a time.
@@ -140,7 +143,7 @@ func (a *application) want(w *worker, t task) {
 	switch {
 	case w.job == 0 && t != task{}:
 		*w = worker{task: t, job: JobID(a.shell.newID()), since: a.shell.now}
-		out.Jobs = append(out.Jobs, Job{ID: w.job, Call: t.call, Block: t.block, Govern: a.governs && t.call >= Commit, Root: a.stateful && t.call >= Commit})
+		out.Jobs = append(out.Jobs, Job{ID: w.job, Call: t.call, Block: t.block, Proposal: t.proposal, Govern: a.governs && t.call >= Commit, Root: a.stateful && t.call >= Commit})
 	case w.job != 0 && w.task != t && !w.cancelled:
 		w.cancelled = true
 		w.since = a.shell.now

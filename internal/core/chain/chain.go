@@ -24,6 +24,7 @@ type Config struct {
 	Governed  bool // the application chooses the committee
 	Stateful  bool // the application gives its state root
 	Timeout   time.Duration
+	Interval  time.Duration // the least time between blocks
 	// HaltAfter and KeepFrom are heights, or 0: see [Chain.SetHaltAfter] and [Chain.KeepFrom].
 	HaltAfter, KeepFrom uint64
 	// Key is our own, or nil. The core sets it.

@@ -12,6 +12,8 @@ import (
 type draft struct {
 	at     *rules.Position
 	parent *rules.Block
+	// stamped is the block without its payload, as Build is shown it. It is nil in version 1.
+	stamped *rules.Block
 
 	built, failed bool
 	payload       []byte
@@ -28,20 +30,27 @@ func (d *draft) build() task {
 	if d == nil || d.built || d.failed {
 		return task{}
 	}
-	return task{Build, d.at.Slots, d.parent}
+	return task{call: Build, slot: d.at.Slots, block: d.parent, proposal: d.stamped}
 }
 
 // encode returns the block with a given next committee, or nil while that is being made.
-// It is made a second time if a change of committee has made the first header wrong.
+// In version 1, it is made a second time if a change of committee has made the first header wrong.
 func (d *draft) encode(sh *shell, next []rules.Member) *proposal {
+	if d.stamped != nil {
+		next = d.stamped.Next
+	}
 	fits := func() bool { return d.encoded != nil && rules.SameMembers(d.encoded.block.Next, next) }
 	if d.built && !d.encoding && !fits() {
 		d.encoding = true
-		at, payload := d.at, d.payload
-		sh.hash(len(payload), func() func() {
-			block := &rules.Block{Header: at.Header(sha256.Sum256(payload), next), Payload: payload, Committee: at.Committee}
+		block := &rules.Block{Header: d.at.Header(rules.Hash{}, next), Committee: d.at.Committee}
+		if d.stamped != nil {
+			*block = *d.stamped
+		}
+		block.Payload = d.payload
+		sh.hash(len(block.Payload), func() func() {
+			block.PayloadHash = sha256.Sum256(block.Payload)
 			encoded := wire.EncodeBlock(block)
-			made := &proposal{sha256.Sum256(encoded), encoded, block}
+			made := &proposal{digest: sha256.Sum256(encoded), encoded: encoded, block: block}
 			return func() {
 				d.encoding = false
 				d.encoded = made

@@ -60,7 +60,7 @@ func (l *lag) need(now time.Duration, e Slots, ledger *archive.Ledger, v *voter)
 		return syncer.Behind
 	case ledger.Closing != nil && still >= 2*e.Patience():
 		return syncer.Behind
-	case still >= 2*v.timer.Length() || uncertified >= time.Second+e.Patience():
+	case now-v.slot.opensAt >= 2*v.timer.Length() || uncertified >= time.Second+e.Patience():
 		if v.slot.fetch.arriving(e, v.timer) {
 			return syncer.None
 		}

@@ -14,6 +14,9 @@ type proposal struct {
 	digest  wire.Digest
 	encoded []byte
 	block   *rules.Block // nil if the bytes are no block
+
+	judged   bool
+	evidence rules.Verdict // once it has been judged
 }
 
 // maxProposals is how many a slot keeps beside its candidate. A correct proposer sends two at most.

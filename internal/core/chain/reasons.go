@@ -21,6 +21,9 @@ const (
 	aboutHandOver
 	aboutPeers
 	aboutDamage
+	aboutClock
+	aboutStamp
+	aboutEvidence
 	aboutStuck
 	subjects
 )

@@ -45,7 +45,7 @@ func newRun(config Config, sh *shell, host Host, ledger *archive.Ledger, verifie
 		governs: config.Governed, stateful: config.Stateful, unasked: config.Governed || config.Stateful,
 		blocks: blockReader{shell: sh, ledger: ledger, damaged: r.repair},
 	}
-	r.voter = newVoter(config, sh, r.reasons)
+	r.voter = newVoter(config, sh, r.reasons, newStamper(r, verifier))
 	r.signer = signer{shell: sh, host: host, ledger: ledger, verifier: verifier, gatherer: checkpoints.New()}
 	r.lag = lag{levelAt: sh.now, certifiedAt: sh.now, startedAt: sh.now}
 	if !ledger.Stored() && ledger.First > 0 {
@@ -185,6 +185,9 @@ func (r *run) progress() progress {
 
 func (r *run) tick() error {
 	r.signer.tick()
+	if !r.stopped() {
+		r.voter.stamper.tick(r.host.Slots(r.voter.slot.Epoch), &r.app)
+	}
 	if r.roots != nil {
 		r.roots.Tick(r.shell.now)
 	}
@@ -199,6 +202,7 @@ func (r *run) hear(from *committee.Committee, v *wire.Verified, fresh bool) {
 		r.voter.timer.Heard(r.shell.now, from.Keys[v.Sender])
 	}
 	r.voter.hear(from.Keys[v.Sender], &v.Envelope, fresh, r.host.Quota())
+	r.voter.stamper.hear(from, v, fresh)
 	r.attested(from, &v.Envelope)
 }
 
@@ -224,6 +228,9 @@ func (r *run) held(digest wire.Digest) []byte {
 // called takes the result of a job.
 func (r *run) called(result Result) error {
 	done, cancelled := r.app.finish(result)
+	if done.call == Commit {
+		r.voter.stamper.committed(done.block)
+	}
 	switch {
 	case done.call == Build:
 		r.voter.built(done, result, cancelled)

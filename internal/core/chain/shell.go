@@ -45,10 +45,11 @@ func (w Work) Do(store disk.Source) Done { return Done{w.do(store)} }
 
 // shell is the world outside, as the parts of a chain see it.
 type shell struct {
-	now     time.Duration
-	effects Effects
-	disk    *disk.Reader
-	lastID  uint64
+	now         time.Duration
+	clockAtZero int64 // what the wall clock would have read when now was 0
+	effects     Effects
+	disk        *disk.Reader
+	lastID      uint64
 }
 
 // newID returns a name for a job or a request that this node never uses again.

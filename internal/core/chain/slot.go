@@ -13,6 +13,7 @@ import (
 type slot struct {
 	*rules.Position
 	enteredAt time.Duration
+	opensAt   time.Duration // once the interval since the latest block has passed
 	due       bool
 	dueAt     time.Duration
 
@@ -76,12 +77,13 @@ func (s *slot) vouched(e Slots) (wire.Digest, bool) {
 }
 
 // listen looks for another member's proposal, until there is a candidate or a word.
-func (s *slot) listen(e Slots, next []rules.Member, timer *rules.Timer) {
+func (s *slot) listen(e Slots, judge func(*proposal) rules.Verdict, timer *rules.Timer) {
 	if s.candidate != nil || s.word != rules.NoWord {
 		return
 	}
 	// One that does not fit may have been proposed ahead, and another may follow.
-	if s.consider(s.proposals.fromProposer(), next) {
+	if p := s.proposals.fromProposer(); p != nil && judge(p) == rules.Good {
+		s.candidate = p
 		s.fetch.stop(e)
 		return
 	}
@@ -93,8 +95,8 @@ func (s *slot) listen(e Slots, next []rules.Member, timer *rules.Timer) {
 	}
 	switch {
 	case named:
-		if p := s.seek(e, digest, vouched, timer); p != nil && !s.consider(p, next) {
-			s.word = rules.Refused
+		if p := s.seek(e, digest, vouched, timer); p != nil {
+			s.consider(p, judge(p), vouched)
 		}
 	case said == rules.Pass:
 		s.word = rules.Passed
@@ -103,12 +105,15 @@ func (s *slot) listen(e Slots, next []rules.Member, timer *rules.Timer) {
 	}
 }
 
-// consider makes a proposal the candidate, if its header fits.
-func (s *slot) consider(p *proposal, next []rules.Member) bool {
-	if p != nil && p.block != nil && s.Fits(&p.block.Header, next) {
+// consider takes the verdict on the block that is being voted for. If more than f
+// weight vouches for the block, a correct validator has been sure of it.
+func (s *slot) consider(p *proposal, verdict rules.Verdict, vouched bool) {
+	switch {
+	case verdict == rules.Bad:
+		s.word = rules.Refused
+	case verdict == rules.Good || vouched:
 		s.candidate = p
 	}
-	return s.candidate != nil
 }
 
 // choose gives the slot our input, once the timer has picked one.
@@ -145,7 +150,15 @@ func (s *slot) check() task {
 	if s.voted || s.candidate == nil || s.word != rules.NoWord {
 		return task{}
 	}
-	return task{Verify, s.Slots, s.candidate.block}
+	return task{call: Verify, slot: s.Slots, block: s.candidate.block}
+}
+
+// ownProposal returns the block that we have proposed, or nil.
+func (s *slot) ownProposal(e Slots) *proposal {
+	if s.Proposer != e.Self() {
+		return nil
+	}
+	return s.candidate
 }
 
 // accepted returns the block that we have verified and voted for, or nil.

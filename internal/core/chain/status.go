@@ -39,6 +39,11 @@ type Status struct {
 	// Held is the checkpoints that wait for signatures, Queued the blocks that wait for
 	// payloads, and Pending the most bytes of parts that one member has made us hold.
 	Held, Queued, Pending int
+
+	// ClockOffset is how far our wall clock is ahead of the other members'.
+	ClockOffset time.Duration
+	// Offences wait for a block, and Witnessed is the bytes of envelopes that are kept to find more.
+	Offences, Witnessed int
 }
 
 // Status reports on the chain, unless it does not run.
@@ -59,6 +64,7 @@ func (c *Chain) Status(now time.Duration) (Status, bool) {
 		s.Dispute = r.roots.Dispute(now)
 	}
 	s.Warnings, s.Notes = r.reasons.current()
+	v.stamper.report(now, &s)
 	e := c.host.Slots(l.Head.Epoch)
 	near := s.Target < s.Applied+farBehind && e.Lead() < l.Head.Slots+farBehind
 	s.CaughtUp = r.lag.current && near && s.Stuck == ""
@@ -103,7 +109,7 @@ func (r *run) stuck(now time.Duration) string {
 	if reason := cmp.Or(r.roots.stuck(now, limit), r.haltText()); reason != "" {
 		return reason
 	}
-	switch waited := now-r.voter.slot.enteredAt >= limit; {
+	switch waited := now-r.voter.slot.opensAt >= limit; {
 	case waited && r.syncer.Queued() > 0:
 		return fmt.Sprintf("catching up: %d proved blocks wait for their payloads, from %d peers", r.syncer.Queued(), r.syncer.Peers())
 	case r.app.applied > head.Height+1 && now-r.lag.levelAt >= 2*r.Timeout: // A crash can leave it one ahead.

@@ -3,6 +3,7 @@ package chain
 import (
 	"crypto/ed25519"
 	"slices"
+	"time"
 
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
@@ -15,6 +16,9 @@ type voter struct {
 	reasons   *reasons
 	pipelined bool
 	timer     *rules.Timer
+	stamper   *stamper
+	interval  time.Duration
+	blockAt   time.Duration // when the head last reached a new block
 
 	pending    pending
 	slot       *slot
@@ -26,8 +30,12 @@ type voter struct {
 	oneDelay   bool            // it was decided on its first votes
 }
 
-func newVoter(config Config, sh *shell, why *reasons) voter {
-	return voter{shell: sh, reasons: why, pipelined: config.Pipelined, timer: rules.NewTimer(config.Timeout), pending: pending{}, slot: &slot{}}
+func newVoter(config Config, sh *shell, why *reasons, stamps *stamper) voter {
+	return voter{
+		shell: sh, reasons: why, stamper: stamps, timer: rules.NewTimer(config.Timeout), pending: pending{}, slot: &slot{},
+		// A block that is built ahead would only grow old during an interval.
+		pipelined: config.Pipelined && config.Interval == 0, interval: config.Interval,
+	}
 }
 
 // leave ends the slot, as the head has moved on. Its epoch is nil if that has been retired.
@@ -43,7 +51,15 @@ func (v *voter) enter(e Slots, at *rules.Position) {
 		v.timer.Enter(v.shell.now, at.Committee)
 		v.pending.keepOnly(at.Committee)
 	}
+	if v.slot.Position == nil || v.slot.Height != at.Height {
+		v.blockAt = v.shell.now
+	}
 	v.slot = newSlot(v.shell, at, v.pending)
+	v.slot.opensAt = v.shell.now
+	if at.Height > at.Committee.Rules.Base {
+		v.slot.opensAt = max(v.shell.now, v.blockAt+v.interval)
+	}
+	v.stamper.enter(e, at)
 	v.ahead = nil
 	if !v.draft.isFor(at) {
 		v.draft = nil
@@ -80,24 +96,27 @@ func (v *voter) advance(e Slots, app progress) (voted bool) {
 		return false
 	}
 	v.timer.Heard(now, s.Committee.Members[e.Self()].Key)
-	if !s.due && app.level {
+	if !s.due && app.level && now >= s.opensAt {
 		s.due = true
 		s.dueAt = now
+		if v.draft != nil && v.stamper.outdated(v.draft.stamped, s, app.next, v.timer) {
+			v.draft = nil
+		}
 	}
 	switch ours := s.Proposer == e.Self(); {
 	case s.voted:
-		v.proposeAhead(e)
+		v.proposeAhead(e, app)
 		return false
 	case s.due && ours:
 		v.propose(e, app)
 		s.choose(now, e, v.timer)
 	case s.due:
-		s.listen(e, app.next, v.timer)
+		s.listen(e, func(p *proposal) rules.Verdict { return v.judge(p, app) }, v.timer)
 		s.choose(now, e, v.timer)
 	case ours && app.lagging:
 		// Or each of our turns would make the others wait until we have caught up.
 		s.voteEmpty(e, rules.Pass)
-	case app.beyond && now-s.enteredAt >= v.timer.Length():
+	case app.beyond && now-s.opensAt >= v.timer.Length():
 		// We cannot judge a block, but the others may need our vote to learn the outcome.
 		s.voteEmpty(e, rules.Skip)
 	case v.draft != nil:
@@ -106,9 +125,17 @@ func (v *voter) advance(e Slots, app progress) (voted bool) {
 	return s.voted
 }
 
+// judge says whether another's proposal is right for the slot, in all that is not the application's to say.
+func (v *voter) judge(p *proposal, app progress) rules.Verdict {
+	if p.block == nil || !v.slot.Fits(&p.block.Header, app.next) {
+		return rules.Bad
+	}
+	return v.stamper.judge(p, v.slot, app.parent, v.timer)
+}
+
 func (v *voter) propose(e Slots, app progress) {
 	s := v.slot
-	d := v.aim(s.Position, app.parent)
+	d := v.aim(s.Position, app.next, app.parent)
 	if !d.built && !d.failed && v.shell.now-s.dueAt >= v.timer.BuildTime() {
 		v.overdue = d.build()
 		d.failed = true
@@ -123,9 +150,10 @@ func (v *voter) propose(e Slots, app progress) {
 }
 
 // aim starts a draft, unless there is one for this slot and parent already.
-func (v *voter) aim(at *rules.Position, parent *rules.Block) *draft {
+// Recent is the head's block, and then the parent if that is a later one.
+func (v *voter) aim(at *rules.Position, next []rules.Member, recent ...*rules.Block) *draft {
 	if !v.draft.isFor(at) {
-		v.draft = &draft{at: at, parent: parent}
+		v.draft = &draft{at: at, parent: recent[len(recent)-1], stamped: v.stamper.stamp(at, next, recent...)}
 	}
 	return v.draft
 }
@@ -144,7 +172,7 @@ func (v *voter) send(e Slots, next []rules.Member) *proposal {
 // proposeAhead builds on the block that we have voted for, if the next turn is
 // ours. While slots take two delays it waits for the first of them, as a block
 // that is built sooner would only wait at the other end.
-func (v *voter) proposeAhead(e Slots) {
+func (v *voter) proposeAhead(e Slots, app progress) {
 	s := v.slot
 	parent := s.accepted()
 	if !v.pipelined || parent == nil || parent.Closes() {
@@ -157,7 +185,7 @@ func (v *voter) proposeAhead(e Slots) {
 		v.ahead = rules.At(s.Added(&parent.Header), s.Committee, nil)
 	}
 	if v.ahead.Proposer == e.Self() && (v.oneDelay || e.Confirmed(s.Slots)) {
-		v.aim(v.ahead, parent)
+		v.aim(v.ahead, nil, app.parent, parent)
 		v.send(e, nil)
 	}
 }
@@ -184,6 +212,7 @@ func (v *voter) held(digest wire.Digest) []byte {
 func (v *voter) conclude(e Slots, outcome protocol.Value, chosen *proposal) {
 	s := v.slot
 	v.timer.Ended(s.Position, chosen != nil)
+	v.stamper.ended(outcome, s.ownProposal(e))
 	if chosen != nil {
 		v.chosen = chosen
 		v.oneDelay = protocol.Overwhelms(s.support(e, outcome), s.Committee.Total(), s.Committee.MaxFaulty)

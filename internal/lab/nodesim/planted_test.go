@@ -80,13 +80,13 @@ var plantedFaults = map[string][]edit{
 
 var plantedChainFaults = map[string][]edit{
 	"a slot that is not due is voted in": {
-		{"chain/voter.go", "if !s.due && app.level {", "if !s.due {"},
+		{"chain/voter.go", "if !s.due && app.level &&", "if !s.due &&"},
 	},
 	"the parent is ignored": {
 		{"../../protocol/chain/position.go", "return h.Hash() == right.Hash()", "right.Parent = h.Parent; return h.Hash() == right.Hash()"},
 	},
 	"the next committee is the proposer's to name": {
-		{"chain/slot.go", "s.Fits(&p.block.Header, next)", "s.Fits(&p.block.Header, p.block.Next)"},
+		{"chain/voter.go", "Fits(&p.block.Header, app.next)", "Fits(&p.block.Header, p.block.Next)"},
 	},
 	"a peer's word is taken for the bench": {
 		{"../../protocol/chain/position.go", "for _, s := range c.Seats {", "for _, s := range c.Seats[:0] {"},

@@ -2,12 +2,15 @@
 // [Archive] reads them back, for the application, for proofs and for peers.
 //
 //	'k' 'c' height  the latest certificate whose head is at that height
+//	'k' 'e' …       an offence that waits for a block: see package evidence
+//	'k' 'f'         the first committee, in version 2
 //	'k' 'h' height  a block's header
 //	'k' 'm' epoch   a committee that the node still takes part in
 //	'k' 'o' epoch   the hand-over: the epoch's last header and its certificate
-//	'k' 'p' height  a block's payload, unless it is empty
+//	'k' 'p' height  a block's body, unless it is empty
 //	'k' 's'         the state: the head, and the lowest height that is kept
 //	'k' 't'         the latest certificate of all, with its header if it is a hand-over
+//	'k' 'v' height  followed by a member's key: the height of the block that carries its offence there
 //	'k' 'z' height  the bytes of the payloads up to there, since the entry before; only with retention in bytes
 package archive
 
@@ -90,7 +93,7 @@ func (a Archive) Block(height uint64) (*chain.Block, error) {
 	if _, err := a.reached(height); err != nil {
 		return nil, err
 	}
-	return a.block(height)
+	return a.block(height, nil)
 }
 
 // reached returns the state, if the chain has come as far as a height.
@@ -129,23 +132,37 @@ func (a Archive) headers(first, last uint64) ([]chain.Header, error) {
 
 // Blocks returns the saved blocks from first to last, until they have so many bytes or one cannot be read.
 func (a Archive) Blocks(first, last uint64, budget int) (blocks []*chain.Block, err error) {
+	var committee *chain.Committee
 	for height := first; height <= last && budget > 0; height++ {
-		b, err := a.block(height)
+		b, err := a.block(height, committee)
 		if err != nil {
 			return blocks, err
 		}
+		committee = b.Committee
 		blocks = append(blocks, b)
 		budget -= len(b.Payload)
+		for i := range b.Evidence {
+			budget -= wire.EvidenceSize(b.Evidence[i].Envelopes)
+		}
 	}
 	return blocks, nil
 }
 
-func (a Archive) block(height uint64) (*chain.Block, error) {
+// block gives a stamped block its committee, which is the likely one if that is of its epoch.
+func (a Archive) block(height uint64, likely *chain.Committee) (*chain.Block, error) {
 	h, body, err := a.body(height)
 	if err != nil {
 		return nil, err
 	}
-	return wire.JoinBody(h, body)
+	b, err := wire.JoinBody(h, body)
+	if err != nil || !b.Stamped() {
+		return b, err
+	}
+	b.Committee = likely
+	if likely == nil || likely.Epoch != b.Epoch {
+		b.Committee, err = a.Committee(b.Epoch)
+	}
+	return b, err
 }
 
 func (a Archive) body(height uint64) (*chain.Header, []byte, error) {

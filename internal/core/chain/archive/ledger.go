@@ -101,6 +101,7 @@ func (l *Ledger) Stored() bool { return l.stored }
 // Put stores a block that is final. It counts only once the head has reached it.
 func (l *Ledger) Put(b *chain.Block) {
 	l.put(key(headerTable, b.Height), wire.EncodeHeader(&b.Header))
+	l.putOffences(b)
 	l.Total += uint64(l.putBody(b)) + blockOverhead
 }
 
@@ -156,6 +157,7 @@ func (l *Ledger) Certify(s *wire.Stretch) {
 func (l *Ledger) moveTo(p *chain.Position) {
 	if !l.stored {
 		l.put(key(committeeTable, l.First), wire.EncodeCommittee(l.Head.Committee))
+		l.putFirstCommittee()
 	}
 	if p.Epoch != l.Head.Epoch {
 		l.put(key(committeeTable, p.Epoch), wire.EncodeCommittee(p.Committee))
@@ -183,12 +185,20 @@ func (l *Ledger) Leave(epoch uint64) {
 
 // Prune deletes the blocks below a height. Hand-overs are kept for ever.
 func (l *Ledger) Prune(floor uint64) {
-	for _, table := range []byte{certificateTable, headerTable, payloadTable} {
+	for _, table := range []byte{certificateTable, headerTable, payloadTable, offenceTable} {
 		l.writes = append(l.writes, wire.Write{Key: key(table, l.Floor), End: key(table, floor)})
 	}
 	l.Floor = floor
 	l.changed = true
 	l.writes = append(l.writes, l.forgetSegments()...)
+}
+
+// Write adds changes of others to the next commit.
+func (l *Ledger) Write(writes ...wire.Write) {
+	if len(writes) > 0 {
+		l.writes = append(l.writes, writes...)
+		l.changed = true
+	}
 }
 
 func (l *Ledger) put(key, value []byte) {
