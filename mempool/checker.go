@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/mempool/internal/core"
 )
 
@@ -68,8 +69,13 @@ func (c *checker) next(ctx context.Context, name func() (core.Check, bool)) bool
 	if ctx.Err() != nil {
 		return false
 	}
+	var outlook ccpeer.Outlook
+	if refusal != nil && job.Own {
+		outlook, _ = p.node.Outlook(0)
+	}
 	p.mu.Lock()
 	defer p.unlock()
+	p.core.Decided(outlook.Height)
 	p.core.Checked(job, rank.Priority, refusal)
 	return true
 }

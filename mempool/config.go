@@ -15,7 +15,7 @@ type Config struct {
 	// MaxTxSize is the most bytes in a transaction; 0 means [MaxTxSize], or what fits into BlockSize and MaxBytes.
 	MaxTxSize int
 	// MaxTxs and MaxBytes bound the pending transactions that were submitted here; 0 means
-	// 20,000 and 64 MiB. Those of peers have another MaxBytes, shared evenly among the peers.
+	// 20,000 and 64 MiB. Those of peers have another MaxBytes, or 4 MiB if that is more.
 	MaxTxs, MaxBytes int
 	// BlockSize is the most bytes that Build returns; 0 means [ccpeer.MaxBlockSize].
 	BlockSize int
@@ -38,8 +38,13 @@ type Config struct {
 // priority goes into a block first, and displaces the lowest from a full pool.
 type Rank = core.Rank
 
-// framing is the most that a payload adds to a single transaction.
-const framing = 4
+const (
+	// framing is the most that a payload adds to a single transaction.
+	framing = 4
+	// minPeerBytes holds the largest run that a peer may send, with its bookkeeping.
+	minPeerBytes = 4 << 20
+	maxTTL       = 365 * 24 * time.Hour
+)
 
 func (c Config) limits() (core.Limits, error) {
 	l := core.Limits{
@@ -49,6 +54,7 @@ func (c Config) limits() (core.Limits, error) {
 		PeerRate:  cmp.Or(c.PeerRate, 4<<20),
 		TTL:       cmp.Or(c.TTL, 2*time.Minute),
 	}
+	l.PeerBytes = max(l.MaxBytes, minPeerBytes)
 	largest := min(MaxTxSize, l.BlockSize-framing, l.MaxBytes)
 	l.MaxTxSize = cmp.Or(c.MaxTxSize, largest)
 	switch {
@@ -63,5 +69,3 @@ func (c Config) limits() (core.Limits, error) {
 	}
 	return l, nil
 }
-
-const maxTTL = 365 * 24 * time.Hour

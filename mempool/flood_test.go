@@ -28,12 +28,12 @@ func (c *cluster) rawStream(from, to int) network.Stream {
 
 func TestAFloodFromOnePeerStarvesNobody(t *testing.T) {
 	const flooder, honest = 4, 5
-	c := newCluster(t, chaintest.Config{Followers: 2}, mempool.Config{PeerRate: 256 << 10, MaxBytes: 128 << 10, BlockSize: 8 << 10}).start()
+	c := newCluster(t, chaintest.Config{Followers: 2}, mempool.Config{PeerRate: 256 << 10, BlockSize: 8 << 10}).start()
 	var flooding sync.WaitGroup
 	defer flooding.Wait()
 	for to := range 4 {
 		s := c.rawStream(flooder, to)
-		defer s.Reset()
+		defer func() { _ = s.Reset() }()
 		flooding.Go(func() {
 			for label := uint32(0); ; label++ {
 				run := core.Run{Path: []uint32{label}, TTL: time.Hour, Txs: [][]byte{fmt.Appendf(nil, "flood %d %1000d", to, label)}}
@@ -50,9 +50,6 @@ func TestAFloodFromOnePeerStarvesNobody(t *testing.T) {
 		txs := numbered(fmt.Sprint("from", node), 30, 100)
 		c.submit(node, txs...)
 		c.expectOnceInOrder(node, txs...)
-	}
-	if s := c.apps[0].Status(); s.Held > 128 {
-		t.Errorf("a validator holds more than its limit: %+v", s)
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 type Check struct {
 	Tx    []byte
 	Again bool
+	// Own says that the transaction was submitted here. Call Decided before giving its refusal.
+	Own bool
 
 	entry *entry
 	lane  *lane
@@ -48,7 +50,7 @@ func (p *Pool) NextCheckOf(sender string) (Check, bool) {
 func (p *Pool) nextIn(l *lane) (Check, bool) {
 	for ; l.cursor < len(l.entries) && !l.endsAt(l.entries[l.cursor]); l.cursor++ {
 		if e := l.entries[l.cursor]; e.fate == pending && e.round < p.round {
-			return Check{e.tx, e.round > 0, e, l, p.round}, true
+			return Check{e.tx, e.round > 0, e.own, e, l, p.round}, true
 		}
 	}
 	return Check{}, false
@@ -77,10 +79,7 @@ func (p *Pool) Checked(c Check, priority int64, refusal error) {
 			e.priority = priority
 		}
 	default:
-		if e.own {
-			p.Counters.Invalidated++
-		}
-		p.drop(e, fmt.Errorf("%w when it was checked again: %w", ErrRefused, refusal))
+		p.drop(e, fmt.Errorf("%w when it was checked again: %w", ErrRefused, refusal), &p.Counters.Invalidated)
 		if from := c.lane.from; from != nil && !c.Again {
 			from.owed += refusalCost
 			p.complain(from, refused)

@@ -80,6 +80,8 @@ func (l *lane) tail() *entry { return l.entries[len(l.entries)-1] }
 const (
 	entryCost = 256
 	labelCost = 512
+	// Every block costs some work for each run, so no run counts as less than this part of the room.
+	maxRuns = 8192
 )
 
 // tidy takes the entries that have ended out of a lane, and removes the lane if none is left.
@@ -111,7 +113,7 @@ func (p *Pool) tidy(l *lane) {
 	case l.isOwn():
 		p.own.reorder(l)
 	default:
-		p.lanes.put(l, cost)
+		p.lanes.put(l, max(cost, p.limits.PeerBytes/maxRuns))
 	}
 }
 
@@ -155,14 +157,5 @@ func (p *Pool) end(e *entry, how fate) {
 	if e.own {
 		p.own.txs--
 		p.own.bytes -= len(e.tx)
-	}
-}
-
-// drop ends a pending entry, and keeps the reason if somebody here may ask for it.
-func (p *Pool) drop(e *entry, why error) {
-	p.end(e, dropped)
-	if e.own {
-		p.own.failures.add(e.id, why)
-		p.news.Ended = append(p.news.Ended, e.id)
 	}
 }

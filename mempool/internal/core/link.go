@@ -9,7 +9,7 @@ import (
 // dear that clients could block a sentry's link with transactions that conflict.
 const (
 	itemCost    = 128
-	helloCost   = 64 << 10
+	helloCost   = 8 << 10
 	refusalCost = 1 << 10
 
 	burst             = time.Second
@@ -226,7 +226,7 @@ func (p *Pool) take(now time.Duration, from *Link, run Run) {
 	}
 	p.tidy(l)
 	p.queue(l)
-	for p.lanes.size > p.limits.MaxBytes {
+	for p.lanes.size > p.limits.PeerBytes {
 		victim := p.lanes.heaviest()
 		p.Counters.Evicted++
 		p.complain(victim.from, noRoom)

@@ -123,7 +123,7 @@ func TestOverloadLowersNoRateAndFloodsNoLink(t *testing.T) {
 func TestAFloodThroughTheSameSentryStarvesNobody(t *testing.T) {
 	for _, prefix := range []string{"valid", "junk"} {
 		limits := testLimits
-		limits.MaxBytes = 1 << 20
+		limits.PeerBytes = 1 << 20
 		w := newWorld(1, 4, 3, limits)
 		w.mesh(0, 4)
 		sentry, flooder, honest := 4, w.nodes[5], w.nodes[6]
@@ -151,7 +151,7 @@ func TestAFloodThroughTheSameSentryStarvesNobody(t *testing.T) {
 				t.Fatalf("beside a flood of %s, a transaction took more than a second", prefix)
 			}
 		}
-		if s := w.nodes[sentry]; s.lanes.size > limits.MaxBytes || s.Counters.BytesReceived > uint64(10*limits.PeerRate) || s.Counters.Throttled == 0 {
+		if s := w.nodes[sentry]; s.lanes.size > limits.PeerBytes || s.Counters.BytesReceived > uint64(10*limits.PeerRate) || s.Counters.Throttled == 0 {
 			t.Errorf("the sentry holds %d bytes, and counts %+v", s.lanes.size, s.Counters)
 		}
 		if got := w.nodes[0].Counters.BytesReceived; prefix == "junk" && got > 20_000 {

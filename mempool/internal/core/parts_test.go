@@ -153,6 +153,38 @@ func TestAFullPoolMakesRoomOnlyForTheMoreDeserving(t *testing.T) {
 	}
 }
 
+func TestARefusalWaitsForTheBlockThatMayHaveCausedIt(t *testing.T) {
+	p := readyPool(testLimits)
+	_ = errors.Join(give(p, "junk won", Rank{}), give(p, "junk lost", Rank{}))
+	p.Commit(Record{Height: 1}, Member{})
+	p.Decided(2)
+	checkAll(p) // the application has applied block 2, and refuses both
+	if _, isPending, err := p.Lookup(idOf("junk won")); !isPending {
+		t.Fatalf("a transaction that is being committed gave %v", err)
+	}
+	p.Commit(Record{Height: 2, IDs: []ID{idOf("junk won")}}, Member{})
+	height, _, _ := p.Lookup(idOf("junk won"))
+	_, _, err := p.Lookup(idOf("junk lost"))
+	if height != 2 || !errors.Is(err, ErrRefused) || p.Counters.Committed != 1 || p.Counters.Invalidated != 1 {
+		t.Errorf("one is at height %d, the other gave %v, and the pool counts %+v", height, err, p.Counters)
+	}
+}
+
+func TestAPeerCannotMakeBlocksCostlyWithManySmallRuns(t *testing.T) {
+	limits := testLimits
+	limits.PeerBytes = 64 << 20
+	p := readyPool(limits)
+	flooder, modest := p.Connect(0, "flooder"), p.Connect(0, "modest")
+	hand(p, modest, Run{Path: []uint32{1}}, "kept")
+	for label := range uint32(maxRuns + 100) {
+		hand(p, flooder, Run{Path: []uint32{label}, Since: 99}, "parked")
+	}
+	if runs := len(p.lanes.appendLanes(nil)); runs > maxRuns {
+		t.Errorf("the pool keeps %d runs", runs)
+	}
+	expectProposal(t, p, "kept")
+}
+
 func FuzzPayload(f *testing.F) {
 	f.Add(Payload([][]byte{[]byte("one"), make([]byte, 300)}))
 	f.Add([]byte{payloadVersion, 0x81, 0x00, 'x'})
@@ -177,7 +209,7 @@ func FuzzMessages(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, a, b, c []byte) {
 		limits := testLimits
-		limits.MaxBytes = 8192
+		limits.PeerBytes = 8192
 		p := readyPool(limits)
 		links := []*Link{p.Connect(0, "one"), p.Connect(0, "other")}
 		for _, l := range links {

@@ -15,6 +15,7 @@ type Limits struct {
 	MaxTxSize int
 	MaxTxs    int
 	MaxBytes  int
+	PeerBytes int // the room for peers' runs
 	BlockSize int
 	PeerRate  int
 	TTL       time.Duration
@@ -47,6 +48,7 @@ type Pool struct {
 	history  *history // nil until the pool knows where the chain is
 	ready    bool     // the history is as long as it can be made
 	skipped  uint64   // the first height that a jump passed over, or 0
+	head     uint64   // the latest block that the chain is known to have decided
 	round    uint64   // rises with each block
 	arrivals uint64
 
@@ -150,6 +152,7 @@ func (p *Pool) settle(r Record) {
 // newRound has everything checked again.
 func (p *Pool) newRound() {
 	p.round++
+	p.tellFailures()
 	for _, l := range p.lanes.appendLanes(nil) {
 		p.tidy(l)
 		if l.vetted { // or a long run would never get through its first check
@@ -167,7 +170,7 @@ func (p *Pool) Lookup(id ID) (height uint64, isPending bool, err error) {
 	if height := p.heightOf(id); height > 0 {
 		return height, false, nil
 	}
-	if e := p.entries[id]; e != nil && e.own {
+	if e := p.entries[id]; (e != nil && e.own) || p.own.failures.doubtful[id] {
 		return 0, true, nil
 	}
 	return 0, false, p.own.failures.get(id)
@@ -185,6 +188,7 @@ const sweepInterval = 100 * time.Millisecond
 // Step does what has become due. The view is nil while no chain runs.
 func (p *Pool) Step(now time.Duration, view *View) {
 	if view != nil {
+		p.Decided(view.Height)
 		p.courier.observe(now, view)
 		p.routes.setCommittee(view.Committee)
 	}
@@ -220,8 +224,7 @@ func (p *Pool) sweep(now time.Duration) {
 }
 
 func (p *Pool) expire(e *entry, why string) {
-	p.Counters.Expired++
-	p.drop(e, fmt.Errorf("%w: %s; submit it again", ErrExpired, why))
+	p.drop(e, fmt.Errorf("%w: %s; submit it again", ErrExpired, why), &p.Counters.Expired)
 }
 
 // Usage is what a pool holds.

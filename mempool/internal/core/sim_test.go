@@ -15,7 +15,7 @@ const (
 	buildTime = 200 * time.Millisecond
 )
 
-var testLimits = Limits{MaxTxSize: 4096, MaxTxs: 2000, MaxBytes: 4 << 20, BlockSize: 64 << 10, PeerRate: 4 << 20, TTL: time.Minute}
+var testLimits = Limits{MaxTxSize: 4096, MaxTxs: 2000, MaxBytes: 4 << 20, PeerBytes: 4 << 20, BlockSize: 64 << 10, PeerRate: 4 << 20, TTL: time.Minute}
 
 // world runs pools in virtual time, over links with delays, beside a model of a chain.
 type world struct {

@@ -29,7 +29,9 @@ type submitted struct {
 	failures   failures
 }
 
-func newSubmitted() submitted { return submitted{bySender: map[string]*lane{}} }
+func newSubmitted() submitted {
+	return submitted{bySender: map[string]*lane{}, failures: failures{doubtful: map[ID]bool{}}}
+}
 
 // Admits says why a transaction of this size and rank would find no place, so
 // that an overloaded node need not check it.
@@ -104,8 +106,7 @@ var errDisplaced = fmt.Errorf("%w: a transaction of higher priority, or of a sen
 func (p *Pool) displace(l *lane) {
 	e := l.tail()
 	if e.fate == pending {
-		p.Counters.Displaced++
-		p.drop(e, errDisplaced)
+		p.drop(e, errDisplaced, &p.Counters.Displaced)
 	}
 	if len(l.entries) == 1 {
 		p.remove(l)
@@ -199,24 +200,4 @@ func (v *victims) Pop() any {
 	(*v)[last] = nil
 	*v = (*v)[:last]
 	return nil
-}
-
-// failures keeps why transactions were dropped: the latest maxFailures at least, and twice that at most.
-type failures struct{ newer, older map[ID]error }
-
-const maxFailures = 1 << 16
-
-func (f *failures) add(id ID, why error) {
-	if f.newer == nil || len(f.newer) == maxFailures {
-		f.older = f.newer
-		f.newer = map[ID]error{}
-	}
-	f.newer[id] = why
-}
-
-func (f *failures) get(id ID) error {
-	if why := f.newer[id]; why != nil {
-		return why
-	}
-	return f.older[id]
 }
