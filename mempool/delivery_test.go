@@ -3,6 +3,7 @@ package mempool_test
 import (
 	"context"
 	"fmt"
+	"os"
 	"testing"
 	"time"
 
@@ -106,6 +107,12 @@ func TestTransactionsFindANewCommittee(t *testing.T) {
 		c.await(follower, tx)
 	}
 	c.expectOnceInOrder(4, txs...)
+
+	// The follower begins again as from a snapshot, and reads back across the hand-over.
+	c.Nodes[follower].Stop()
+	must(t, os.RemoveAll(c.Nodes[follower].Dir))
+	c.restart(follower)
+	c.expectOnceInOrder(follower, txs...)
 	if epoch, s := c.Nodes[follower].ChainStatus().Epoch, c.apps[follower].Status(); epoch != 1 || s.RepeatsFrom != 1000 {
 		t.Errorf("the chain is in epoch %d, and the pool says %+v", epoch, s)
 	}

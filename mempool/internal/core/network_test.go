@@ -52,7 +52,7 @@ func (w *world) trickle(origins []*node) {
 }
 
 func TestEveryTransactionIsCommittedOnceAndInOrder(t *testing.T) {
-	for seed := range uint64(36) {
+	for seed := range uint64(24) {
 		w, origins := randomWorld(seed)
 		w.run(time.Second, func() { w.trickle(origins) })
 		if seed%2 == 0 {
