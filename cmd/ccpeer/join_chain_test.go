@@ -98,7 +98,7 @@ type observer struct {
 func observe(t *testing.T, args ...string) *observer {
 	t.Helper()
 	args = append([]string{"join", "--json", "--api", "127.0.0.1:0"}, args...)
-	o := &observer{process: launchWith(t, withEnv("CCPEER_API_TOKEN="+chainToken), args...)}
+	o := &observer{process: launchWith(t, withEnv("CCPEER_API_TOKEN="+chainToken, "TMPDIR="+t.TempDir()), args...)}
 	o.says("}\n")
 	if err := json.NewDecoder(strings.NewReader(o.stdout.String())).Decode(&o.Banner); err != nil {
 		t.Fatal(err)
@@ -229,6 +229,10 @@ func TestAnObserverOfAPrunedChainBeginsLateButLeavesNoGap(t *testing.T) {
 	resuming.says("no longer follows the chain")
 	resuming.ask("status").exits(1, "--after HEIGHT")
 	resuming.get("/readyz", 503, "the chain has stopped")
+
+	// Followers sign nothing, so their word that blocks are gone never stops a chain.
+	e.Stop()
+	observe(t, "--bootstrap", fresh.Addrs[0]).prints(9, 10)
 }
 
 func TestAnEmbedderThatServesNoFileIsFollowedFromACopy(t *testing.T) {

@@ -113,7 +113,7 @@ func TestTheLogHaltsAtAHeightAndGoesOnAfterARestart(t *testing.T) {
 	launch(t, "tx", "--home", home, "--timeout", "1s", "three").exits(1, "stopped waiting")
 	launch(t, "status", "--home", home).exits(0, "has halted after block 1001")
 	peer.proves("the state at height 1001 has the root " + holds(t, peer.client, "one", "two"))
-	launch(t, "join", "--bootstrap", peer.Addrs[0]).says("height 1000 by node0")
+	observe(t, "--bootstrap", peer.Addrs[0]).prints(1000, 1001)
 	peer.end(syscall.SIGTERM)
 	if receipt := joinAs(t, home).tx("three"); receipt.Height != 1002 {
 		t.Errorf("it goes on at height %d", receipt.Height)
