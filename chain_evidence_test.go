@@ -2,6 +2,7 @@ package ccpeer_test
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"sync/atomic"
@@ -37,7 +38,7 @@ func (c *testChain) awaitEvidence(from uint64) ccpeer.Block {
 	return b
 }
 
-// The pool of a node that has seen no block of the new epoch is all that holds the evidence, and every node restarts.
+// The offence is in its epoch's last slot or so, and all nodes restart before and after a block carries it.
 func TestEvidenceOutlivesItsEpochAndRestartsAndComesOnce(t *testing.T) {
 	t.Parallel()
 	c := newTestChain(t, chaintest.Config{ChainVersion: 2, Followers: 1})
@@ -50,9 +51,6 @@ func TestEvidenceOutlivesItsEpochAndRestartsAndComesOnce(t *testing.T) {
 			members[0].Weight += height % 2 // Every block ends an epoch.
 		}
 		return members, nil
-	}
-	for _, app := range c.apps {
-		app.build = func(ctx context.Context, parent ccpeer.Block) ([]byte, error) { return valueOf(parent.Height), nil }
 	}
 	c.start(0, 1, 2, 3)
 	c.grow(5)
@@ -86,6 +84,32 @@ func TestEvidenceOutlivesItsEpochAndRestartsAndComesOnce(t *testing.T) {
 	if offences[carrier.Evidence[0].Height] != 1 || len(offences) != 1 {
 		t.Errorf("the offences by height are %v", offences)
 	}
+}
+
+// Node 2 keeps too few blocks to judge the evidence, and with node 3 gone its vote is needed.
+func TestAValidatorThatCannotJudgeEvidenceFollowsThoseWhoCan(t *testing.T) {
+	t.Parallel()
+	c := newTestChain(t, chaintest.Config{ChainVersion: 2, Interval: 20 * time.Millisecond})
+	var floor atomic.Uint64
+	var followed atomic.Bool
+	for node, options := range [][]ccpeer.Option{nil, nil, {ccpeer.WithRetention(4)}, nil} {
+		c.apps[node].verify = func(_ context.Context, b ccpeer.Block) error {
+			if len(b.Evidence) > 0 && b.Evidence[0].Height >= floor.Load() {
+				return errors.New("not until node 2 has pruned the offence")
+			}
+			followed.CompareAndSwap(false, node == 2 && len(b.Evidence) > 0)
+			return nil
+		}
+		c.Nodes[node].Start(c.apps[node], 0, options...)
+	}
+	c.grow(2)
+	c.Nodes[3].DoubleSign()
+	c.limit.Store(math.MaxUint64)
+	c.Await("node 2 verifies a block with the evidence", func() bool {
+		floor.Store(c.Nodes[2].ChainStatus().Floor)
+		return followed.Load()
+	})
+	c.AwaitHeight(c.awaitEvidence(1).Height + 3)
 }
 
 // twoFaced runs node 3 on a host that can alter what it sends to each peer.
@@ -125,7 +149,8 @@ func TestTwoVotesThatWentToDifferentMembersReachABlock(t *testing.T) {
 		if err != nil || e.Sender != 3 || to != victim || i < 0 {
 			return [][]byte{data}
 		}
-		if liedIn.CompareAndSwap(0, e.Votes[i].Ref.Seq); liedIn.Load() != e.Votes[i].Ref.Seq {
+		liedIn.CompareAndSwap(0, e.Votes[i].Ref.Seq)
+		if liedIn.Load() != e.Votes[i].Ref.Seq {
 			return [][]byte{data}
 		}
 		e.Votes[i].Kinds = wire.KindsOf(protocol.Offer)

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"crypto/ed25519"
 	"errors"
 	"time"
 
@@ -56,22 +57,35 @@ func (s *stamper) enter(e Slots, head *rules.Position) {
 	s.accuser.detector.Reach(head.Slots)
 }
 
-// hear takes another member's envelope. A second vote may well come under a number that has been used.
+// hear takes another member's envelope. A follower notes only who takes part, in case it is about to join.
 func (s *stamper) hear(from *committee.Committee, v *wire.Verified, fresh bool) {
-	if s == nil || (!s.member && from.Self < 0) {
+	if s == nil {
 		return
 	}
-	s.accuser.hear(from, v)
-	if !fresh {
+	key := from.Keys[v.Sender]
+	if fresh {
+		s.attend(key, &v.Envelope)
+	}
+	if !s.member && from.Self < 0 {
 		return
 	}
-	now, key := s.shell.now, from.Keys[v.Sender]
-	if slot, ok := latestSlot(&v.Envelope); ok {
+	s.accuser.hear(from, v) // A second vote may well come under a number that has been used.
+	if fresh {
+		s.readRemarks(key, v.Remarks)
+	}
+}
+
+func (s *stamper) attend(key ed25519.PublicKey, e *wire.Envelope) {
+	if slot, ok := latestSlot(e); ok {
 		s.attendance.TookPart(key, slot)
 	} else {
 		s.attendance.Heard(key)
 	}
-	for _, encoded := range v.Remarks {
+}
+
+func (s *stamper) readRemarks(key ed25519.PublicKey, remarks [][]byte) {
+	now := s.shell.now
+	for _, encoded := range remarks {
 		if remark, err := wire.DecodeRemark(encoded); err == nil {
 			s.clocks.Heard(now, key, remark.Clock, s.shell.wall(now))
 			s.accuser.detector.Remarked(now, key, &remark)
@@ -83,7 +97,8 @@ func (s *stamper) hear(from *committee.Committee, v *wire.Verified, fresh bool) 
 func latestSlot(e *wire.Envelope) (slot uint64, ok bool) {
 	note := func(ref wire.Ref) {
 		if ref == wire.Slot(ref.Seq) {
-			slot, ok = max(slot, ref.Seq), true
+			slot = max(slot, ref.Seq)
+			ok = true
 		}
 	}
 	for i := range e.Votes {

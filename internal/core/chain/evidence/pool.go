@@ -119,7 +119,7 @@ func (p *Pool) Pick(now time.Duration, j Judge, carrier *chain.Header) (picked [
 		m := o.Misconduct
 		size := wire.EvidenceSize(m.Envelopes)
 		resting := now < o.retry.until || now < p.restUntil[string(m.Member.Key)]
-		if resting || size > room || len(picked) == wire.MaxMisconduct {
+		if resting || m.Slot > carrier.Slot || size > room || len(picked) == wire.MaxMisconduct {
 			continue
 		}
 		if j.place(&m, carrier) == nil && !includes(picked, &m) {
