@@ -44,6 +44,7 @@ type record struct {
 	heardAt time.Duration // or when we began to listen for it
 	late    bool          // since the timer last changed, it has run out of time
 	quick   bool          // or has needed less than a quarter
+	needs   time.Duration // what its latest block would have taken at the pace of its parts, or 0
 	barren  bool          // since the latest block, it has had a slot
 }
 
@@ -75,6 +76,11 @@ func (t *Timer) Heard(now time.Duration, key ed25519.PublicKey) {
 	if r := t.members[idOf(key)]; r != nil {
 		r.heardAt = now
 	}
+}
+
+// Arriving notes that so many parts of the proposer's block have come, while a slot has been due for so long.
+func (t *Timer) Arriving(p *Position, waited time.Duration, have, parts int) {
+	t.of(p, p.Proposer).needs = waited * time.Duration(parts) / time.Duration(max(have, 1))
 }
 
 // Silent reports whether nothing has come from a member for two timers' length.
@@ -128,11 +134,23 @@ func (t *Timer) pause(p *Position) time.Duration {
 	return 0
 }
 
-// ranOut doubles the timer once it has been too short for a correct proposer.
+// ranOut doubles the timer once it has been too short for a correct proposer, and
+// again for as long as a correct proposer's parts show that it would still be.
 func (t *Timer) ranOut(p *Position) {
 	t.of(p, p.Proposer).late = true
-	if p.Committee.Weigh(func(member int) bool { return t.of(p, member).late }) > p.Committee.MaxFaulty {
-		t.change(p, min(2*t.length, MaxTimerGrowth*t.setting))
+	tooShort := func(length time.Duration) bool {
+		late := func(member int) bool {
+			r := t.of(p, member)
+			return r.late && (length == t.length || r.needs > length*3/4)
+		}
+		return length < MaxTimerGrowth*t.setting && p.Committee.Weigh(late) > p.Committee.MaxFaulty
+	}
+	length := t.length
+	for tooShort(length) {
+		length *= 2
+	}
+	if length > t.length {
+		t.change(p, length)
 	}
 }
 
@@ -154,8 +172,10 @@ func (t *Timer) inTime(begunAt time.Duration, p *Position, took time.Duration) {
 func (t *Timer) change(p *Position, length time.Duration) {
 	t.length = length
 	for member := range p.Seats {
-		t.of(p, member).late = false
-		t.of(p, member).quick = false
+		r := t.of(p, member)
+		r.late = false
+		r.quick = false
+		r.needs = 0
 	}
 }
 

@@ -170,3 +170,18 @@ func TestTheTimerGrowsWhenEveryoneSeemsSilent(t *testing.T) {
 		t.Errorf("the timer is %v, though votes take 40 s", w.Length())
 	}
 }
+
+func TestTheTimerGrowsAtOnceToWhatACorrectProposersPartsNeed(t *testing.T) {
+	for parts, want := range map[int]time.Duration{5: 8 * time.Second, 1: 2 * time.Second} {
+		w := newWatch()
+		for proposer, parts := range []int{1000, parts} { // The first may be faulty.
+			p := *w.at
+			p.Proposer = proposer
+			w.Arriving(&p, time.Second, 1, parts)
+			w.late(proposer)
+		}
+		if w.Length() != want {
+			t.Errorf("with one part of %d in a second, the timer is %v", parts, w.Length())
+		}
+	}
+}

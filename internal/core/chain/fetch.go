@@ -243,6 +243,6 @@ func (f *fetch) arriving(e Slots, timer *rules.Timer) bool {
 	if now-s.enteredAt >= maxArrival*timer.Length() || (f.wanted && f.vouched && now >= f.deadline+2*e.Patience()) {
 		return false
 	}
-	lately := func(c *blockCopy) bool { return c.slot == s.Slots && !c.whole() && now-c.movedAt < timer.Length() }
-	return slices.ContainsFunc(s.proposals.sender(s.Proposer).copies, lately)
+	c := s.proposals.sender(s.Proposer).arriving(s.Slots)
+	return c != nil && now-c.movedAt < timer.Length()
 }

@@ -16,6 +16,8 @@ const (
 	// maxCopies is how many blocks one member may have pending, and copyOverhead what each costs beside its bytes.
 	maxCopies    = 64
 	copyOverhead = 1 << 10
+	// maxParts is how many parts of one envelope are looked at. A correct member sends one or two.
+	maxParts = 16
 	// keptSizes is for how many slots a member's word on a block's size is kept.
 	keptSizes = 4
 )
@@ -149,6 +151,16 @@ func (s *sender) find(slot uint64, digest wire.Digest) *blockCopy {
 func (s *sender) latest(slot uint64) *blockCopy {
 	for _, c := range slices.Backward(s.copies) {
 		if c.slot == slot && c.whole() {
+			return c
+		}
+	}
+	return nil
+}
+
+// arriving returns the last copy for a slot that still lacks parts, or nil.
+func (s *sender) arriving(slot uint64) *blockCopy {
+	for _, c := range slices.Backward(s.copies) {
+		if c.slot == slot && !c.whole() {
 			return c
 		}
 	}

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"math/bits"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core/disk"
@@ -118,6 +119,9 @@ func (s *slot) consider(p *proposal, verdict rules.Verdict, vouched bool) {
 
 // choose gives the slot our input, once the timer has picked one.
 func (s *slot) choose(now time.Duration, e Slots, timer *rules.Timer) {
+	if c := s.proposals.sender(s.Proposer).arriving(s.Slots); c != nil {
+		timer.Arriving(s.Position, now-s.dueAt, bits.OnesCount32(c.have), len(c.parts))
+	}
 	switch timer.Choose(now, s.enteredAt, s.dueAt, s.Position, s.word) {
 	case rules.NotYet:
 	case rules.ForBlock:

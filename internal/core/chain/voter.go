@@ -77,7 +77,7 @@ func (v *voter) hear(key ed25519.PublicKey, e *wire.Envelope, fresh bool, quota 
 			v.pending.of(key).noteSize(size)
 		}
 	}
-	for _, part := range e.Parts {
+	for _, part := range e.Parts[:min(len(e.Parts), maxParts)] {
 		sought := s.fetch.seeks(&part)
 		// Replayed parts would push the sender's present block out of its quota.
 		if part.Ref != wire.Slot(part.Ref.Seq) || part.Ref.Seq < s.Slots || (!fresh && !sought) {

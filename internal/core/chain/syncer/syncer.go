@@ -32,8 +32,6 @@ const (
 
 const (
 	maxUnsaved = 32 << 20
-	// firstRun is how many payloads are asked for before their size is known.
-	firstRun = 16
 	// maxRepairs is how many damaged blocks are remembered. Another is found again when it is next read.
 	maxRepairs = 16
 )
@@ -67,7 +65,7 @@ type Syncer struct {
 // New returns a syncer that fetches no block below the application's height, unless
 // the ledger is about to reach it anyway. NewID names its requests.
 func New(l *archive.Ledger, applied uint64, verifier func(*chain.Committee) committee.Verifier, newID func() uint64) *Syncer {
-	s := &Syncer{ledger: l, applied: applied, target: applied, verifier: verifier, newID: newID, more: true, runLength: firstRun, pollAt: math.MinInt64}
+	s := &Syncer{ledger: l, applied: applied, target: applied, verifier: verifier, newID: newID, more: true, runLength: 1, pollAt: math.MinInt64}
 	s.rebase()
 	return s
 }

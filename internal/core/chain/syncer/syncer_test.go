@@ -272,7 +272,7 @@ func TestPayloadsComeFromSeveralPeersAtOnce(t *testing.T) {
 	for _, o := range f.owed {
 		from = append(from, o.From)
 	}
-	if !slices.Equal(from, []uint64{1, 17, 33, 49, 65, 81, 97, 113}) {
+	if !slices.Equal(from, []uint64{1, 2, 3, 4, 5, 6, 7, 8}) {
 		t.Errorf("it asks for payloads from %v", from)
 	}
 	f.reaches(source, 1, 3*roundTrip)
