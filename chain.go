@@ -94,11 +94,18 @@ func (n *Node) StartChain(app App, c ChainConfig) (*Chain, error) {
 	applied := &appliedHeight{height: c.Applied}
 	settings.Commit = applied.after(settings.Commit)
 	settings.OnDecided = n.chainTimes.decided
+	if c.StateSync {
+		var err error
+		if settings.StateSync, err = n.snapshots.stateSync(app, applied); err != nil {
+			return nil, err
+		}
+	}
 	run, err := n.manager.StartChain(settings)
 	if err != nil {
 		return nil, err
 	}
 	n.exchange.Serve()
+	n.snapshots.serve(app, n.manager.Archive())
 	return &Chain{network: n.id, run: run, archive: n.manager.Archive(), node: n, first: n.first, applied: applied}, nil
 }
 

@@ -68,14 +68,18 @@ func (a *appliedHeight) after(commit commitFunc) commitFunc {
 		if err := commit(ctx, b); err != nil {
 			return err
 		}
-		a.mu.Lock()
-		defer a.mu.Unlock()
-		a.height = b.Height
-		if a.moved != nil {
-			close(a.moved)
-			a.moved = nil
-		}
+		a.set(b.Height)
 		return nil
+	}
+}
+
+func (a *appliedHeight) set(height uint64) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.height = height
+	if a.moved != nil {
+		close(a.moved)
+		a.moved = nil
 	}
 }
 

@@ -148,7 +148,7 @@ func TestChainTellsOfHandOversAndBenching(t *testing.T) {
 	c.rotate(3, []int{0, 1, 2, 3}, []int{0, 1, 2, 4})
 	c.start(0, 1, 2, 3)
 	c.grow(10)
-	c.awaitWord(0, "epoch 1 began after block 3, with 4 members; this node votes")
+	c.awaitWord(0, "reached epoch 1 at block 3; it has 4 members, and this node votes")
 	c.awaitWord(0, `"node4" missed slot`)
 }
 

@@ -62,13 +62,14 @@ type Snapshot struct {
 }
 
 // Snapshotter is a [Stateful] application that gives snapshots to new nodes, and
-// can start from one: see [ChainConfig.StateSync].
+// can start from one: see [ChainConfig.StateSync]. Snapshots and Chunk run beside all other calls.
 type Snapshotter interface {
 	// Snapshots lists those that the application can serve.
 	Snapshots(ctx context.Context) ([]Snapshot, error)
-	// Chunk returns one piece of a snapshot. Indexes begin at 0.
+	// Chunk returns one piece of a snapshot. Indexes begin at 0. It may have [MaxChunkSize] bytes.
 	Chunk(ctx context.Context, s Snapshot, index int) ([]byte, error)
 	// Restore replaces the whole state. If StateRoot then differs from s.Root,
-	// Restore is called again with another snapshot.
+	// Restore is called again with another snapshot, as it is after a crash midway.
+	// The chunks come from peers that may lie.
 	Restore(ctx context.Context, s Snapshot, chunks iter.Seq2[[]byte, error]) error
 }

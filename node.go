@@ -27,8 +27,9 @@ type Node struct {
 	topic   *votes.Topic
 	manager *instance.Manager
 
-	first    *config.Network // the network that the node was made with
-	exchange *exchange.Exchange
+	first     *config.Network // the network that the node was made with
+	exchange  *exchange.Exchange
+	snapshots *snapshotService
 
 	chainTimes *chainTimes // nil without metrics
 
@@ -84,6 +85,7 @@ func (n *Node) start(h host.Host, router *pubsub.PubSub, network *config.Network
 	n.exchange = exchange.New(h, votes.TopicName(n.id), n.manager.Archive().Serve)
 	n.exchange.Prefer(n.topic.Preferred)
 	n.cleanups = append(n.cleanups, n.exchange.Close)
+	n.snapshots = n.openSnapshots()
 	if err := n.InstallEpoch(network, n.options.coinShare); err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/core"
 	machine "github.com/ccpeer/ccpeer/internal/core/chain"
 	"github.com/ccpeer/ccpeer/internal/core/chain/archive"
+	"github.com/ccpeer/ccpeer/internal/core/chain/syncer"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
@@ -33,6 +34,8 @@ type ChainConfig struct {
 	Commit func(context.Context, *chain.Block) error
 	// Committee is nil if the committee never changes. It must return a valid one, or an error.
 	Committee func(context.Context) ([]chain.Member, error)
+	// StateSync is nil unless an application that has nothing is to begin with a snapshot.
+	StateSync *StateSync
 	// StateRoot is nil if the application has none.
 	StateRoot func(context.Context) ([]byte, error)
 	// OnDecided, if set, is told how long each block's slot took. It runs under the votes' lock, and must not block.
@@ -44,6 +47,7 @@ type Chain struct {
 	manager    *Manager
 	config     ChainConfig
 	neighbours *neighbours
+	restorer   *restorer // nil unless it may begin with state sync
 	running    context.Context
 	stop       context.CancelCauseFunc
 
@@ -60,7 +64,7 @@ const windDownPatience = 5 * time.Second
 func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
 	start := core.StartChain{Config: machine.Config{
 		Epoch: config.Epoch, Applied: config.Applied, Pipelined: config.Pipelined, Governed: config.Committee != nil, Timeout: config.Timeout,
-		Interval: config.Interval,
+		Interval: config.Interval, StateSync: config.StateSync != nil,
 		Stateful: config.StateRoot != nil, HaltAfter: config.HaltAfter, KeepFrom: config.KeepFrom,
 	}}
 	m.mu.Lock()
@@ -80,10 +84,13 @@ func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
 	if m.chain != nil {
 		m.chain.neighbours.end()
 	}
-	c := &Chain{manager: m, config: config, neighbours: newNeighbours(m, config.Peers), certified: make(chan struct{})}
+	c := &Chain{manager: m, config: config, neighbours: newNeighbours(m.running, m, config.Peers), certified: make(chan struct{})}
 	c.running, c.stop = context.WithCancelCause(m.running)
 	m.chain = c
-	go c.neighbours.list()
+	go c.neighbours.list(func(all []syncer.Neighbour) core.Event { return core.Neighbours{Peers: all} })
+	if config.StateSync != nil {
+		c.restorer = newRestorer(c)
+	}
 	go c.followClock()
 	return c, nil
 }
@@ -155,6 +162,9 @@ func (c *Chain) apply(effects *machine.Effects) {
 	if effects.Stopped != nil {
 		log.Errorf("the chain has stopped: %q", effects.Stopped)
 		c.stop(effects.Stopped)
+	}
+	if c.restorer != nil && c.running.Err() == nil {
+		c.restorer.apply(effects)
 	}
 	for _, job := range effects.Jobs {
 		if c.running.Err() == nil {

@@ -36,7 +36,7 @@ func (unwatched) Preferred(string) bool { return false }
 // progressInterval is how often the core is told of the bytes of one answer.
 const progressInterval = 200 * time.Millisecond
 
-// neighbours carries the requests of one run of a chain, until the next run begins.
+// neighbours carries the requests of one protocol, for one run of a chain.
 type neighbours struct {
 	manager *Manager
 	peers   ChainPeers
@@ -45,23 +45,23 @@ type neighbours struct {
 	end     context.CancelFunc
 }
 
-func newNeighbours(m *Manager, peers ChainPeers) *neighbours {
+func newNeighbours(parent context.Context, m *Manager, peers ChainPeers) *neighbours {
 	n := &neighbours{manager: m, peers: peers, watched: unwatched{peers}}
 	if watched, ok := peers.(WatchedPeers); ok {
 		n.watched = watched
 	}
-	n.serving, n.end = context.WithCancel(m.running)
+	n.serving, n.end = context.WithCancel(parent)
 	return n
 }
 
 // list tells the core whom it can ask. It does so less often when there are many, as one more then matters little.
-func (n *neighbours) list() {
+func (n *neighbours) list(event func([]syncer.Neighbour) core.Event) {
 	for {
 		var all []syncer.Neighbour
 		for _, name := range n.peers.List() {
 			all = append(all, syncer.Neighbour{Name: name, Member: n.watched.Preferred(name)})
 		}
-		n.manager.report(n.serving, core.Neighbours{Peers: all})
+		n.manager.report(n.serving, event(all))
 		select {
 		case <-n.manager.config.Clock.After(min(100*time.Millisecond*time.Duration(1+len(all)/4), time.Second)):
 		case <-n.serving.Done():
@@ -70,24 +70,31 @@ func (n *neighbours) list() {
 	}
 }
 
-// ask decodes and checks the answer too, to keep that from the core's lock.
+// ask is for blocks. It decodes and checks the answer too, to keep that from the core's lock.
 func (n *neighbours) ask(request syncer.Request) {
-	m, checked := n.manager, request.Check(nil)
-	m.jobs.start(n.serving, jobKey{requestJob, request.ID}, "a request for blocks", func(ctx context.Context) error {
-		encoded, err := n.watched.FetchWatched(ctx, request.Peer, request.Encode(), n.progressOf(request.ID))
-		if err != nil {
-			return err
-		}
+	checked := request.Check(nil)
+	n.fetch(request.ID, request.Peer, request.Encode(), func(encoded []byte) error {
 		answer, err := wire.DecodeSyncAnswer(encoded)
 		if err == nil {
 			checked = request.Check(&answer)
 		}
 		return err
+	}, func() core.Event { return core.Answered{Checked: checked} })
+}
+
+// fetch gives take the answer if one comes, and then reports how the request has ended.
+func (n *neighbours) fetch(id uint64, peer string, request []byte, take func(answer []byte) error, ended func() core.Event) {
+	n.manager.jobs.start(n.serving, jobKey{requestJob, id}, "a request to a neighbour", func(ctx context.Context) error {
+		answer, err := n.watched.FetchWatched(ctx, peer, request, n.progressOf(id))
+		if err != nil {
+			return err
+		}
+		return take(answer)
 	}, func(err error) {
 		if err != nil {
-			log.Debugw("a request for blocks failed", "peer", request.Peer, "err", err)
+			log.Debugw("a request to a neighbour failed", "peer", peer, "err", err)
 		}
-		m.report(n.serving, core.Answered{Checked: checked})
+		n.manager.report(n.serving, ended())
 	})
 }
 

@@ -132,3 +132,6 @@ func (c *Core) View(now time.Duration) View { return View{c.agreement.View(now),
 
 // Chain reports on the chain, unless none runs.
 func (v View) Chain() (chain.Status, bool) { return v.chain.Status(v.now) }
+
+// Restoring reports whether state sync is under way.
+func (v View) Restoring() bool { return v.chain.Restorer() != nil }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/internal/core/agreement"
 	"github.com/ccpeer/ccpeer/internal/core/chain"
+	"github.com/ccpeer/ccpeer/internal/core/chain/snapshots"
 	"github.com/ccpeer/ccpeer/internal/core/chain/syncer"
 	"github.com/ccpeer/ccpeer/internal/core/committee"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
@@ -100,6 +101,22 @@ type (
 	Damaged struct{ rules.Header }
 )
 
+// What concerns state sync: see [snapshots.Restorer].
+type (
+	// SnapshotPeers are the neighbours that serve snapshots, in a fixed order.
+	SnapshotPeers struct{ Peers []syncer.Neighbour }
+	// SnapshotAnswered ends a request to one of them. Its bytes are told by [Receiving].
+	SnapshotAnswered struct{ snapshots.Checked }
+	// ChunkTaken says that a call of Restore has taken one more chunk.
+	ChunkTaken struct{ ID uint64 }
+	// Restored ends that call, with the root that the application then has.
+	Restored struct {
+		ID   uint64
+		Root []byte
+		Err  error
+	}
+)
+
 // What time brings.
 type (
 	// Clock says what the wall clock would have read at Config.Started, in nanoseconds since 1970.
@@ -150,4 +167,28 @@ func (e KeepFrom) happen(c *Core) {
 
 func (e StartChain) happen(c *Core) {
 	c.effects.Replies = append(c.effects.Replies, agreement.Reply{Ticket: e.Ticket, Err: c.host.start(e.Config)})
+}
+
+func (e SnapshotPeers) happen(c *Core) {
+	if r := c.chain.Restorer(); r != nil {
+		r.SetNeighbours(e.Peers)
+	}
+}
+
+func (e SnapshotAnswered) happen(c *Core) {
+	if r := c.chain.Restorer(); r != nil {
+		r.Answered(c.host.now, e.Checked)
+	}
+}
+
+func (e ChunkTaken) happen(c *Core) {
+	if r := c.chain.Restorer(); r != nil {
+		r.Taken(e.ID)
+	}
+}
+
+func (e Restored) happen(c *Core) {
+	if r := c.chain.Restorer(); r != nil {
+		r.Restored(c.host.now, e.ID, e.Root, e.Err)
+	}
 }

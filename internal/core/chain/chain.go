@@ -3,6 +3,7 @@ package chain
 import (
 	"cmp"
 	"crypto/ed25519"
+	"errors"
 	"fmt"
 	"time"
 
@@ -22,6 +23,7 @@ type Config struct {
 	Applied   uint64
 	Pipelined bool
 	Governed  bool // the application chooses the committee
+	StateSync bool // an application that has nothing begins with a snapshot
 	Stateful  bool // the application gives its state root
 	Timeout   time.Duration
 	Interval  time.Duration // the least time between blocks
@@ -38,19 +40,23 @@ type Chain struct {
 	host     Host
 	verifier func(wire.Committee) committee.Verifier
 
-	ledger *archive.Ledger // nil if there has never been a chain
-	states *state.Ledger   // nil until a chain of version 2 has been started
-	run    *run            // nil unless it runs, or winds down
-	server server
-	pruner pruner
+	ledger    *archive.Ledger // nil if there has never been a chain
+	states    *state.Ledger   // nil until a chain of version 2 has been started
+	run       *run            // nil unless it runs, or winds down
+	restoring *restoration    // nil unless state sync is under way
+	mark      restoreMark
+	server    server
+	pruner    pruner
 }
 
 // New reads what the store holds of a chain.
 func New(host Host, reader *disk.Reader, retention Retention, verifier func(wire.Committee) committee.Verifier) (*Chain, error) {
-	ledger, err := archive.Load(reader.Source)
+	ledger, ledgerErr := archive.Load(reader.Source)
+	marked, markErr := archive.Archive{Source: reader.Source}.Restoring()
 	c := &Chain{shell: shell{disk: reader}, host: host, verifier: verifier, ledger: ledger, pruner: pruner{Retention: retention}}
 	c.server = newServer(&c.shell, host)
-	return c, err
+	c.mark = restoreMark{wanted: marked, saving: marked, saved: marked}
+	return c, errors.Join(ledgerErr, markErr)
 }
 
 // Begin starts a step.
@@ -58,6 +64,9 @@ func (c *Chain) Begin(now time.Duration) { c.shell.now = now }
 
 // Finish does all that the step has made possible, and returns what the shell is to do.
 func (c *Chain) Finish() (effects Effects) {
+	if c.restoring != nil {
+		c.restore()
+	}
 	if c.run != nil {
 		c.check(c.run.advance())
 	}
@@ -111,7 +120,14 @@ func (c *Chain) Start(config Config, network rules.Hash, first *rules.Committee)
 	if err := c.mayStart(config, first); err != nil {
 		return err
 	}
+	if c.needsSnapshot(config, first) {
+		return c.beginRestore(config, network, first)
+	}
+	if err := c.fitsApplication(config, first); err != nil {
+		return err
+	}
 	c.End()
+	c.mark.wanted = false
 	if c.ledger == nil {
 		c.ledger = archive.Begin(network, first)
 	}
@@ -136,13 +152,20 @@ func (c *Chain) Start(config Config, network rules.Hash, first *rules.Committee)
 
 func (c *Chain) mayStart(config Config, first *rules.Committee) error {
 	switch {
-	case c.run != nil && !c.run.stopped():
+	case c.restoring != nil, c.run != nil && !c.run.stopped():
 		return fmt.Errorf("%w: this node runs a chain already; close it first", errs.ErrInvalidInput)
 	case c.ledger == nil && first == nil:
 		return fmt.Errorf("%w %d: a chain begins in the epoch that the node was made with, and that has been retired", errs.ErrUnknownEpoch, config.Epoch)
 	case c.ledger == nil && first.Epoch > 0 && first.Rules.V2():
 		return fmt.Errorf("%w: the data directory has no chain, and the network file is of epoch %d, so this would begin a second chain; "+
 			"give the network's first file, as the node learns later epochs from its peers", errs.ErrInvalidInput, first.Epoch)
+	}
+	return nil
+}
+
+// fitsApplication says why the chain cannot go on from the application's height.
+func (c *Chain) fitsApplication(config Config, first *rules.Committee) error {
+	switch {
 	case config.Applied < c.rules(first).Base:
 		return fmt.Errorf("%w: the chain begins at height %d, and the application is at height %d; "+
 			"give it the state from which the chain was relaunched, and that state's height as Applied", errs.ErrInvalidInput, c.rules(first).FirstHeight(), config.Applied)
@@ -164,6 +187,7 @@ func (c *Chain) rules(first *rules.Committee) rules.Rules {
 // Stop ends the calls of the application, and the votes for new blocks. The chain
 // then winds down, so that what has been committed becomes provable.
 func (c *Chain) Stop() {
+	c.restoring = nil
 	switch {
 	case c.run == nil || c.run.stopped():
 	case c.ledger.Stored():
@@ -175,6 +199,7 @@ func (c *Chain) Stop() {
 
 // End stops the chain with no winding down. The blocks can still be read and served.
 func (c *Chain) End() {
+	c.restoring = nil
 	if c.run == nil {
 		return
 	}
@@ -251,6 +276,9 @@ func (c *Chain) Receiving(request uint64, bytes int) {
 	if c.run != nil {
 		c.run.syncer.Receiving(request, bytes)
 	}
+	if c.restoring != nil {
+		c.restoring.Receiving(request, bytes)
+	}
 }
 
 // Answered takes what came of a request to a neighbour.
@@ -269,7 +297,7 @@ func (c *Chain) Damaged(h rules.Header) {
 
 // Pressing reports whether Writes has any that should not wait for the next vote.
 func (c *Chain) Pressing() bool {
-	return (c.ledger != nil && c.ledger.Pressing()) || (c.storesStates() && c.states.Pressing())
+	return c.mark.wanted != c.mark.saving || (c.ledger != nil && c.ledger.Pressing()) || (c.storesStates() && c.states.Pressing())
 }
 
 // storesStates keeps a chain that has had no slot from leaving anything in the store.
@@ -278,10 +306,10 @@ func (c *Chain) storesStates() bool { return c.states != nil && c.ledger.Stored(
 // Writes returns the changes for the next commit. They rest on our own votes,
 // which must be in the same commit or an earlier one.
 func (c *Chain) Writes() []wire.Write {
-	if c.ledger == nil {
-		return nil
+	writes := c.mark.writes()
+	if c.ledger != nil {
+		writes = append(writes, c.ledger.Writes()...)
 	}
-	writes := c.ledger.Writes()
 	if c.storesStates() {
 		writes = append(writes, c.states.Writes()...)
 	}
@@ -290,6 +318,7 @@ func (c *Chain) Writes() []wire.Write {
 
 // Synced notes that those are on disk.
 func (c *Chain) Synced() {
+	c.mark.saved = c.mark.saving
 	if l := c.ledger; l != nil {
 		before := l.Saved.Certified
 		l.Synced()

@@ -18,6 +18,7 @@
 // The head follows the outcomes as fast as they come, whatever the application does. The
 // application follows the head, and the node votes for new blocks only while the two are
 // level. A node that is far behind moves its head by certificates: see package syncer.
+// A new one may begin with a snapshot: see restore.go.
 //
 // Nothing here reads a block, hashes a large one or checks a signature. That is [Work] for the shell.
 package chain

@@ -1,13 +1,20 @@
 package chain
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 )
 
 // SetHaltAfter names the last height at which the running chain adds a block, or none if it is 0.
 func (c *Chain) SetHaltAfter(height uint64) error {
+	if c.restoring != nil {
+		c.restoring.config.HaltAfter = height
+		c.restoring.Highest = cmp.Or(height, math.MaxUint64)
+		return nil
+	}
 	if c.run == nil || c.run.stopped() {
 		return errNotRunning
 	}
@@ -24,6 +31,10 @@ func (c *Chain) SetHaltAfter(height uint64) error {
 
 // KeepFrom names the lowest height to keep, in place of the retention. A height of 0 brings that back.
 func (c *Chain) KeepFrom(height uint64) error {
+	if c.restoring != nil {
+		c.restoring.config.KeepFrom = height
+		return nil
+	}
 	if c.run == nil || c.run.stopped() {
 		return errNotRunning
 	}

@@ -20,6 +20,7 @@ const (
 	aboutOwnBench
 	aboutHandOver
 	aboutPeers
+	aboutRestore
 	aboutDamage
 	aboutClock
 	aboutStamp
@@ -80,7 +81,7 @@ func (r *reasons) set(about subject, warning bool, text string) {
 // moved notes hand-overs and benching, as the head moves.
 func (r *reasons) moved(old, head *rules.Position, self int) {
 	if old.Epoch != head.Epoch {
-		r.note(aboutHandOver, "epoch %d began after block %d, with %d members; this node %s", head.Epoch, head.Height, len(head.Seats), role(self))
+		r.note(aboutHandOver, "the chain has reached epoch %d at block %d; it has %d members, and this node %s", head.Epoch, head.Height, len(head.Seats), role(self))
 	} else if seat := head.Seats[old.Proposer]; seat.Out > 0 && seat.Since == old.Slots {
 		name := old.Committee.Members[old.Proposer].Name
 		r.note(aboutBench, "%q missed slot %d, and sits out %d turns", name, old.Slots, seat.Out)

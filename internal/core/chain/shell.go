@@ -3,6 +3,7 @@ package chain
 import (
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/core/chain/snapshots"
 	"github.com/ccpeer/ccpeer/internal/core/chain/syncer"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -17,6 +18,10 @@ type Effects struct {
 	// Requests are for neighbours, and Abandoned those whose streams are to be reset.
 	Requests  []syncer.Request
 	Abandoned []uint64
+
+	// Restore is state sync, and Restored the height at which that has just succeeded.
+	Restore  snapshots.Effects
+	Restored uint64
 
 	// Warnings and Notes are for the log.
 	Warnings, Notes []string

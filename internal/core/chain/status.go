@@ -48,6 +48,9 @@ type Status struct {
 
 // Status reports on the chain, unless it does not run.
 func (c *Chain) Status(now time.Duration) (Status, bool) {
+	if c.restoring != nil {
+		return c.restoring.status(now), true
+	}
 	r := c.run
 	if r == nil || r.stopped() {
 		return Status{}, false

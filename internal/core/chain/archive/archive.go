@@ -11,6 +11,7 @@
 //	'k' 's'         the state: the head, and the lowest height that is kept
 //	'k' 't'         the latest certificate of all, with its header if it is a hand-over
 //	'k' 'v' height  followed by a member's key: the height of the block that carries its offence there
+//	'k' 'y'         there while the application may hold a snapshot that has not been checked
 //	'k' 'z' height  the bytes of the payloads up to there, since the entry before; only with retention in bytes
 package archive
 
@@ -37,8 +38,9 @@ const (
 )
 
 var (
-	stateKey = []byte{prefix, 's'}
-	topKey   = []byte{prefix, 't'}
+	stateKey     = []byte{prefix, 's'}
+	restoringKey = []byte{prefix, 'y'}
+	topKey       = []byte{prefix, 't'}
 )
 
 func key(table byte, number uint64) []byte {
@@ -71,6 +73,20 @@ func (a Archive) Network() (chain.Hash, error) {
 		return chain.Hash{}, errors.Join(err, errs.ErrUndecided)
 	}
 	return state.Network, nil
+}
+
+// Restoring reports whether state sync was under way when the node last stopped.
+func (a Archive) Restoring() (bool, error) {
+	mark, err := a.Source.Get(restoringKey)
+	return mark != nil, err
+}
+
+// MarkRestoring stores what Restoring is to say.
+func MarkRestoring(restoring bool) wire.Write {
+	if restoring {
+		return wire.Write{Key: restoringKey, Value: []byte{wire.Version}}
+	}
+	return disk.Erase(restoringKey)
 }
 
 func (a Archive) top() (*wire.Stretch, error) { return read(a, topKey, wire.DecodeStretch) }

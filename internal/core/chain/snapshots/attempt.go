@@ -69,7 +69,9 @@ func (a *attempt) give() (ready [][]byte) {
 // waitsForPeers reports whether the application has taken all that has come, and wants more.
 func (a *attempt) waitsForPeers() bool { return a.taken == a.given && a.given < a.Chunks }
 
-func (a *attempt) mayAsk(s *source) bool { return s.holds(a.offer.id) && (a.only == nil || a.only == s) }
+func (a *attempt) mayAsk(s *source) bool {
+	return s.holds(a.offer.id) && (a.only == nil || a.only == s)
+}
 
 // sourceFor returns the least busy source that is not yet asked for a chunk, or nil.
 func (a *attempt) sourceFor(now time.Duration, c *chunk, all *sources) (free *source) {

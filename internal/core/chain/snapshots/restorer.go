@@ -48,9 +48,10 @@ type Restore struct {
 // Config is what a [Restorer] needs to know of the chain.
 type Config struct {
 	Epoch uint64 // whose committee is trusted
-	Above uint64 // a snapshot must be of a greater height
-	Prove Prove
-	NewID func() uint64
+	// A snapshot must be of a height from Lowest to Highest.
+	Lowest, Highest uint64
+	Prove           Prove
+	NewID           func() uint64
 }
 
 // Restorer finds a snapshot and feeds it to the application, until that has a certified root.
@@ -133,7 +134,7 @@ func (r *Restorer) begin(now time.Duration) {
 	if !r.offered || now < r.retryAt || (now-r.offeredAt < gatherTime && !r.sources.allListed()) {
 		return
 	}
-	best := r.sources.best(r.Above)
+	best := r.sources.best(r.Lowest, r.Highest)
 	if best == nil {
 		return
 	}

@@ -89,7 +89,7 @@ type owed struct {
 
 func join(t *testing.T) *joiner {
 	var lastID uint64
-	config := snapshots.Config{Prove: prove, NewID: func() uint64 { lastID++; return lastID }}
+	config := snapshots.Config{Lowest: 1, Highest: 1000, Prove: prove, NewID: func() uint64 { lastID++; return lastID }}
 	return &joiner{Restorer: snapshots.New(config), t: t, peers: map[string]peer{}, sent: map[string]int{}}
 }
 

@@ -130,8 +130,8 @@ func (c *choice) better(other *choice) bool {
 	) > 0
 }
 
-// best returns the snapshot to try next, of those above a height, or nil.
-func (all *sources) best(above uint64) (best *choice) {
+// best returns the snapshot to try next, of those between two heights, or nil.
+func (all *sources) best(lowest, highest uint64) (best *choice) {
 	members, others := map[wire.Digest]int{}, map[wire.Digest]int{}
 	for _, s := range all.All {
 		for _, o := range s.offers {
@@ -145,7 +145,7 @@ func (all *sources) best(above uint64) (best *choice) {
 	for _, s := range all.All {
 		for _, o := range s.offers {
 			c := &choice{o, s, members[o.id], members[o.id] + others[o.id]}
-			if !s.gone && o.Height > above && (best == nil || c.better(best)) {
+			if !s.gone && o.Height >= lowest && o.Height <= highest && (best == nil || c.better(best)) {
 				best = c
 			}
 		}
