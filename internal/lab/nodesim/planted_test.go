@@ -107,7 +107,7 @@ var plantedChainFaults = map[string][]edit{
 		{"agreement/voting/turn.go", "if !offersDecide(t, value) {", "if false {"},
 	},
 	"the timer never grows": {
-		{"../../protocol/chain/timer.go", "min(2*t.length, MaxTimerGrowth*t.setting)", "t.length"},
+		{"../../protocol/chain/timer.go", "if length > t.length {", "if false {"},
 	},
 	"the bench has no limit": {
 		{"../../protocol/chain/seats.go", "		s.makeRoom(c)\n", ""},
