@@ -70,8 +70,8 @@ func (l *ledger) save() (err error) {
 		return err
 	}
 	if l.state.Height%snapshotInterval == 0 {
-		kept := l.snapshots[max(0, len(l.snapshots)+1-keptSnapshots):]
-		l.snapshots = append(kept, snapshot{l.state.Height, l.encoded})
+		l.snapshots = append(l.snapshots, snapshot{l.state.Height, l.encoded})
+		l.snapshots = l.snapshots[max(0, len(l.snapshots)-keptSnapshots):]
 	}
 	return replaceFile(l.file, l.encoded)
 }
