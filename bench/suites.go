@@ -24,6 +24,7 @@ type chainCase struct {
 	name, label        string
 	validators, silent int
 	latency            time.Duration
+	timeout            time.Duration // of ccpeer's proposers; 0: the default
 	uplink             netem.Rate
 	blockBytes         int // 0: small
 }
@@ -68,7 +69,7 @@ func (p plan) extras() []trial {
 	s := suite{plan: p}
 	s.addChains(chainCase{name: "n=64", validators: 64})
 	s.addChains(chainCase{name: "n=100", validators: 100})
-	s.addChains(chainCase{name: "4MiB-100Mbit/n=16", validators: 16, latency: linkDelay, uplink: 100 * netem.Mbit, blockBytes: 4 << 20})
+	s.addChains(chainCase{name: "4MiB-100Mbit/n=16", validators: 16, latency: linkDelay, uplink: 100 * netem.Mbit, blockBytes: 4 << 20, timeout: 10 * time.Second})
 	for _, n := range usualSizes {
 		s.addKVStores("kvstore", n, busyClient, subjectKVCcpeer, subjectKVCometGossip)
 		s.addKVStores("kvstore-light", n, 1, subjectKVCcpeer, subjectKVComet, subjectKVCometGossip)
@@ -121,6 +122,7 @@ func (s *suite) addChains(c chainCase) {
 		t.Name = c.on(engine)
 		t.Latency = c.latency
 		t.Uplink = c.uplink
+		t.Timeout = c.timeout
 		t.Byzantine = silent(c.silent)
 		t.BlockBytes = cmp.Or(c.blockBytes, t.BlockBytes)
 	}

@@ -1,11 +1,16 @@
 package chaintest_test
 
 import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
 	"testing"
 	"time"
 
 	"github.com/libp2p/go-libp2p/p2p/protocol/ping"
 
+	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/chaintest"
 	"github.com/ccpeer/ccpeer/internal/testkit"
 )
@@ -31,4 +36,46 @@ func TestADoubleSignerIsCaught(t *testing.T) {
 		t.Errorf("the evidence is %+v", evidence)
 	}
 	c.AwaitHeight(c.Nodes[0].ChainStatus().Height + 5)
+}
+
+func version2(t *testing.T, c chaintest.Config) *chaintest.Cluster {
+	t.Parallel()
+	c.ChainVersion = 2
+	c.Interval = 10 * time.Millisecond
+	c.Patience = testkit.Patience
+	return chaintest.New(t, c)
+}
+
+func rootAt(height uint64) []byte { return binary.BigEndian.AppendUint64(nil, height) }
+
+func (c *counter) StateRoot(context.Context) ([]byte, error) { return rootAt(c.height.Load()), nil }
+
+func TestADivergingNodeStopsAndCanBeMended(t *testing.T) {
+	c := version2(t, chaintest.Config{})
+	buggy := c.Nodes[3]
+	buggy.DivergeAt = 5
+	c.Start(newCounter)
+	if err := buggy.AwaitStop(); !errors.Is(err, ccpeer.ErrDiverged) {
+		t.Errorf("it stopped with %v", err)
+	}
+	if state := c.AwaitState(5); !bytes.Equal(state.Root, rootAt(5)) {
+		t.Errorf("the certified state is %+v", state)
+	}
+	buggy.Stop()
+	buggy.DivergeAt = 0
+	c.Start(newCounter, buggy.Index)
+	c.AwaitHeight(c.Nodes[0].ChainStatus().Height + 10)
+}
+
+func TestARelaunchBeginsAtItsFirstHeightAndHalts(t *testing.T) {
+	c := version2(t, chaintest.Config{FirstHeight: 101})
+	c.Start(func(n *chaintest.Node) ccpeer.App {
+		n.Config.HaltAfter = 105
+		app := &counter{}
+		app.height.Store(n.Config.Applied)
+		return app
+	})
+	if state := c.AwaitState(105); !bytes.Equal(state.Root, rootAt(105)) || c.Nodes[0].ChainStatus().Height != 105 {
+		t.Errorf("the certified state is %+v", state)
+	}
 }

@@ -1,11 +1,15 @@
 package testnet
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/ccpeer/ccpeer"
+	"github.com/ccpeer/ccpeer/chaintest"
+	"github.com/ccpeer/ccpeer/internal/testkit"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
@@ -78,5 +82,32 @@ func TestChecksOfVersion2CatchPlantedFaults(t *testing.T) {
 		if caught != (want != "") {
 			t.Errorf("found %v, want %q", found, want)
 		}
+	}
+}
+
+// rootApp has one state for good.
+type rootApp struct{ appState }
+
+func (rootApp) Build(context.Context, ccpeer.Block) ([]byte, error) { return nil, nil }
+func (rootApp) Verify(context.Context, ccpeer.Block) error          { return nil }
+func (rootApp) Commit(context.Context, ccpeer.Block) error          { return nil }
+func (a rootApp) StateRoot(context.Context) ([]byte, error)         { return a.root(), nil }
+
+func TestAProofOfAnotherStateIsCaught(t *testing.T) {
+	c := chaintest.New(t, chaintest.Config{Validators: 1, ChainVersion: 2, Patience: testkit.Patience})
+	c.Nodes[0].Config.HaltAfter = 1
+	c.Start(func(*chaintest.Node) ccpeer.App { return rootApp{} })
+	certified := c.AwaitState(1)
+	proof, err := c.Nodes[0].Chain.StateProof(t.Context(), 1, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	h := newHistory(mustPlan(t, Scenario{LateWeights: true}), c.Network, nil)
+	reached := appState{Height: 1, Block: certified.Block}
+	if err := h.checkStateProof(proof, reached); err == nil || !strings.Contains(err.Error(), "another state") {
+		t.Errorf("a proof of another root gave %v", err)
+	}
+	if h.checkStateProof(nil, reached) == nil {
+		t.Error("a missing proof passed")
 	}
 }

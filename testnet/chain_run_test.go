@@ -86,6 +86,22 @@ func TestAnAttackerKeepsUpWithStakeThatMovesInEveryBlock(t *testing.T) {
 	}
 }
 
+func TestLateWeightsSpareHandOversAndAnUpgradeHaltsTheChain(t *testing.T) {
+	result := mustPass(t, testnet.Scenario{
+		Validators: 4, LateWeights: true, Workload: testnet.Workload{Instances: 70, MovingStake: true, Pipelined: true},
+		Timeline: []testnet.Step{{Action: testnet.Upgrade, Height: 20}},
+	})
+	var summary strings.Builder
+	if err := result.WriteSummary(&summary); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []string{"after block 20, where the chain stood", "and its state, from 4 peers", "across 1 hand-over"} {
+		if !strings.Contains(summary.String(), want) {
+			t.Errorf("the summary lacks %q", want)
+		}
+	}
+}
+
 func TestAQuorumForAnInvalidBlockBreaksAChain(t *testing.T) {
 	result, _ := run(t, testnet.Scenario{
 		Weights: []uint64{1, 9}, Byzantine: attackers(t, "invalid-block"), AllowExcessFaults: true,

@@ -60,10 +60,6 @@ func (p *peerProcess) runChain(ctx context.Context) {
 	p.fail(fmt.Errorf("the chain has stopped: %w", running.Err()))
 }
 
-type stateProver interface {
-	StateProof(ctx context.Context, height, trustedEpoch uint64) ([]byte, error)
-}
-
 // noteProofs reports the last slots too: a block's outcome may be stored only after its Commit.
 func (a *chainApp) noteProofs(ctx context.Context, running *ccpeer.Chain, epoch uint64) error {
 	p := a.peer
@@ -76,8 +72,8 @@ func (a *chainApp) noteProofs(ctx context.Context, running *ccpeer.Chain, epoch 
 		return err
 	}
 	var ofState []byte
-	if prover, ok := any(running).(stateProver); ok && p.certifiesState() {
-		if ofState, err = prover.StateProof(ctx, a.goal, p.daemon.Network.Epoch); err != nil {
+	if p.certifiesState() {
+		if ofState, err = running.StateProof(ctx, a.goal, p.daemon.Network.Epoch); err != nil {
 			return err
 		}
 	}

@@ -46,7 +46,7 @@ func newChains(ctx context.Context, cfg Config, peers *cluster) *Chains {
 
 func (c *Chains) startValidators(appOf func(validator int) ccpeer.App) error {
 	for validator, peer := range c.peers.all {
-		chain, err := peer.Node.StartChain(appOf(validator), ccpeer.ChainConfig{Pipelined: c.cfg.Pipelined})
+		chain, err := peer.Node.StartChain(appOf(validator), ccpeer.ChainConfig{Pipelined: c.cfg.Pipelined, Timeout: c.cfg.Timeout})
 		if err != nil {
 			return fmt.Errorf("validator %d: %w", validator, err)
 		}

@@ -151,3 +151,14 @@ func TestAFalseFloorReachesWhoeverSyncs(t *testing.T) {
 		return err == nil && answer.Floor > 1<<30 && len(answer.Stretches) == 1 && answer.Signed.Signature != nil
 	})
 }
+
+func TestMovingStakeHandsOverInEveryBlockUnlessWeightsAreLate(t *testing.T) {
+	for _, late := range []bool{false, true} {
+		cfg := quickChain(t)
+		cfg.MovingStake = true
+		cfg.LateWeights = late
+		if pace := mustRun(t, cfg).Chain; late != (pace.Version == 2) || late != (pace.HandOvers <= 1) {
+			t.Errorf("with late weights %v: %+v", late, pace)
+		}
+	}
+}

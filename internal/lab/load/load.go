@@ -38,9 +38,10 @@ type Config struct {
 	Instances    uint64        // how many to measure, in place of Duration, which still sets the warm-up
 	Op           ccpeer.Op
 	Inputs       Inputs
-	BlockBytes   int  // the size of a chain's payloads
-	Pipelined    bool // a chain's proposers build ahead
-	ChainVersion int  // 0: 1, or 2 with LateWeights
+	BlockBytes   int           // the size of a chain's payloads
+	Pipelined    bool          // a chain's proposers build ahead
+	Timeout      time.Duration // how long a chain's proposer has at first; 0: the default
+	ChainVersion int           // 0: 1, or 2 with LateWeights
 	LateWeights  bool
 	MovingStake  bool          // one weight changes a little in every block
 	Retention    uint64        // 0: the default
