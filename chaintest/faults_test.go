@@ -26,18 +26,6 @@ func TestADistantNodeIsThatMuchFurtherEachWay(t *testing.T) {
 	}
 }
 
-func TestADoubleSignerIsCaught(t *testing.T) {
-	t.Parallel()
-	c := chaintest.New(t, chaintest.Config{Patience: testkit.Patience})
-	c.Start(newCounter)
-	c.AwaitHeight(3)
-	c.Nodes[3].DoubleSign()
-	if evidence := c.Nodes[0].Evidence(); len(evidence) != 1 || evidence[0].Member != "node3" {
-		t.Errorf("the evidence is %+v", evidence)
-	}
-	c.AwaitHeight(c.Nodes[0].ChainStatus().Height + 5)
-}
-
 func version2(t *testing.T, c chaintest.Config) *chaintest.Cluster {
 	t.Parallel()
 	c.ChainVersion = 2
@@ -77,5 +65,26 @@ func TestARelaunchBeginsAtItsFirstHeightAndHalts(t *testing.T) {
 	})
 	if state := c.AwaitState(105); !bytes.Equal(state.Root, rootAt(105)) || c.Nodes[0].ChainStatus().Height != 105 {
 		t.Errorf("the certified state is %+v", state)
+	}
+}
+
+func TestADoubleSignerIsNamedInABlock(t *testing.T) {
+	c := version2(t, chaintest.Config{})
+	c.Start(newCounter)
+	c.AwaitHeight(3)
+	c.Nodes[3].DoubleSign()
+	b := c.AwaitBlock("carries evidence", 0, func(b ccpeer.Block) bool { return len(b.Evidence) > 0 })
+	if offender := b.Evidence[0].Member.Name; offender != "node3" {
+		t.Errorf("the block accuses %s", offender)
+	}
+}
+
+func TestANodeWithAWrongClockLearnsOfIt(t *testing.T) {
+	c := version2(t, chaintest.Config{})
+	c.Nodes[3].SetClockOffset(time.Hour)
+	c.Start(newCounter)
+	c.Await("it knows", func() bool { return c.Nodes[3].ChainStatus().ClockOffset.Abs() > 50*time.Minute })
+	if state := c.AwaitState(10); time.Since(state.Time).Abs() > 10*time.Minute {
+		t.Errorf("the time of block 10 is %v", state.Time)
 	}
 }

@@ -33,7 +33,7 @@ func TestEachBehaviourActsOnAChain(t *testing.T) {
 		"false-floor,trickle,hijack:parts=600,leech",
 	} {
 		t.Run(list, func(t *testing.T) {
-			s := testnet.Scenario{Byzantine: attackers(t, list)}
+			s := testnet.Scenario{Byzantine: attackers(t, list), ChainVersion: 2}
 			count := len(s.Byzantine)
 			s.Weights = append(slices.Repeat([]uint64{uint64(count)}, 3), slices.Repeat([]uint64{1}, count)...)
 			s.Workload = testnet.Workload{Op: ccpeer.OpChain, Instances: 8 * count, Pipelined: i%2 == 0}
