@@ -87,7 +87,7 @@ a chain is measured a second time without them, to show what one costs.`,
 	cfg.BlockBytes = 32
 	flags.Var((*byteCount)(&cfg.BlockBytes), "block-bytes", "with --op chain, the size of each block's payload, such as 4096 or 1MiB")
 	flags.BoolVar(&cfg.Pipelined, "pipelined", false, "with --op chain, build on a block before it is committed")
-	durationVar(flags, &cfg.Timeout, "block-timeout", 0, "with --op chain, how long a proposer has at first (default 1s)")
+	console.DurationVar(flags, &cfg.Timeout, "block-timeout", 0, "with --op chain, how long a proposer has at first (default 1s)")
 	addChainLoadFlags(flags, &cfg.ChainVersion, &cfg.MovingStake, &cfg.LateWeights)
 	flags.StringVar((*string)(&cfg.Inputs), "inputs", string(load.Same), "same, split or distinct")
 	flags.StringSliceVar(&cfg.Byzantine, "byzantine", nil, "one behaviour for each malicious validator, as in 'ccpeer testnet', or none")
