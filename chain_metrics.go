@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/ccpeer/ccpeer/instance"
 )
 
 func chainMetricsOf(s *ChainStatus) []metric {
@@ -24,6 +26,7 @@ func chainMetricsOf(s *ChainStatus) []metric {
 		{"chain_members_benched", "Members that sit out their turns.", gauge, uint64(len(s.Benched))},
 		{"chain_members_silent", "Members that are not waited for.", gauge, uint64(len(s.Silent))},
 		{"chain_timer_milliseconds", "The older name of chain_timer_seconds.", gauge, uint64(s.Timer.Milliseconds())},
+		{"chain_pending_offences", "Double votes that wait for a block to carry them.", gauge, uint64(s.Offences)},
 		{"chain_stuck", "1 if the status says why the chain is stuck.", gauge, oneIf(s.Stuck != "")},
 		{"chain_slots_passed_total", "Slots whose proposer had nothing to propose.", counter, s.Passed},
 		{"chain_slots_missed_total", "Slots whose proposer failed.", counter, s.Missed},
@@ -33,7 +36,7 @@ func chainMetricsOf(s *ChainStatus) []metric {
 // chainTimes are the metrics in seconds. The histograms leave out the blocks that
 // a node fetches to catch up.
 type chainTimes struct {
-	timer              prometheus.GaugeFunc
+	timer, clockOffset prometheus.GaugeFunc
 	interval, finality prometheus.Histogram
 
 	mu        sync.Mutex
@@ -47,14 +50,19 @@ func newChainTimes(n *Node) *chainTimes {
 			Buckets: []float64{.005, .01, .025, .05, .075, .1, .15, .2, .3, .4, .6, .8, 1.2, 2, 3, 5, 10, 30, 60},
 		})
 	}
-	timer := prometheus.GaugeOpts{Name: metricPrefix + "chain_timer_seconds", Help: "How long a proposer has.", ConstLabels: n.metricLabels()}
+	seconds := func(name, help string, read func(instance.ChainStatus) time.Duration) prometheus.GaugeFunc {
+		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: metricPrefix + name, Help: help, ConstLabels: n.metricLabels()}, func() float64 {
+			status, _ := n.manager.Chain()
+			return read(status).Seconds()
+		})
+	}
 	return &chainTimes{
 		interval: histogram("chain_block_interval_seconds", "The time from one final block to the next."),
 		finality: histogram("chain_finality_seconds", "The time from the start of a proposer's turn until its block is final here."),
-		timer: prometheus.NewGaugeFunc(timer, func() float64 {
-			status, _ := n.manager.Chain()
-			return status.Timer.Seconds()
-		}),
+		timer: seconds("chain_timer_seconds", "How long a proposer has.",
+			func(s instance.ChainStatus) time.Duration { return s.Timer }),
+		clockOffset: seconds("chain_clock_offset_seconds", "How far this validator's clock is ahead of the other members'.",
+			func(s instance.ChainStatus) time.Duration { return s.ClockOffset }),
 	}
 }
 
@@ -74,5 +82,5 @@ func (t *chainTimes) decided(took time.Duration) {
 }
 
 func (t *chainTimes) collectors() []prometheus.Collector {
-	return []prometheus.Collector{t.timer, t.interval, t.finality}
+	return []prometheus.Collector{t.timer, t.clockOffset, t.interval, t.finality}
 }

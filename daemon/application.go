@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -148,40 +147,4 @@ func (d *Daemon) openApplication(context.Context, Options) error {
 		d.onClose(service.Pool.Close)
 	}
 	return nil
-}
-
-// runApplication keeps the process up if the chain stops, as it does for a halted node.
-func (d *Daemon) runApplication(_ context.Context, o Options) error {
-	if d.application == nil {
-		return nil
-	}
-	c := d.service.Config
-	c.Timeout = cmp.Or(o.Settings.BlockTimeout, c.Timeout)
-	c.HaltAfter = cmp.Or(o.Settings.HaltAfter, c.HaltAfter)
-	c.StateSync = c.StateSync || o.Settings.StateSync
-	chain, err := d.Node.StartChain(d.service.App, c)
-	if err != nil {
-		return err
-	}
-	d.chain.running.Store(chain)
-	d.onClose(chain.Close)
-	_, restores := d.service.App.(ccpeer.Snapshotter)
-	d.couldStateSync = restores && !c.StateSync
-	d.background(func(ctx context.Context) {
-		select {
-		case <-ctx.Done():
-		case <-chain.Done():
-			d.chain.stop(d.withRemedy(chain.Err()))
-		}
-	})
-	return nil
-}
-
-const stateSyncAdvice = "to begin from a peer's snapshot, remove the folder " + applicationDir + " in the data directory, and start with --state-sync"
-
-func (d *Daemon) withRemedy(why error) error {
-	if errors.Is(why, ccpeer.ErrPruned) && d.couldStateSync {
-		return fmt.Errorf("%w; %s", why, stateSyncAdvice)
-	}
-	return cmp.Or(why, ccpeer.ErrClosed)
 }

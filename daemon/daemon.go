@@ -53,24 +53,24 @@ type Daemon struct {
 	Host    host.Host
 	Network *config.Network
 
-	home           *config.Home
-	dataDir        string // empty for memory
-	budget         budget
-	hostWarnings   []string
-	bootstrap      []peer.AddrInfo
-	private        bool
-	router         *pubsub.PubSub
-	discovery      *p2p.Discovery
-	epochs         *epochWatcher
-	application    *Application // nil unless it runs
-	service        Service
-	couldStateSync bool // the application has snapshots, and was not told to use one
-	chain          chainState
-	neighbours     *exchange.Exchange   // only to list those who have a chain
-	server         *api.Server          // nil without an API
-	metrics        *prometheus.Registry // likewise
-	publicServer   *api.Server          // nil without a public API
-	madeUpToken    string
+	home             *config.Home
+	dataDir          string // empty for memory
+	budget           budget
+	hostWarnings     []string
+	bootstrap        []peer.AddrInfo
+	private          bool
+	router           *pubsub.PubSub
+	discovery        *p2p.Discovery
+	epochs           *epochWatcher
+	application      *Application // nil unless it runs
+	service          Service
+	advisesStateSync bool // the application has snapshots, and was not told to use one
+	chain            chainState
+	neighbours       *exchange.Exchange   // only to list those who have a chain
+	server           *api.Server          // nil without an API
+	metrics          *prometheus.Registry // likewise
+	publicServer     *api.Server          // nil without a public API
+	madeUpToken      string
 
 	closers []func() error // in the order of opening
 	close   func() error

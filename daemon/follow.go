@@ -62,7 +62,8 @@ func (d *Daemon) followChain(_ context.Context, o Options) error {
 	f := &follower{Follow: *o.Follow, node: d.Node, bookmark: mark, chain: &d.chain}
 	after := max(f.After, mark.get(), d.Network.ChainRules().Base)
 	if d.application != nil {
-		go f.readBlocks(after) // Close does not wait for it, as OnBlock may never return
+		// Close does not wait for the reader, as OnBlock may never return.
+		d.background(func(ctx context.Context) { go f.readBlocks(ctx, after) })
 		return nil
 	}
 	known := mark.get() > 0 || d.Network.Application != ""
@@ -146,22 +147,22 @@ func (f *follower) stop(why error) {
 
 // readBlocks passes on what the peer's application has committed. It holds nothing
 // up, so the blocks that are pruned before their turn are left out.
-func (f *follower) readBlocks(after uint64) {
-	ctx := context.Background() // the chain's end ends the loop
-	for from := after + 1; ; {
-		for b, err := range f.chain.running.Load().Blocks(ctx, from) {
-			if err == nil {
-				after = b.Height
-				if err := f.Commit(ctx, b); err != nil {
-					log.Warnf("a restart will repeat block %d: %v", b.Height, err)
-				}
+func (f *follower) readBlocks(ctx context.Context, after uint64) {
+	next := after + 1
+	waitFor(ctx, func() (ended bool) {
+		if status := f.node.Status().Chain; status != nil && status.Floor > next {
+			next = status.Floor
+			log.Infof("the blocks before %d are not kept here, and are left out", next)
+		}
+		for b, err := range f.chain.running.Load().Blocks(ctx, next) {
+			if err != nil {
+				break
+			}
+			next = b.Height + 1
+			if err := f.Commit(ctx, b); err != nil {
+				log.Warnf("a restart will repeat block %d: %v", b.Height, err)
 			}
 		}
-		status := f.node.Status().Chain
-		if status == nil || status.Floor <= max(from, after+1) {
-			return
-		}
-		from = status.Floor
-		log.Warnf("the blocks before %d are not kept here, and are left out", from)
-	}
+		return f.chain.err() != nil
+	})
 }

@@ -61,7 +61,7 @@ func (d *Daemon) status() api.Status {
 		status.Members = append(status.Members, api.Member(member))
 	}
 	status.Warnings = append(status.Warnings, slices.Concat(d.hostWarnings, d.epochs.warnings(), d.chain.warnings(), node.Warnings)...)
-	if node.Chain != nil && node.Chain.Offered > 0 && d.couldStateSync {
+	if node.Chain != nil && node.Chain.Offered > 0 && d.advisesStateSync {
 		status.Warnings = append(status.Warnings, stateSyncAdvice)
 	}
 	if pool := d.Pool(); pool != nil {

@@ -120,6 +120,32 @@ func TestTheLogHaltsAtAHeightAndGoesOnAfterARestart(t *testing.T) {
 	}
 }
 
+func TestANewPeerOfAPrunedLogStartsFromASnapshot(t *testing.T) {
+	t.Parallel()
+	peer := joinAs(t, initChain(t, 1, "--chain")[0], "--retention", "4")
+	var entries []string
+	for i := range 12 {
+		entries = append(entries, fmt.Sprint("entry ", i))
+		value(peer.client.Submit(patientContext(t), []byte(entries[i])))
+	}
+	testkit.Eventually(t, "it prunes", func() bool { return value(peer.client.Status(t.Context())).Chain.Floor > 1 })
+	withDisk := []string{"--bootstrap", peer.Addrs[0], "--data-dir", t.TempDir()}
+	inMemory, unadvised := observe(t, "--bootstrap", peer.Addrs[0]), observe(t, withDisk...)
+	unadvised.says("start with --state-sync")
+	unadvised.end(syscall.SIGTERM)
+
+	joiners := []*observer{inMemory, observe(t, append(withDisk, "--state-sync")...)}
+	for _, o := range joiners {
+		holds(t, api.Client{Addr: o.API, Token: chainToken}, entries...)
+	}
+	for _, o := range joiners {
+		entries = append(entries, "through "+o.API)
+		receipt := receiptIn(t, o.ask("tx", "--json", entries[len(entries)-1]))
+		o.says(fmt.Sprintf(`{"height":%d,`, receipt.Height))
+		holds(t, peer.client, entries...)
+	}
+}
+
 func TestJoinRefusesToValidateForAnotherApplication(t *testing.T) {
 	t.Parallel()
 	home := initChain(t, 1, "--app", "ledger")[0]
