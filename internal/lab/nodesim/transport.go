@@ -115,7 +115,8 @@ func (t *transport) survey() {
 	var neighbours []policy.Neighbour
 	for peer, c := range t.connections {
 		if c != nil {
-			neighbours = append(neighbours, policy.Neighbour{Peer: peerOf(peer), Carrier: peer != t.net.w.chain.follower})
+			validator := peer != t.net.w.chain.follower
+			neighbours = append(neighbours, policy.Neighbour{Peer: peerOf(peer), Carrier: validator, Validator: validator})
 		}
 	}
 	t.router.SetNeighbours(neighbours)
@@ -133,6 +134,11 @@ func (t *transport) review() {
 			hangUp(c)
 		default:
 			c.control(action.Frame)
+		}
+	}
+	for _, waiver := range t.router.Waivers(w.now) { // they are few and small, so they take no time here
+		if c := t.connections[nodeOf(waiver.Peer)]; c.back.owner.router.Waived(w.now, peerOf(t.id), waiver.Frame) != nil {
+			t.router.WaiverLost(w.now, waiver.Peer)
 		}
 	}
 	w.after(policy.SurveyInterval, t.review)
@@ -161,7 +167,7 @@ func (t *transport) publish(v *wire.Verified, cancelled func() bool) {
 			c.send(e, directly)
 		}
 	}
-	t.forward(e, t.id)
+	t.forward(e, t.id, directly)
 }
 
 // answer sends bulk data to the one member that has asked for it.
@@ -200,12 +206,16 @@ func (t *transport) receive(from int, e *envelope, by way) {
 	t.router.Remember(e.ID, true)
 	t.net.deliver(t.id, e.opened)
 	if by != privately && !t.net.w.faulty[t.id] { // the faulty carry nothing for others
-		t.forward(e, from)
+		t.forward(e, from, by)
 	}
 }
 
-func (t *transport) forward(e *envelope, from int) {
-	route := t.router.Route(e.Signer, e.Bulk, peerOf(from))
+func (t *transport) forward(e *envelope, from int, by way) {
+	choose := t.router.Route
+	if by == onTheTopic {
+		choose = t.router.RouteFromTopic
+	}
+	route := choose(e.Signer, e.Bulk, peerOf(from))
 	for _, peer := range route.To {
 		t.connections[nodeOf(peer)].send(e, onTheTopic)
 	}

@@ -2,23 +2,23 @@ package policy
 
 import "slices"
 
-// A planKey is what an envelope's route depends on, but for its number.
+// A planKey is what an envelope's route depends on, but for its number and size.
 type planKey struct {
-	signer    Key
-	bulk, own bool
-	direct    bool // it came from the signer's own peer
-	outside   bool // it came from a peer that has no direct stream
+	signer  Key
+	from    Peer
+	bulk    bool
+	byTopic bool
 }
 
-// A plan is the route of all such envelopes, and the peers that get only those which fall to us.
+// A plan is the route of all such envelopes, and the members that get only those which fall to us.
 type plan struct {
 	Route
 	turns []turn
 }
 
-// A turn is our place among the members that could forward a signer's envelopes to a
-// peer. Those members all have the same reports, and so share the work without a word.
-// The peer's own report plays no part, or it could have everything sent by everyone.
+// A turn is our place among the members that could forward an envelope to a peer.
+// Those members all have the same reports, and so share the work without a word.
+// The peer cannot add to that work, or it could have everything sent by everyone.
 type turn struct {
 	to           neighbour
 	place, count int
@@ -30,16 +30,32 @@ func (t turn) isOurs(number uint64, forwarders int) bool {
 }
 
 func (r *Router) plan(key planKey) plan {
-	needy := slices.DeleteFunc(r.audience(), func(n neighbour) bool { return !r.Needs(n.Peer, key.signer) })
+	needs := func(n neighbour) bool { return n.Peer != key.from && r.Needs(n.Peer, key.signer) }
+	needy := keep(r.audience(), needs)
+	beyondAudience := len(keep(r.neighbours, needs)) > len(needy)
 	switch {
-	case len(r.streams) == 0: // no member is spared, so offers cost nothing, and they serve peers that join later
+	case len(r.streams) == 0 && !r.SparesAny(key.signer): // offers cost nothing then, and they serve peers that join later
 		return plan{Route: Route{To: peersOf(needy), Gossip: true}}
 	case key.bulk:
 		return plan{Route: Route{To: r.planBulk(key, needy)}}
-	case key.own:
-		return plan{Route: Route{To: peersOf(needy), Gossip: r.outsiders(r.neighbours) > r.outsiders(needy)}}
+	case key.from == r.self:
+		return plan{Route: Route{To: peersOf(needy), Gossip: beyondAudience}}
 	}
-	return r.planVotes(key, needy)
+	p := r.planVotes(key, needy)
+	if len(p.To) > maxPushed || beyondAudience {
+		p.Route = Route{Gossip: true}
+	}
+	p.To = append(p.To, r.twinWitnesses(key, p.To)...)
+	return p
+}
+
+func keep(neighbours []neighbour, wanted func(neighbour) bool) (kept []neighbour) {
+	for _, n := range neighbours {
+		if wanted(n) {
+			kept = append(kept, n)
+		}
+	}
+	return kept
 }
 
 func peersOf(neighbours []neighbour) (peers []Peer) {
@@ -49,65 +65,60 @@ func peersOf(neighbours []neighbour) (peers []Peer) {
 	return peers
 }
 
-// outsiders counts those that have no direct stream.
-func (r *Router) outsiders(neighbours []neighbour) (count int) {
-	for _, n := range neighbours {
-		if r.byPeer[n.Peer] == nil {
-			count++
-		}
-	}
-	return count
-}
-
 // planVotes forwards another member's votes. Members take turns to serve a member, so
 // faulty ones among them cost it only some envelopes, which repair brings again. Nobody
 // can tell whether any other peer gets what it is sent, so all its neighbours serve it.
 func (r *Router) planVotes(key planKey, needy []neighbour) (p plan) {
-	p.Gossip = r.outsiders(r.neighbours) > maxPushed
 	signer := r.byMember[key.signer]
-	holders := r.holders(key)
+	firstHand := signer != nil && signer.peer == key.from && !key.byTopic
+	holders := r.holders(key.from)
 	for _, n := range needy {
-		member := r.byPeer[n.Peer] != nil
-		if member && key.direct {
-			p.turns = append(p.turns, r.turnFor(n, holders))
-		} else if member || !p.Gossip {
+		switch {
+		case r.byPeer[n.Peer] == nil || signer == nil || signer.bypassed:
 			p.To = append(p.To, n.Peer)
+		case firstHand: // what the signer kept from us is the turn of those who got it
+			p.turns = append(p.turns, r.turnFor(n, holders))
 		}
-	}
-	// News from outside that a sound stream has not brought may be a twin's, and then its signer must halt.
-	if key.outside && signer != nil && signer.sound() && !slices.Contains(p.To, signer.peer) {
-		p.To = append(p.To, signer.peer)
 	}
 	return p
 }
 
-// planBulk leaves out whom the signer serves, and does without gossip: whoever misses a block fetches it.
-func (r *Router) planBulk(key planKey, needy []neighbour) (to []Peer) {
-	signer := r.byMember[key.signer]
-	holders := r.holders(key)
-	for _, n := range needy {
-		var owed bool
-		switch {
-		case key.own:
-			owed = r.byPeer[n.Peer] == nil
-		case signer == nil || !r.reaches(signer, n):
-			owed = r.turnFor(n, holders).isOurs(uint64(key.signer[0]), bulkForwarders)
-		}
-		if owed {
-			to = append(to, n.Peer)
-		}
+// twinWitnesses are those who get a vote although they hear its signer directly. Its source
+// has no direct stream, and may be or serve a twin, for which the signer must halt.
+func (r *Router) twinWitnesses(key planKey, served []Peer) (witnesses []Peer) {
+	if s := r.byMember[key.signer]; s != nil && s.sound() && r.byPeer[key.from] == nil {
+		witnesses = append(witnesses, s.peer)
 	}
-	return to
+	if r.isIsolated(key.from) {
+		waived := func(n neighbour) bool { return n.Peer != key.from && r.waivers[n.Peer].heard.has(key.signer) }
+		witnesses = append(witnesses, peersOf(keep(r.audience(), waived))...)
+	}
+	return slices.DeleteFunc(witnesses, func(p Peer) bool { return slices.Contains(served, p) })
 }
 
-// holders are the other members that get the signer's envelopes directly. What
-// came to us by another way, they may not have.
-func (r *Router) holders(key planKey) (holders []*stream) {
-	if !key.direct {
-		return nil
+// planBulk leaves out whom the source serves, and does without gossip: whoever misses a block fetches it.
+func (r *Router) planBulk(key planKey, needy []neighbour) []Peer {
+	if key.from == r.self {
+		return peersOf(keep(needy, func(n neighbour) bool { return r.byPeer[n.Peer] == nil }))
 	}
+	source := r.byPeer[key.from]
+	holders := r.holders(key.from)
+	if key.byTopic && source != nil && source.member == key.signer { // a detour, which the others have not got
+		holders = nil
+	}
+	sourceTag := key.from.tag()
+	return peersOf(keep(needy, func(n neighbour) bool {
+		theirs := r.byPeer[n.Peer]
+		served := (source != nil && r.reaches(source, n)) || (source == nil && theirs != nil && theirs.claims.has(sourceTag))
+		return !served && r.turnFor(n, holders).isOurs(uint64(key.signer[0]), bulkForwarders)
+	}))
+}
+
+// holders are the other members that reach a source, and so should have what it has sent us.
+func (r *Router) holders(source Peer) (holders []*stream) {
+	n := neighbour{Neighbour{Peer: source}, source.tag()}
 	for _, s := range r.streams {
-		if s.sound() && s.reaches(r.byMember[key.signer]) {
+		if s.peer != source && s.sound() && r.reaches(s, n) {
 			holders = append(holders, s)
 		}
 	}

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -18,6 +19,7 @@ func (r *Router) Review(now time.Duration) (actions []Action) {
 	maps.DeleteFunc(r.wary, func(_ Key, until time.Duration) bool { return now > until })
 	r.judge(now)
 	own := r.claims()
+	r.heard = own.heard
 	r.unbeaten += SurveyInterval
 	due := r.unbeaten >= r.beat
 	for _, s := range r.streams {
@@ -35,9 +37,15 @@ func (r *Router) Review(now time.Duration) (actions []Action) {
 }
 
 func (r *Router) judge(now time.Duration) {
-	usualLag := r.medianLag(now)
+	usualLag := median(r.streams, func(s *stream) time.Duration { return now - s.echo })
+	usualBytes := median(r.streams, func(s *stream) int { return s.brought })
 	for _, s := range r.streams {
+		was := s.sound()
 		s.judge(now, r.beat, usualLag)
+		s.refill(usualBytes)
+		if s.sound() != was {
+			clear(r.plans)
+		}
 	}
 	for _, s := range r.streams {
 		bypassed := s.unsoundFor > bypassBeats*r.beat && !r.troubleIsThePeers(s)
@@ -48,16 +56,17 @@ func (r *Router) judge(now time.Duration) {
 	}
 }
 
-func (r *Router) medianLag(now time.Duration) time.Duration {
-	if len(r.streams) == 0 {
-		return 0
+// median returns the lower one, or zero without any streams.
+func median[T cmp.Ordered](streams []*stream, measure func(*stream) T) (middle T) {
+	all := make([]T, 0, len(streams))
+	for _, s := range streams {
+		all = append(all, measure(s))
 	}
-	lags := make([]time.Duration, 0, len(r.streams))
-	for _, s := range r.streams {
-		lags = append(lags, now-s.echo)
+	if len(all) == 0 {
+		return middle
 	}
-	slices.Sort(lags)
-	return lags[(len(lags)-1)/2]
+	slices.Sort(all)
+	return all[(len(all)-1)/2]
 }
 
 // troubleIsThePeers reports whether we hear other members well, and none of them

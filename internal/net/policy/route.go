@@ -11,7 +11,7 @@ const (
 	// MaxBystanders is how many followers and relays get envelopes beside the mesh.
 	MaxBystanders = 8
 	maxAudience   = maxCarriers + MaxBystanders
-	// maxPushed is how many peers without a direct stream get other members' votes before the mesh takes over.
+	// maxPushed is how many peers get another member's vote from us before the mesh takes over.
 	maxPushed = 8
 	// So many members forward a signer's bulk data to one peer, and each of its votes to one member.
 	bulkForwarders = 2
@@ -20,8 +20,9 @@ const (
 
 // A Neighbour is a connected peer that is on the topic.
 type Neighbour struct {
-	Peer    Peer
-	Carrier bool // it is usually first with some member's envelopes
+	Peer      Peer
+	Carrier   bool // it is usually first with some member's envelopes
+	Validator bool // it offers direct streams
 }
 
 type neighbour struct {
@@ -87,42 +88,50 @@ func (r *Router) audience() (audience []neighbour) {
 // report changes only what that peer is sent.
 func (r *Router) Needs(p Peer, signer Key) bool {
 	s := r.byPeer[p]
-	return s == nil || !s.claims.has(signer) || (s.bypassed && signer == r.own)
+	if s == nil {
+		return !r.waivers[p].heard.has(signer)
+	}
+	return !s.claims.has(signer) || (s.bypassed && signer == r.own)
 }
 
 // SparesAny reports whether some peer does not need a signer's envelopes. Gossipsub
 // must then not forward them by itself.
 func (r *Router) SparesAny(signer Key) bool {
+	for _, w := range r.waivers {
+		if w.heard.has(signer) {
+			return true
+		}
+	}
 	return slices.ContainsFunc(r.streams, func(s *stream) bool { return s.claims.has(signer) })
 }
 
-// Route says who gets an envelope on the topic, given the peer that brought it:
-// ourselves, for our own.
+// Route says who gets an envelope on the topic. It is our own if from is ourselves,
+// and otherwise the latest that was [Router.Received] from that peer.
 func (r *Router) Route(signer Key, bulk bool, from Peer) Route {
-	source := r.byPeer[from]
-	key := planKey{
-		signer:  signer,
-		bulk:    bulk,
-		own:     from == r.self,
-		direct:  source != nil && source.member == signer,
-		outside: source == nil && from != r.self,
-	}
+	return r.route(planKey{signer: signer, from: from, bulk: bulk})
+}
+
+// RouteFromTopic is Route for an envelope that came on the topic.
+func (r *Router) RouteFromTopic(signer Key, bulk bool, from Peer) Route {
+	return r.route(planKey{signer: signer, from: from, bulk: bulk, byTopic: true})
+}
+
+func (r *Router) route(key planKey) Route {
 	plan, known := r.plans[key]
 	if !known {
 		plan = r.plan(key)
-		if len(r.plans) > 4*MaxStreams { // members come and go
+		if len(r.plans) > 4*MaxStreams { // members and sources come and go
 			clear(r.plans)
 		}
 		r.plans[key] = plan
 	}
 	route := plan.Route
-	for _, t := range plan.turns {
-		if t.isOurs(source.number, voteForwarders) {
-			route.To = append(slices.Clip(route.To), t.to.Peer)
+	if source := r.byPeer[key.from]; len(plan.turns) > 0 && source.charge() {
+		for _, t := range plan.turns {
+			if t.isOurs(source.number, voteForwarders) {
+				route.To = append(slices.Clip(route.To), t.to.Peer)
+			}
 		}
-	}
-	if i := slices.Index(route.To, from); i >= 0 {
-		route.To = slices.Concat(route.To[:i], route.To[i+1:])
 	}
 	return route
 }

@@ -42,9 +42,11 @@ type Router struct {
 	wary     map[Key]time.Duration // until when
 	unbeaten time.Duration         // since the last beat
 
-	neighbours []neighbour
-	plans      map[planKey]plan // those made since the last change
-	detours    bucket
+	heard          keySet // as of the latest review
+	neighbours     []neighbour
+	waivers, given map[Peer]waiver  // by the neighbours, and to them
+	plans          map[planKey]plan // those made since the last change
+	detours        bucket
 
 	seen    seen
 	samples samples
@@ -75,6 +77,8 @@ func NewRouter(self Peer, seed uint64) *Router {
 		byPeer:   map[Peer]*stream{},
 		byMember: map[Key]*stream{},
 		wary:     map[Key]time.Duration{},
+		waivers:  map[Peer]waiver{},
+		given:    map[Peer]waiver{},
 		plans:    map[planKey]plan{},
 	}
 }
@@ -145,6 +149,8 @@ func (r *Router) Received(now time.Duration, from Peer, e Envelope) {
 	if e.Signer == s.member {
 		s.epoch = e.Epoch
 		s.number = e.Number
+		s.size = len(e.Sealed)
+		s.brought += s.size
 	} else if !r.seen.has(e.ID) {
 		r.suspect(now, e)
 	}

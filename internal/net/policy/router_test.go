@@ -194,6 +194,74 @@ func TestEveryMemberHasItsTurnToForwardVotes(t *testing.T) {
 	}
 }
 
+func TestASignersFloodIsForwardedToMembersOnlyAtItsRate(t *testing.T) {
+	m, junk := newMesh(t, 4), make([]byte, 32<<10)
+	m.routers[0].Closed(m.now, peerOf(1))
+	m.routers[1].Closed(m.now, peerOf(0))
+	m.beats(1)
+	const seconds = 20
+	forwarded := 0
+	for range 2 * seconds {
+		for range 100 {
+			m.routers[2].Received(m.now, peerOf(0), Envelope{Signer: keyOf(0), Number: 1, Sealed: junk})
+			forwarded += len(junk) * len(m.routers[2].Route(keyOf(0), false, peerOf(0)).To)
+		}
+		m.beats(1)
+	}
+	if steady := seconds * forwardRate; forwarded < steady || forwarded > steady+forwardBurst+len(junk) {
+		t.Errorf("%d bytes were forwarded", forwarded)
+	}
+	if again := m.routers[3].RouteFromTopic(keyOf(0), false, peerOf(2)); !again.Empty() {
+		t.Errorf("a member that hears the signer passes on what another forwarded: %+v", again)
+	}
+}
+
+func TestABlockFromBehindASentryIsForwardedToEachMemberAtMostTwice(t *testing.T) {
+	m, sentrys := newMesh(t, 16), 5
+	for _, r := range m.routers[:sentrys] {
+		r.addNeighbour("sentry")
+	}
+	m.beats(1)
+	copies := 0
+	for i, r := range m.routers {
+		from := Peer("sentry")
+		if i >= sentrys {
+			from = peerOf(0)
+		}
+		copies += len(r.RouteFromTopic(Key{2}, true, from).To)
+	}
+	if want := bulkForwarders * (len(m.routers) - sentrys); copies != want {
+		t.Errorf("the members send %d copies, want %d", copies, want)
+	}
+}
+
+func TestAFollowerHandsBackOnlyWhatAValidatorLacksOrATwinMaySay(t *testing.T) {
+	m, follower := newMesh(t, 4), NewRouter("follower", 0)
+	neighbours := []Neighbour{{Peer: "isolated", Validator: true}}
+	for i, r := range m.routers {
+		neighbours = append(neighbours, Neighbour{Peer: peerOf(i), Validator: true})
+		follower.SetNeighbours(neighbours)
+		r.addNeighbour("follower")
+		if err := follower.Waived(m.now, peerOf(i), r.Waivers(m.now)[0].Frame); err != nil || len(r.Waivers(m.now)) > 0 {
+			t.Fatalf("the waiver is refused with %v, or repeated", err)
+		}
+	}
+	for _, c := range []struct {
+		signer Key
+		bulk   bool
+		from   Peer
+		want   int
+	}{{keyOf(0), true, peerOf(0), 1}, {keyOf(0), false, peerOf(1), 1}, {keyOf(0), false, "isolated", 4}, {keyOf(0), true, "isolated", 0}} {
+		if route := follower.RouteFromTopic(c.signer, c.bulk, c.from); len(route.To) != c.want || route.Gossip {
+			t.Errorf("%+v: it goes to %+v", c, route)
+		}
+	}
+	follower.Waivers(m.now + 2*waiverLife)
+	if !follower.Needs(peerOf(0), keyOf(1)) || follower.Waived(m.now, "stranger", nil) == nil {
+		t.Error("a waiver lasts for ever, or is kept for a peer that is not on the topic")
+	}
+}
+
 func TestAFollowerIsSentABlockOnceOrTwiceAndNothingIsOffered(t *testing.T) {
 	for _, c := range []struct{ neighbours, signer, want int }{{1, 0, 1}, {1, 15, 1}, {16, 15, 1}, {8, 15, bulkForwarders}} {
 		m := newMesh(t, 16)

@@ -12,6 +12,14 @@ const (
 	deadBeats   = 60 // of silence
 )
 
+// A signer may have its votes forwarded to members at forwardShare times the rate at which
+// the median member sends, and forwardRate more. That is all that its flood can make us upload.
+const (
+	forwardShare = 4
+	forwardRate  = 16 << 10 // bytes a second
+	forwardBurst = 256 << 10
+)
+
 // A stream is what we know of the direct stream to one member.
 type stream struct {
 	peer   Peer
@@ -30,6 +38,9 @@ type stream struct {
 	echo  time.Duration // the latest of ours that it has told back
 
 	epoch, number uint64 // of the member's latest envelope, other than bulk
+	size          int    // of that envelope
+	brought       int    // bytes of such envelopes since the last review
+	forwarded     int    // bytes of them, less those that its rate has paid for
 
 	// claims are the members whose envelopes the peer does not need from the
 	// topic, and the tags of the peers that it reaches.
@@ -55,6 +66,21 @@ func (s *stream) judge(now, beat, usualLag time.Duration) {
 	} else {
 		s.unsoundFor = 0
 	}
+}
+
+// charge reports whether the member's latest envelope may be forwarded to members.
+func (s *stream) charge() bool {
+	if s.forwarded >= forwardBurst {
+		return false
+	}
+	s.forwarded += s.size
+	return true
+}
+
+// refill counts one review, given what the median member has sent since the last.
+func (s *stream) refill(usual int) {
+	s.forwarded = max(s.forwarded-forwardShare*usual-int(forwardRate*SurveyInterval/time.Second), 0)
+	s.brought = 0
 }
 
 // passed reports whether an envelope of the member's should have come by now, as a stream keeps order.

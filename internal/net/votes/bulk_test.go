@@ -70,6 +70,26 @@ func TestAnAnswerGoesToItsAskerAloneAndCanBeCancelled(t *testing.T) {
 	}
 }
 
+func TestAFollowerOfAllMembersIsSentABlockOnceAndHandsNoneBack(t *testing.T) {
+	t.Parallel()
+	n := newTestNetwork(t, 4, roomy...)
+	members, follower := n.members(4), n.observer()
+	all := append(slices.Clone(members), follower)
+	join(t, all...)
+	awaitStreams(t, members...)
+	testkit.Eventually(t, "the follower has every waiver", func() bool {
+		return !slices.ContainsFunc(members, func(m *node) bool { return !follower.spares(m, members[0]) })
+	})
+	testkit.Eventually(t, "a block costs one copy for each peer", func() bool { // once all have reported the follower
+		return copies(all, func() {
+			block := members[0].sayBulk(t.Context(), nil)
+			for _, peer := range all[1:] {
+				peer.awaitAll(block)
+			}
+		}) < 4.2
+	})
+}
+
 func TestBulkReachesAMemberBehindASentry(t *testing.T) {
 	t.Parallel()
 	n := newTestNetwork(t, 3, append(slices.Clone(flooding), roomy...)...)

@@ -8,6 +8,7 @@
 //
 //   - the dialer opens a stream to each neighbour that proves to be a member;
 //   - the streams carry envelopes, and the policy's reports and offers;
+//   - waivers stand in for reports, to the neighbours that have no direct stream;
 //   - the intake lets each envelope in once, whichever way it comes;
 //   - the publisher puts an envelope on the topic for those who need it.
 //

@@ -31,7 +31,7 @@ func (in *inlet) take(sealed []byte, private bool) error {
 		return wire.ErrSignature
 	}
 	if result == pubsub.ValidationAccept && (!private || !e.bulk()) {
-		in.intake.forward(e, in.from)
+		in.intake.forward(e, in.from, in.intake.routing.route(e.signer(), e.bulk(), in.from))
 	}
 	return nil
 }

@@ -58,7 +58,7 @@ func (in *intake) validate(_ context.Context, from peer.ID, msg *pubsub.Message)
 	e, result := in.enter(from, wire.Hash(msg.GetData()), in.record)
 	// Gossipsub would pass the envelope to members that get it directly, and offer it to the rest of them.
 	if result == pubsub.ValidationAccept && in.publisher.own.hasMesh && in.routing.sparesAny(e.signer()) {
-		in.forward(e, from)
+		in.forward(e, from, in.routing.routeFromTopic(e.signer(), e.bulk(), from))
 		return pubsub.ValidationIgnore
 	}
 	return result
@@ -93,8 +93,7 @@ func (in *intake) enter(from peer.ID, h wire.Hashed, record func(id policy.Envel
 }
 
 // forward gives another member's envelope to the peers that need it from us.
-func (in *intake) forward(e opened, from peer.ID) {
-	route := in.routing.route(e.signer(), e.bulk(), from)
+func (in *intake) forward(e opened, from peer.ID, route policy.Route) {
 	if err := in.publisher.send(in.joined, e.Sealed, publication{Route: route, signer: e.signer(), source: from}); err != nil {
 		log.Debugw("cannot forward an envelope", "err", err)
 	}

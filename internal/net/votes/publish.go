@@ -41,7 +41,7 @@ func (p *publisher) aim(neighbours []neighbour, carriers map[peer.ID]bool) {
 		case n.style.refuses(p.own.style):
 			refusing++
 		default:
-			takers = append(takers, policy.Neighbour{Peer: policy.Peer(n.id), Carrier: carriers[n.id]})
+			takers = append(takers, policy.Neighbour{Peer: policy.Peer(n.id), Carrier: carriers[n.id], Validator: n.takesCalls})
 		}
 	}
 	p.refused.Store(refusing > 0 && len(takers) == 0)

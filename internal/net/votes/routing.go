@@ -53,6 +53,12 @@ func (r *routing) sparesAny(signer policy.Key) bool {
 	return r.router.SparesAny(signer)
 }
 
+func (r *routing) routeFromTopic(signer policy.Key, bulk bool, from peer.ID) policy.Route {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.router.RouteFromTopic(signer, bulk, policy.Peer(from))
+}
+
 func (r *routing) route(signer policy.Key, bulk bool, from peer.ID) policy.Route {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -51,6 +51,7 @@ type Topic struct {
 	routing      *routing
 	streams      *streams
 	topicBulk    *topicBulk
+	waivers      *waivers
 	identifier   *identifier
 	dialer       *dialer
 	asker        *asker
@@ -89,6 +90,8 @@ func Join(h host.Host, router *pubsub.PubSub, network config.NetworkID) (*Topic,
 	t.intake = &intake{joined: t.joined, liveness: t.liveness, mismatches: t.mismatches, publisher: t.publisher, routing: t.routing}
 	t.streams = newStreams(t.intake, bulk.New(h, topic.String()))
 	t.dialer = newDialer(t.joined, h, network, t.streams)
+	t.waivers = newWaivers(t.joined, h, topic.String(), t.routing)
+	t.waivers.exchange.Prefer(t.Preferred)
 	t.asker = newAsker(h, topic, t.intake)
 	t.asker.exchange.Prefer(t.Preferred)
 	return t, nil
@@ -138,6 +141,7 @@ func (t *Topic) Listen(receiver Receiver) (err error) {
 	}
 	t.listening.Store(true)
 	t.neighbours.advertise()
+	t.waivers.exchange.Serve()
 	t.asker.exchange.Serve()
 	t.background.Go(func() { t.survey(receiver) })
 	return nil
@@ -180,6 +184,7 @@ func (t *Topic) survey(receiver Receiver) {
 		neighbours := t.aim()
 		t.dialer.review(neighbours)
 		t.streams.review()
+		t.waivers.review()
 		t.identifier.review(now)
 		t.resubscriber.review(t.joined, neighbours, call)
 		t.mismatches.review(now, neighbours, call, receiver.Committee)
@@ -219,6 +224,7 @@ func (t *Topic) Warnings() []string { return t.mismatches.current() }
 func (t *Topic) Close() error {
 	t.leave()
 	t.asker.close()
+	t.waivers.close()
 	t.background.Wait()
 	t.dialer.wait()
 	if t.stopRelay != nil {
