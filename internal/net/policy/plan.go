@@ -10,7 +10,7 @@ type planKey struct {
 	byTopic bool
 }
 
-// A plan is the route of all such envelopes, and the members that get only those which fall to us.
+// A plan is the route of all such envelopes, and the peers that get only those which fall to us.
 type plan struct {
 	Route
 	turns []turn
@@ -22,11 +22,12 @@ type plan struct {
 type turn struct {
 	to           neighbour
 	place, count int
+	forwarders   int // how many of them send each envelope
 }
 
 // isOurs reports whether we are among the forwarders that a number picks.
-func (t turn) isOurs(number uint64, forwarders int) bool {
-	return (number+uint64(t.to.tag[0])+uint64(t.place))%uint64(t.count) < uint64(forwarders)
+func (t turn) isOurs(number uint64) bool {
+	return (number+uint64(t.to.tag[0])+uint64(t.place))%uint64(t.count) < uint64(t.forwarders)
 }
 
 func (r *Router) plan(key planKey) plan {
@@ -65,23 +66,33 @@ func peersOf(neighbours []neighbour) (peers []Peer) {
 	return peers
 }
 
-// planVotes forwards another member's votes. Members take turns to serve a member, so
-// faulty ones among them cost it only some envelopes, which repair brings again. Nobody
-// can tell whether any other peer gets what it is sent, so all its neighbours serve it.
+// planVotes forwards another member's votes. Members take turns to serve a peer, so
+// faulty ones among them cost it only some envelopes, which repair brings again.
 func (r *Router) planVotes(key planKey, needy []neighbour) (p plan) {
 	signer := r.byMember[key.signer]
-	firstHand := signer != nil && signer.peer == key.from && !key.byTopic
+	if signer == nil || signer.bypassed {
+		return plan{Route: Route{To: peersOf(needy)}}
+	}
+	if signer.peer != key.from || key.byTopic { // a member is served by those who got it first-hand
+		return plan{Route: Route{To: peersOf(keep(needy, r.hasNoStream))}}
+	}
 	holders := r.holders(key.from)
 	for _, n := range needy {
-		switch {
-		case r.byPeer[n.Peer] == nil || signer == nil || signer.bypassed:
+		switch t := r.turnFor(n, holders, voteForwarders); {
+		case r.isBystander(n) && r.reaches(signer, n):
+		case r.hasNoStream(n) && t.count == 1:
 			p.To = append(p.To, n.Peer)
-		case firstHand: // what the signer kept from us is the turn of those who got it
-			p.turns = append(p.turns, r.turnFor(n, holders))
+		default:
+			p.turns = append(p.turns, t)
 		}
 	}
 	return p
 }
+
+func (r *Router) hasNoStream(n neighbour) bool { return r.byPeer[n.Peer] == nil }
+
+// isBystander reports whether no member depends on a neighbour. One copy is enough for such a peer.
+func (r *Router) isBystander(n neighbour) bool { return r.hasNoStream(n) && !n.Carrier && !n.Validator }
 
 // twinWitnesses are those who get a vote although they hear its signer directly. Its source
 // has no direct stream, and may be or serve a twin, for which the signer must halt.
@@ -99,7 +110,7 @@ func (r *Router) twinWitnesses(key planKey, served []Peer) (witnesses []Peer) {
 // planBulk leaves out whom the source serves, and does without gossip: whoever misses a block fetches it.
 func (r *Router) planBulk(key planKey, needy []neighbour) []Peer {
 	if key.from == r.self {
-		return peersOf(keep(needy, func(n neighbour) bool { return r.byPeer[n.Peer] == nil }))
+		return peersOf(keep(needy, r.hasNoStream))
 	}
 	source := r.byPeer[key.from]
 	holders := r.holders(key.from)
@@ -110,7 +121,7 @@ func (r *Router) planBulk(key planKey, needy []neighbour) []Peer {
 	return peersOf(keep(needy, func(n neighbour) bool {
 		theirs := r.byPeer[n.Peer]
 		served := (source != nil && r.reaches(source, n)) || (source == nil && theirs != nil && theirs.claims.has(sourceTag))
-		return !served && r.turnFor(n, holders).isOurs(uint64(key.signer[0]), bulkForwarders)
+		return !served && r.turnFor(n, holders, bulkForwarders).isOurs(uint64(key.signer[0]))
 	}))
 }
 
@@ -125,8 +136,11 @@ func (r *Router) holders(source Peer) (holders []*stream) {
 	return holders
 }
 
-func (r *Router) turnFor(n neighbour, holders []*stream) turn {
-	t := turn{to: n, count: 1}
+func (r *Router) turnFor(n neighbour, holders []*stream, forwarders int) turn {
+	t := turn{to: n, count: 1, forwarders: forwarders}
+	if r.isBystander(n) {
+		t.forwarders = 1
+	}
 	for _, s := range holders {
 		if s.peer == n.Peer || !r.reaches(s, n) {
 			continue

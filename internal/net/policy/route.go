@@ -13,7 +13,7 @@ const (
 	maxAudience   = maxCarriers + MaxBystanders
 	// maxPushed is how many peers get another member's vote from us before the mesh takes over.
 	maxPushed = 8
-	// So many members forward a signer's bulk data to one peer, and each of its votes to one member.
+	// So many members forward a signer's bulk data, and each of its votes, to a member or its carrier.
 	bulkForwarders = 2
 	voteForwarders = 3
 )
@@ -128,7 +128,7 @@ func (r *Router) route(key planKey) Route {
 	route := plan.Route
 	if source := r.byPeer[key.from]; len(plan.turns) > 0 && source.charge() {
 		for _, t := range plan.turns {
-			if t.isOurs(source.number, voteForwarders) {
+			if t.isOurs(source.number) {
 				route.To = append(slices.Clip(route.To), t.to.Peer)
 			}
 		}

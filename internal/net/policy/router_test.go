@@ -262,14 +262,14 @@ func TestAFollowerHandsBackOnlyWhatAValidatorLacksOrATwinMaySay(t *testing.T) {
 	}
 }
 
-func TestAFollowerIsSentABlockOnceOrTwiceAndNothingIsOffered(t *testing.T) {
-	for _, c := range []struct{ neighbours, signer, want int }{{1, 0, 1}, {1, 15, 1}, {16, 15, 1}, {8, 15, bulkForwarders}} {
+func TestAFollowerIsSentEverythingOnceAndNothingIsOffered(t *testing.T) {
+	for _, c := range []struct{ neighbours, signer int }{{1, 0}, {1, 15}, {16, 15}, {8, 15}} {
 		m := newMesh(t, 16)
 		for _, r := range m.routers[:c.neighbours] {
 			r.addNeighbour("follower")
 		}
 		m.beats(1)
-		if votes, bulk := m.topicCopies(c.signer, false), m.topicCopies(c.signer, true); bulk != c.want || votes != c.neighbours {
+		if votes, bulk := m.topicCopies(c.signer, false), m.topicCopies(c.signer, true); bulk != 1 || votes != 1 {
 			t.Errorf("%+v: it is sent %d copies of a block, and %d of a vote", c, bulk, votes)
 		}
 	}
