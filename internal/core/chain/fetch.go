@@ -38,6 +38,9 @@ type fetch struct {
 	tries     []int  // by member
 	tried     uint64 // the weight that has been asked since the period last grew
 	doublings int
+
+	ahead uint64 // how many later slots have been looked at
+	busy  []int  // the holders that have been asked for their blocks
 }
 
 // want names the block that the slot lacks, in place of any other.
@@ -89,12 +92,17 @@ func (f *fetch) tick(e Slots, timer *rules.Timer) {
 		f.cancel(e, loser)
 	}
 	first := len(f.race.Runners()) == 0
+	letDown := f.tried > 0 && f.race.Stalled()
 	if f.race.Challenge() {
 		f.ask(e, period, timer)
 	}
 	if first && size > 0 && size <= wire.MaxInlineBlock { // A second copy costs next to nothing.
 		f.ask(e, period, timer)
 	}
+	if letDown && f.isCheap(size) {
+		f.hedge(e, timer)
+	}
+	f.askAhead(e)
 }
 
 // begin returns when to stop waiting for the proposer's own copy.
@@ -120,7 +128,7 @@ func (f *fetch) signedSize(e Slots) int {
 	s, weights := f.slot, map[int]uint64{}
 	for member, m := range s.Committee.Members {
 		size := s.proposals.sender(member).size(s.Slots)
-		if size == 0 || !s.hasVoted(e, member, f.digest.Value()) {
+		if size == 0 || !f.isVoter(e, member) {
 			continue
 		}
 		weights[size] += m.Weight
@@ -129,6 +137,12 @@ func (f *fetch) signedSize(e Slots) int {
 		}
 	}
 	return 0
+}
+
+// isVoter reports whether a member has voted for the block, and so holds it if it is correct.
+func (f *fetch) isVoter(e Slots, member int) bool {
+	s := f.slot
+	return s.proposals.sender(member).votedFor(s.Slots, f.digest) || s.hasVoted(e, member, f.digest.Value())
 }
 
 // dropLiars gives up the holders whose parts are of another size than the signed one, or have failed the hash.
@@ -152,7 +166,11 @@ func (f *fetch) dropLiars(e Slots, size int) {
 func (f *fetch) period(e Slots, size int, timer *rules.Timer) time.Duration {
 	period := e.Patience()
 	if size > wire.MaxInlineBlock {
-		period = max(period, 2*timer.Length()/time.Duration(max(wire.PartCount(size), 4)))
+		twoParts := 2 * timer.Length() / time.Duration(max(wire.PartCount(size), 4))
+		if f.isCheap(size) {
+			twoParts = twoParts / wire.PartSize * time.Duration(size)
+		}
+		period = max(period, twoParts)
 	}
 	return period << f.doublings
 }
@@ -163,6 +181,10 @@ func (f *fetch) ask(e Slots, period time.Duration, timer *rules.Timer) {
 		return
 	}
 	c := f.slot.Committee
+	if f.tried == 0 {
+		f.strike(f.slot.Proposer)
+		f.slot.proposals.sender(f.slot.Proposer).fetchedIn = f.slot.Slots + 1
+	}
 	f.tries[holder]++
 	f.tried += c.Members[holder].Weight
 	if f.tried > c.Quorum() {
@@ -202,10 +224,10 @@ func (f *fetch) nextHolder(e Slots, timer *rules.Timer) (holder int, ok bool) {
 func (f *fetch) doubt(e Slots, member int, timer *rules.Timer) int {
 	s := f.slot
 	doubt := 2*f.tries[member] + s.proposals.sender(member).strikes
-	if !s.hasVoted(e, member, f.digest.Value()) {
+	if !f.isVoter(e, member) {
 		doubt += 4
 	}
-	if member == s.Proposer {
+	if member == s.Proposer || slices.Contains(f.busy, member) {
 		doubt += 2
 	}
 	if timer.Silent(f.shell.now, s.Position, member) {
@@ -230,8 +252,12 @@ func (f *fetch) cancel(e Slots, holder int) {
 }
 
 func (f *fetch) request(e Slots, holder int, have uint32) {
+	askFor(e, wire.BlockWant{Ref: wire.Slot(f.slot.Slots), Digest: f.digest, Holder: holder, Have: have})
+}
+
+func askFor(e Slots, want wire.BlockWant) {
 	if next := e.Next(); len(next.Request.Blocks) < wire.MaxBlockWants {
-		next.Request.Blocks = append(next.Request.Blocks, wire.BlockWant{Ref: wire.Slot(f.slot.Slots), Digest: f.digest, Holder: holder, Have: have})
+		next.Request.Blocks = append(next.Request.Blocks, want)
 		e.Flush(true)
 	}
 }

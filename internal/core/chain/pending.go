@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/wire"
+	"github.com/ccpeer/ccpeer/protocol"
 	rules "github.com/ccpeer/ccpeer/protocol/chain"
 )
 
@@ -19,7 +20,7 @@ const (
 	// maxParts is how many parts of one envelope are looked at. A correct member sends one or two.
 	maxParts = 16
 	// keptSizes is for how many slots a member's word on a block's size is kept.
-	keptSizes = 4
+	keptSizes = farBehind
 )
 
 // memberKey is a key in a form that a map can take.
@@ -33,9 +34,18 @@ type pending map[memberKey]*sender
 type sender struct {
 	copies []*blockCopy // in the order in which they began
 	cost   int
-	sizes  [keptSizes]wire.BlockSize
+	sizes  [keptSizes]votedBlock
 	// strikes counts the fetches in which it has let us down, since it last sent a good block.
 	strikes int
+	// fetchedIn is one more than its latest slot as proposer in which we had to ask for the block.
+	fetchedIn uint64
+}
+
+// votedBlock is a member's word on the block that it has voted for. It is kept here
+// because agreement forgets the votes of a slot that was decided before we reached it.
+type votedBlock struct {
+	wire.BlockSize
+	digest wire.Digest // zero if the vote did not come with the size
 }
 
 // blockCopy is a block in parts. Its size and its parts are signed by the sender, and are
@@ -75,6 +85,16 @@ func (p pending) keepOnly(c *rules.Committee) {
 		stays[memberKey(m.Key)] = true
 	}
 	maps.DeleteFunc(p, func(key memberKey, _ *sender) bool { return !stays[key] })
+}
+
+// hasWhole reports whether some member has sent all parts of a block.
+func (p pending) hasWhole(slot uint64, digest wire.Digest) bool {
+	for _, s := range p {
+		if c := s.find(slot, digest); c != nil && c.whole() {
+			return true
+		}
+	}
+	return false
 }
 
 // fullest is the most bytes that one member has made us hold.
@@ -167,7 +187,22 @@ func (s *sender) arriving(slot uint64) *blockCopy {
 	return nil
 }
 
-func (s *sender) noteSize(size wire.BlockSize) { s.sizes[size.Slot%keptSizes] = size }
+// noteSize takes a size, and the votes of the same envelope.
+func (s *sender) noteSize(size wire.BlockSize, votes []wire.Vote) {
+	block := votedBlock{BlockSize: size}
+	input := slices.IndexFunc(votes, func(v wire.Vote) bool {
+		return v.Ref == wire.Slot(size.Slot) && v.Stage == wire.Stage{} && v.Kinds&wire.KindsOf(protocol.Offer, protocol.Input) != 0
+	})
+	if input >= 0 {
+		block.digest, _ = wire.DigestIn(votes[input].Value)
+	}
+	s.sizes[size.Slot%keptSizes] = block
+}
+
+func (s *sender) votedFor(slot uint64, digest wire.Digest) bool {
+	block := &s.sizes[slot%keptSizes]
+	return block.Slot == slot && block.digest == digest
+}
 
 // size returns what the member has signed for the block that it voted for in a slot, or 0.
 func (s *sender) size(slot uint64) int {

@@ -74,7 +74,7 @@ func (v *voter) hear(key ed25519.PublicKey, e *wire.Envelope, fresh bool, quota 
 	s := v.slot
 	for _, size := range e.Sizes {
 		if fresh && size.Slot >= s.Slots && size.Slot < s.Slots+keptSizes {
-			v.pending.of(key).noteSize(size)
+			v.pending.of(key).noteSize(size, e.Votes)
 		}
 	}
 	for _, part := range e.Parts[:min(len(e.Parts), maxParts)] {
