@@ -19,6 +19,7 @@ const (
 // Build serves as [ccpeer.App]'s Build, on a pipelined chain too. It waits for a
 // transaction until the context ends, and then returns the context's error, which
 // passes the turn. For an empty block, give it a shorter context and return no payload.
+// It does not wait if the block carries evidence, which an idle chain would otherwise never deliver.
 func (p *Pool) Build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
 	payload, err := p.build(ctx, parent)
 	if errors.Is(err, ErrClosed) && !pause(ctx, closingTime, nil) {
@@ -43,10 +44,11 @@ func (p *Pool) build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
 
 	var txs [][]byte
 	var checking bool
+	block, _ := ccpeer.Proposal(ctx)
 	propose := func() bool {
 		txs = p.core.Propose(inParent, round)
 		checking = p.core.Checking()
-		return len(txs) > 0
+		return len(txs) > 0 || len(block.Evidence) > 0
 	}
 	for {
 		if err := p.await(ctx, propose); err != nil {
