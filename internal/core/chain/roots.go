@@ -227,7 +227,7 @@ func (r *roots) stuck(now, limit time.Duration) string {
 	case r.Full():
 		return fmt.Sprintf("the application has gone as far as it may beyond height %d, and no peer has sent the state certificates from there", r.stored.Due)
 	case a.applied == head.Height && a.rootReported && r.host.Slots(head.Epoch).Self() >= 0 && !r.MayVote(a.latestChange()):
-		return fmt.Sprintf("the next block waits for a state certificate of height %d, for which no signature has come from %s",
+		return fmt.Sprintf("the next block waits for a state certificate of height %d, which has not been signed alike by %s",
 			head.Height, strings.Join(r.Unsigned(), ", "))
 	}
 	return ""

@@ -19,6 +19,7 @@ type Config struct {
 	// Otherwise the node merely keeps the validators' certificates.
 	Judged   bool
 	Governed bool // the application chooses the committee
+	Each     bool // every height is signed
 	Attester func(*chain.Committee) wire.Attester
 }
 
@@ -60,11 +61,22 @@ func New(now time.Duration, l *Ledger, config Config) *Certifier {
 	if !config.Judged {
 		l.Own = nil
 	}
-	return &Certifier{Config: config, ledger: l, gatherer: gatherer{}, named: map[uint64]chain.Hash{}, judgedFrom: math.MaxUint64, movedAt: now}
+	return &Certifier{Config: config, ledger: l, gatherer: gatherer{}, signer: signer{each: config.Each}, named: map[uint64]chain.Hash{}, judgedFrom: math.MaxUint64, movedAt: now}
 }
 
 // Err wraps [ErrDiverged] once the application has contradicted a certificate.
 func (c *Certifier) Err() error { return c.err }
+
+// Confirmed is the lowest height above those that the application has committed, and that certificates have borne out.
+func (c *Certifier) Confirmed() uint64 {
+	if !c.Judged {
+		return c.ledger.Due
+	}
+	if c.err != nil || c.judgedFrom == math.MaxUint64 {
+		return 0
+	}
+	return min(c.ledger.Due, c.ledger.rootHeight+1)
+}
 
 // TakeNotices returns what is to be logged.
 func (c *Certifier) TakeNotices() (notices []string) {
@@ -319,11 +331,13 @@ func (c *Certifier) Dispute(now time.Duration) *Dispute {
 	return c.gatherer.dispute(c.head.Committee)
 }
 
-// Unsigned names the members who have not signed the application's latest state.
+// Unsigned names the members who have not signed the application's latest state as we have.
 func (c *Certifier) Unsigned() (names []string) {
-	t := c.gatherer[place{c.head.Epoch, c.signer.latest.Height}]
+	own := c.signer.latest
+	own.Trail = c.ledger.trailBefore(own.Height)
+	t := c.gatherer[place{c.head.Epoch, own.Height}]
 	for member, m := range c.head.Committee.Members {
-		if t == nil || len(t.said[member]) == 0 {
+		if t == nil || t.find(member, own) == nil {
 			names = append(names, m.Name)
 		}
 	}

@@ -24,6 +24,7 @@ type Ledger struct {
 	changed, pressing bool
 	// The application's latest root has yet to go into a commit, or is in the one that is out.
 	rootUnwritten, rootWriting bool
+	rootHeight                 uint64
 }
 
 // Load returns the ledger in a store. First is the chain's first committee, and is needed only if the store has no ledger yet.
@@ -118,8 +119,9 @@ func (l *Ledger) note(s chain.State) {
 	if s.Height >= l.Due {
 		l.Own = append(l.Own, s)
 		l.changed = true
-		l.rootUnwritten = true
 	}
+	l.rootHeight = s.Height
+	l.rootUnwritten = true
 }
 
 // certify stores a range that begins at Due or above.
@@ -133,8 +135,10 @@ func (l *Ledger) certify(r *wire.StateRange) {
 	l.changed = true
 }
 
-// rootSaved reports whether the application's latest root is on disk, or certified.
-func (l *Ledger) rootSaved() bool { return len(l.Own) == 0 || !l.rootUnwritten && !l.rootWriting }
+// rootSaved reports whether the application's latest root is on disk, as its own or in a certificate.
+func (l *Ledger) rootSaved() bool {
+	return l.rootHeight < l.Saved || (!l.rootUnwritten && !l.rootWriting)
+}
 
 // Prune deletes the certificates below a height.
 func (l *Ledger) Prune(floor uint64) {

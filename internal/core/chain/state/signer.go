@@ -26,6 +26,7 @@ type Voice interface {
 // signed again: the latest covers them all, whichever signatures were lost.
 type signer struct {
 	schedule checkpoints.Schedule
+	each     bool            // every height is picked
 	latest   chain.Statement // but for its running hash
 	epoch    uint64          // that signs it
 	begun    bool
@@ -47,7 +48,7 @@ func (s *signer) committed(now time.Duration, epoch uint64, latest chain.Stateme
 	s.latest = latest
 	s.epoch = epoch
 	s.begun = true
-	s.picked = s.schedule.Reached(now, latest.Height)
+	s.picked = s.schedule.Reached(now, latest.Height) || s.each
 	s.riding = false
 	s.repeats = 0
 	s.dueAt = now + restTime
@@ -67,7 +68,7 @@ func (s *signer) agreed() { s.isSplit = false }
 
 // speak signs what is due, and reports whether that should leave at once, as we rest without a certificate.
 func (s *signer) speak(now time.Duration, v Voice, l *Ledger) (resting bool) {
-	if !s.begun || !s.picked && now < s.dueAt || v.Self() < 0 || !v.Speaks() {
+	if !s.begun || (!s.picked && now < s.dueAt) || v.Self() < 0 || !v.Speaks() {
 		return false
 	}
 	certified := s.latest.Height < l.Due
