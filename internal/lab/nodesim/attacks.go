@@ -28,6 +28,7 @@ type plot struct {
 	relayed  map[wire.Ref]bool
 	trickled map[fetch]time.Duration // when the latest junk arrives
 	blocks   []wire.Part             // the first part of each of the latest correct proposals
+	jumped   bool                    // some member may have signed a state without the roots before it
 	floods   int                     // how many more blocks a hijacker evicts
 }
 

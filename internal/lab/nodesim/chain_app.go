@@ -9,6 +9,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/internal/core"
 	machine "github.com/ccpeer/ccpeer/internal/core/chain"
+	"github.com/ccpeer/ccpeer/internal/core/chain/state"
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
@@ -19,6 +20,7 @@ type chainApp struct {
 	n        *node
 	w        *world
 	applied  uint64
+	highest  uint64        // that it has been asked at
 	slow     time.Duration // its commits take up to this long in the storm
 	jobs     []machine.Job // under way
 	verified []chain.Hash  // the last few that it accepted
@@ -30,14 +32,14 @@ type chainApp struct {
 var errApp = errors.New("the application fails")
 
 func newChainApp(n *node) *chainApp {
-	a := &chainApp{n: n, w: n.w, slow: pick(n.w.dice, 0, 0, 0, 400*time.Millisecond)}
+	a := &chainApp{n: n, w: n.w, applied: n.w.chain.rules.Base, slow: pick(n.w.dice, 0, 0, 0, 400*time.Millisecond)}
 	a.courier = newCourier(a)
 	return a
 }
 
 func (a *chainApp) start() {
 	if a.n.limits.Retention == 0 && a.w.oneIn(3) {
-		a.applied -= min(a.applied, a.w.Uint64N(4))
+		a.applied -= min(a.applied-a.w.chain.rules.Base, a.w.Uint64N(4))
 	}
 	a.n.install(a.w.epochs[0], 0)
 	a.startChain()
@@ -46,7 +48,9 @@ func (a *chainApp) start() {
 func (a *chainApp) startChain() {
 	c := a.w.chain
 	a.jobs, a.verified, a.runs = nil, nil, a.runs+1
-	a.n.step(core.StartChain{Config: machine.Config{Applied: a.applied, Pipelined: c.pipelined, Governed: a.n.id != c.follower, Timeout: c.timeout}})
+	config := machine.Config{Applied: a.applied, Pipelined: c.pipelined, Governed: a.n.id != c.follower, Timeout: c.timeout}
+	a.configureRoots(&config)
+	a.n.step(core.StartChain{Config: config})
 	a.courier.start()
 }
 
@@ -163,6 +167,7 @@ func (a *chainApp) finish(result machine.Result) {
 	if job.Govern {
 		result.Members = a.w.chain.wantedAt(a.applied)
 	}
+	a.answerRoots(job, &result)
 	a.n.step(core.Called{Result: result})
 }
 
@@ -176,7 +181,7 @@ func (a *chainApp) committed(b *chain.Block) {
 }
 
 // stopped starts the chain again only where an operator knows what to mend: after the
-// application's own error, and with a copy of another's state when blocks are gone.
+// application's own error or a divergence, and with a copy of another's state when blocks are gone.
 // The auditor fails any other stop, and a false word that blocks are gone.
 func (a *chainApp) stopped(err error) {
 	a.runs++
@@ -188,6 +193,9 @@ func (a *chainApp) stopped(err error) {
 	a.later(a.inStorm(1, time.Second), func() {
 		if errors.Is(err, errs.ErrPruned) {
 			a.applied = max(a.applied, a.w.auditor.height())
+		}
+		if errors.Is(err, state.ErrDiverged) {
+			a.mend()
 		}
 		a.startChain()
 	})

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ccpeer/ccpeer/internal/core"
 	machine "github.com/ccpeer/ccpeer/internal/core/chain"
+	"github.com/ccpeer/ccpeer/internal/core/chain/state"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
 	"github.com/ccpeer/ccpeer/internal/core/errs"
 	"github.com/ccpeer/ccpeer/internal/wire"
@@ -33,7 +34,11 @@ type voter struct {
 }
 
 func newAuditor(w *world) *auditor {
-	return &auditor{w: w, hashes: []chain.Hash{chainNetwork}, states: map[[2]uint64]chain.Hash{}, votes: map[voter][]wire.Ballot{}}
+	hashes := []chain.Hash{chainNetwork}
+	if w.chain != nil {
+		hashes = slices.Repeat(hashes, int(w.chain.rules.FirstHeight()))
+	}
+	return &auditor{w: w, hashes: hashes, states: map[[2]uint64]chain.Hash{}, votes: map[voter][]wire.Ballot{}}
 }
 
 func (r *auditor) height() uint64 { return uint64(len(r.hashes) - 1) }
@@ -75,10 +80,10 @@ func (r *auditor) called(a *chainApp, job machine.Job) {
 	switch b := job.Block; {
 	case slices.ContainsFunc(a.jobs, overlaps):
 		r.fail("callbacks", a, "is called to %s during %s", job.Call, a.jobs[0].Call)
-	case a.n.id == r.w.chain.follower && job.Call != machine.Commit:
+	case a.n.id == r.w.chain.follower && job.Call < machine.Commit:
 		r.fail("callbacks", a, "only follows, but is called to %s", job.Call)
 	case job.Call == machine.Build:
-		committed := b == nil && a.applied == 0 || b != nil && b.Hash() == r.hashes[a.applied]
+		committed := b == nil && a.applied == r.w.chain.rules.Base || b != nil && b.Hash() == r.hashes[a.applied]
 		if !committed && (b == nil || !r.w.chain.pipelined || !slices.Contains(a.verified, b.Hash())) {
 			r.fail("callbacks", a, "is to build on a block that it has neither committed nor verified")
 		}
@@ -104,7 +109,7 @@ func (r *auditor) committed(a *chainApp, b *chain.Block) {
 		r.fail("agreement", a, "commits another block at height %d", b.Height)
 	case !validPayload(b.Payload) || sha256.Sum256(b.Payload) != b.PayloadHash:
 		r.fail("validity", a, "commits the invalid block %q", b.Payload)
-	case b.Epoch >= uint64(len(c.committees)) || !chain.SameMembers(b.Next, c.committees[b.Epoch].Change(c.wantedAt(b.Height-1))):
+	case b.Epoch >= uint64(len(c.committees)) || !chain.SameMembers(b.Next, c.committees[b.Epoch].ChangeAt(b.Height, c.wantedAt(b.Height-1))):
 		r.fail("validity", a, "commits a committee at height %d that no application named", b.Height)
 	case storedLedger(a.n).Head.Height < b.Height && !r.decidedOnDisks(a, b):
 		r.fail("durability", a, "commits block %d, which a crash could take back", b.Height)
@@ -155,6 +160,7 @@ func (r *auditor) saw(a *chainApp, effects *core.Effects) {
 		r.fail("limits", a, "asks validators to sign for it, though it only follows")
 	case errors.Is(stopped, errs.ErrPruned):
 		r.toldPruned(a)
+	case errors.Is(stopped, state.ErrDiverged) && a.diverges():
 	case stopped != nil && !errors.Is(stopped, errApp):
 		r.fail("no stop", a, "stops its chain: %v", stopped)
 	}

@@ -171,6 +171,9 @@ func (n *node) serve(request wire.SyncRequest) *wire.SyncAnswer {
 	if n.core == nil {
 		return nil
 	}
+	if request.States {
+		return serveStates(n, request.From)
+	}
 	answer, err := archive.Archive{Source: n.disk}.Serve(request)
 	if err != nil {
 		n.w.fail("format", nil, fmt.Sprintf("%s cannot answer %+v: %v", n, request, err))

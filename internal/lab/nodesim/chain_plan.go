@@ -16,7 +16,9 @@ type chainPlan struct {
 	// wanted is the committee that applications name at each height; the last holds for good.
 	wanted     [][]chain.Member
 	committees []*chain.Committee // by epoch, as they follow from that
-	follower   int                // the node that has no key, or -1
+	rules      chain.Rules
+	roots      rootsPlan
+	follower   int // the node that has no key, or -1
 	timeout    time.Duration
 	buildTime  time.Duration // at most
 	verifyTime time.Duration // always, if it is not 0
@@ -100,11 +102,11 @@ func (p *plan) drawSuccession(d dice) (validators int) {
 // addEpochs works out the committees that follow from what applications want.
 func (p *plan) addEpochs() {
 	c := p.chain
-	rules := (&chain.Committee{Algorithm: p.algorithm}).Next(c.wanted[0])
+	rules := (&chain.Committee{Algorithm: p.algorithm, Rules: c.rules}).Next(c.wanted[0])
 	rules.Epoch = 0
 	p.addEpoch(rules)
-	for _, wanted := range c.wanted {
-		if next := rules.Change(wanted); next != nil {
+	for height := range uint64(len(c.wanted) + chain.LateBlocks) {
+		if next := rules.ChangeAt(height+1, c.wantedAt(height)); next != nil {
 			rules = rules.Next(next)
 			p.addEpoch(rules)
 		}
@@ -126,5 +128,6 @@ func (c *chainPlan) wantedAt(height uint64) []chain.Member {
 }
 
 func (c *chainPlan) String() string {
-	return fmt.Sprintf("a chain with a timeout of %v, pipelined %v, checks of %v, follower %d", c.timeout, c.pipelined, c.verifyTime, c.follower)
+	return fmt.Sprintf("a chain with the rules %+v, a timeout of %v, pipelined %v, checks of %v, follower %d, and %+v",
+		c.rules, c.timeout, c.pipelined, c.verifyTime, c.follower, c.roots)
 }

@@ -16,6 +16,7 @@ type feature struct {
 
 // features are drawn, and begun, in this order. Either function may be nil.
 var features = []feature{
+	{draw: drawRoots, begin: beginRoots},
 	{begin: restoreSome},
 	{begin: beginTrial},
 }

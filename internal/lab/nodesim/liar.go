@@ -111,6 +111,9 @@ func (l *liar) serve(request wire.SyncRequest) *wire.SyncAnswer {
 	if len(l.cores) == 0 || l.w.now >= l.diesAt {
 		return nil
 	}
+	if request.States {
+		return spoilStates(l.w, serveStates(pick(l.w.dice, l.cores...), request.From))
+	}
 	own, _ := archive.Archive{Source: pick(l.w.dice, l.cores...).disk}.Serve(request)
 	if l.chain.serve != nil {
 		return l.chain.serve(l, request, own)

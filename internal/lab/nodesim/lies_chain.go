@@ -38,6 +38,8 @@ var chainLies = []chainLie{
 	{name: "late blocks", edit: proposeLate},
 	{name: "no signatures", edit: keepSignatures},
 	{name: "false checkpoints", edit: attestFalsely},
+	{name: "false states", edit: signFalseStates},
+	{name: "fresh starts", edit: signFreshStarts},
 }
 
 func alterBlock(alter func(*chain.Block)) func(*liar, int, *wire.Envelope) {
