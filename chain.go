@@ -56,6 +56,9 @@ type ChainConfig struct {
 	HaltAfter uint64
 	// KeepFrom, unless it is 0, is the lowest height to keep, in place of the node's retention.
 	KeepFrom uint64
+	// CertifyEach has the state signed at every height, and not only several times a
+	// second. Give it to all validators if they use [Chain.AwaitCertified] in every block.
+	CertifyEach bool
 	// StateSync makes a [Snapshotter] that has nothing start from a peer's snapshot,
 	// and wait until it has found a good one.
 	StateSync bool
@@ -89,6 +92,7 @@ func (n *Node) StartChain(app App, c ChainConfig) (*Chain, error) {
 	settings.Applied, settings.Pipelined, settings.Timeout = c.Applied, c.Pipelined, c.Timeout
 	settings.HaltAfter = c.HaltAfter
 	settings.KeepFrom = c.KeepFrom
+	settings.CertifyEach = c.CertifyEach
 	settings.Interval = c.Interval
 	settings.WallClock = n.options.wallClock
 	applied := &appliedHeight{height: c.Applied}

@@ -26,7 +26,7 @@ type Stateful interface {
 // [Chain.Block], and [ErrUnsupported] on a chain of version 1.
 func (c *Chain) StateProof(ctx context.Context, height, trustedEpoch uint64) ([]byte, error) {
 	if !c.first.ChainRules().V2() {
-		return nil, fmt.Errorf("%w: a chain of version 1 certifies no state; use Proof, or relaunch with chain_version = 2", ErrUnsupported)
+		return nil, errNoStates
 	}
 	proof, err := c.run.StateProof(ctx, height, trustedEpoch)
 	if err != nil {
@@ -34,6 +34,17 @@ func (c *Chain) StateProof(ctx context.Context, height, trustedEpoch uint64) ([]
 	}
 	return proof.Encode(), nil
 }
+
+// AwaitCertified returns once the application has committed a height, and the validators
+// have certified the root that it came to. Commit may call it for any height below its block's.
+func (c *Chain) AwaitCertified(ctx context.Context, height uint64) error {
+	if !c.first.ChainRules().V2() {
+		return errNoStates
+	}
+	return c.run.AwaitCertified(ctx, height)
+}
+
+var errNoStates = fmt.Errorf("%w: a chain of version 1 certifies no state; use block proofs, or relaunch with chain_version = 2", ErrUnsupported)
 
 // RootHolders are the members who have signed one state at a height. Two with the
 // same root differ in an earlier root, or in the committee that they want.

@@ -348,6 +348,52 @@ func TestAProofSkipsAHandOverInEveryBlock(t *testing.T) {
 	}
 }
 
+func TestCommitCanWaitForTheCertificateOfEachParent(t *testing.T) {
+	t.Parallel()
+	c := newStateChain(t, chaintest.Config{Followers: 1})
+	var chains [5]atomic.Pointer[ccpeer.Chain]
+	c.committed = func(node int, b ccpeer.Block) error {
+		return chains[node].Load().AwaitCertified(t.Context(), b.Height-1)
+	}
+	for _, n := range c.Nodes {
+		n.Config.CertifyEach = true
+	}
+	c.Nodes[3].DivergeAt = 10
+	c.start()
+	for node := range chains {
+		chains[node].Store(c.Nodes[node].Chain)
+	}
+	c.grow(15, 0, 1, 2, 4)
+	must(t, c.Nodes[4].Chain.AwaitCertified(testkit.Patient(t), 15))
+	diverged := c.Nodes[3]
+	diverged.AwaitStop()
+	if err := diverged.Chain.AwaitCertified(t.Context(), 10); !errors.Is(err, ccpeer.ErrDiverged) {
+		t.Errorf("a wrong root gives %v", err)
+	}
+}
+
+func TestTheStateOfABlockWhoseCommitClosedTheChainIsProvable(t *testing.T) {
+	t.Parallel()
+	c := newStateChain(t, chaintest.Config{})
+	var chains [4]atomic.Pointer[ccpeer.Chain]
+	c.committed = func(node int, b ccpeer.Block) error {
+		if b.Height == 7 {
+			return chains[node].Load().Close()
+		}
+		return nil
+	}
+	c.start()
+	for node := range chains {
+		chains[node].Store(c.Nodes[node].Chain)
+	}
+	c.limit.Store(7)
+	c.Await("the last state is certified", func() bool {
+		_, err := c.Nodes[0].Chain.StateProof(t.Context(), 7, 0)
+		return err == nil
+	})
+	c.prove(0, 7, c.Network)
+}
+
 type longRoot struct{ ccpeer.App }
 
 func (longRoot) StateRoot(context.Context) ([]byte, error) { return make([]byte, 65), nil }

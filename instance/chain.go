@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core"
@@ -28,6 +29,7 @@ type ChainConfig struct {
 	WallClock func() time.Time
 	// HaltAfter and KeepFrom are heights, or 0: see [Chain.SetHaltAfter] and [Chain.KeepFrom].
 	HaltAfter, KeepFrom uint64
+	CertifyEach         bool
 
 	Build  func(ctx context.Context, parent *chain.Block) ([]byte, error) // parent is nil at height 1
 	Verify func(context.Context, *chain.Block) error
@@ -53,6 +55,7 @@ type Chain struct {
 
 	mu        sync.Mutex
 	certified chan struct{} // closed, and replaced, with each certificate
+	confirmed atomic.Uint64 // see [machine.Effects]
 }
 
 var errChainClosed = errors.New("the chain has been closed")
@@ -65,7 +68,7 @@ func (m *Manager) StartChain(config ChainConfig) (*Chain, error) {
 	start := core.StartChain{Config: machine.Config{
 		Epoch: config.Epoch, Applied: config.Applied, Pipelined: config.Pipelined, Governed: config.Committee != nil, Timeout: config.Timeout,
 		Interval: config.Interval, StateSync: config.StateSync != nil,
-		Stateful: config.StateRoot != nil, HaltAfter: config.HaltAfter, KeepFrom: config.KeepFrom,
+		Stateful: config.StateRoot != nil, HaltAfter: config.HaltAfter, KeepFrom: config.KeepFrom, CertifyEach: config.CertifyEach,
 	}}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -185,7 +188,10 @@ func (c *Chain) apply(effects *machine.Effects) {
 			c.config.OnDecided(took)
 		}
 	}
-	if effects.Certified {
+	if effects.Confirmed > 0 {
+		c.confirmed.Store(effects.Confirmed)
+	}
+	if effects.Certified || effects.Confirmed > 0 {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		close(c.certified)
@@ -202,7 +208,7 @@ func (c *Chain) start(job machine.Job) {
 	call := func(ctx context.Context) error { return c.config.call(ctx, job, &result) }
 	m.jobs.start(c.running, jobKey{callJob, uint64(job.ID)}, "the application's "+job.Call.String(), call, func(err error) {
 		result.Err = err
-		m.report(c.running, core.Called{Result: result})
+		m.report(m.running, core.Called{Result: result})
 	})
 }
 

@@ -23,6 +23,19 @@ func (c *Chain) StateProof(ctx context.Context, height, trustedEpoch uint64) (pr
 	return proof, err
 }
 
+// AwaitCertified returns once a certificate has borne out the application's state at a height.
+func (c *Chain) AwaitCertified(ctx context.Context, height uint64) error {
+	return c.awaitCertificate(ctx, state.ErrUncertified, func() error {
+		if height < c.confirmed.Load() {
+			return nil
+		}
+		if err := c.Err(); errors.Is(err, state.ErrDiverged) {
+			return err
+		}
+		return state.ErrUncertified
+	})
+}
+
 // StateProof is [Chain.StateProof] without the wait.
 func (a *Archive) StateProof(height, trustedEpoch uint64) (*wire.StateProof, error) {
 	newest := a.newest.Load()

@@ -29,6 +29,7 @@ type Config struct {
 	Interval  time.Duration // the least time between blocks
 	// HaltAfter and KeepFrom are heights, or 0: see [Chain.SetHaltAfter] and [Chain.KeepFrom].
 	HaltAfter, KeepFrom uint64
+	CertifyEach         bool // every height's state is signed
 	// Key is our own, or nil. The core sets it.
 	Key ed25519.PublicKey
 }
@@ -227,8 +228,10 @@ func (c *Chain) Tick() {
 	if c.ledger != nil {
 		c.ledger.Press()
 	}
-	if c.run != nil {
+	if c.run != nil && c.run.roots.mayPrune() {
 		c.pruner.prune(c.shell.now, c.host, c.ledger, c.states, c.run.app.applied)
+	}
+	if c.run != nil {
 		c.check(c.run.tick())
 	}
 }
@@ -252,7 +255,11 @@ func (c *Chain) Sent(own *committee.Committee, e *wire.Envelope) {
 
 // Called takes the result of a job. An error of Commit or Committee stops the chain.
 func (c *Chain) Called(result Result) {
-	if c.run == nil || c.run.stopped() {
+	if c.run == nil {
+		return
+	}
+	if c.run.stopped() { // A Commit that has closed the chain still has a root to be certified.
+		c.run.app.finish(result)
 		return
 	}
 	if err := c.run.called(result); err != nil {

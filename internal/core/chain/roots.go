@@ -33,6 +33,7 @@ type roots struct {
 	leavers map[string]bool
 
 	reportedAt time.Duration // the latest root
+	confirmed  uint64        // as the shell was last told
 	ended      bool
 }
 
@@ -45,7 +46,7 @@ func newRoots(of *run, stored *state.Ledger, verifier func(wire.Committee) commi
 	r := &roots{stored: stored, shell: of.shell, host: of.host, ledger: of.ledger, app: &of.app, key: of.Key, reportedAt: of.shell.now}
 	r.attester = func(c wire.Committee) wire.Attester { return verifier(c) }
 	r.Certifier = state.New(of.shell.now, stored, state.Config{
-		Applied: of.Applied, Judged: of.Stateful || of.Key != nil, Governed: of.Governed,
+		Applied: of.Applied, Judged: of.Stateful || of.Key != nil, Governed: of.Governed, Each: of.CertifyEach,
 		Attester: func(c *rules.Committee) wire.Attester { return verifier(wire.SignersOf(of.ledger.Network, c)) },
 	})
 	r.Follow(of.shell.now, of.ledger.Head, of.ledger.Floor)
@@ -74,6 +75,10 @@ func (r *roots) advance() {
 	r.report()
 	if r.Err() == nil {
 		r.Speak(now, voice{r.host.Slots(head.Epoch)})
+	}
+	if confirmed := r.Confirmed(); confirmed > r.confirmed {
+		r.confirmed = confirmed
+		r.shell.effects.Confirmed = confirmed
 	}
 	r.shell.effects.Warnings = append(r.shell.effects.Warnings, r.TakeNotices()...)
 }
@@ -207,6 +212,9 @@ func (r *roots) err() error {
 	}
 	return r.Err()
 }
+
+// mayPrune keeps the blocks that an application may have to be rolled back over.
+func (r *roots) mayPrune() bool { return r == nil || (r.app.rootReported && r.Err() == nil) }
 
 // provable reports whether the certificates on disk reach the application's latest root.
 func (r *roots) provable() bool { return r == nil || r.stored.Saved > r.app.applied }

@@ -31,6 +31,8 @@ type Effects struct {
 	Stopped error
 	// Certified says that a further certificate is on disk.
 	Certified bool
+	// Confirmed, unless it is 0, says that certificates have borne out the application's states below that height.
+	Confirmed uint64
 }
 
 // Work is reading, hashing or checking that would hold up votes. The shell does it

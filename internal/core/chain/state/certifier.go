@@ -121,7 +121,9 @@ func (c *Certifier) Committed(now time.Duration, s chain.State, epoch uint64, wa
 			statement.Next = nextHash(c.head.Committee, c.head.Committee.ChangeAt(s.Height+1, wanted))
 		}
 		c.named[s.Height] = statement.Next
-		c.signer.committed(now, epoch, statement)
+		// The next block may wait for the certificate, or the next Commit, whose vote has left already.
+		awaited := statement.Next != chain.Hash{} || (c.Each && s.Height < c.head.Height)
+		c.signer.committed(now, epoch, statement, awaited && s.Height >= c.ledger.Due)
 	}
 	c.judgedFrom = min(c.judgedFrom, s.Height)
 	c.ledger.note(s)

@@ -44,7 +44,7 @@ type signer struct {
 // restTime is how long the application rests at a height before that is signed, picked or not.
 const restTime = 200 * time.Millisecond
 
-func (s *signer) committed(now time.Duration, epoch uint64, latest chain.Statement) {
+func (s *signer) committed(now time.Duration, epoch uint64, latest chain.Statement, awaited bool) {
 	s.latest = latest
 	s.epoch = epoch
 	s.begun = true
@@ -52,7 +52,7 @@ func (s *signer) committed(now time.Duration, epoch uint64, latest chain.Stateme
 	s.riding = false
 	s.repeats = 0
 	s.dueAt = now + restTime
-	if latest.Next != (chain.Hash{}) { // the next block waits for the certificate
+	if awaited {
 		s.dueAt = now
 	}
 }
