@@ -50,6 +50,7 @@ func (a *chainApp) startChain() {
 	a.jobs, a.verified, a.runs = nil, nil, a.runs+1
 	config := machine.Config{Applied: a.applied, Pipelined: c.pipelined, Governed: a.n.id != c.follower, Timeout: c.timeout}
 	a.configureRoots(&config)
+	a.n.step(core.Clock{AtZero: int64(1_800_000_000*time.Second + a.n.startedAt)})
 	a.n.step(core.StartChain{Config: config})
 	a.courier.start()
 }

@@ -209,7 +209,7 @@ func quitIfLeft(a *chainApp, b *chain.Block) {
 	w := a.w
 	last := uint64(len(w.epochs) - 1)
 	leaves := b.Closes() && b.Epoch+1 == last && w.epochs[b.Epoch].member(a.n.id) >= 0 && w.epochs[last].member(a.n.id) < 0
-	if !w.chain.roots.leaversQuit || !leaves {
+	if !w.chain.roots.leaversQuit || !leaves || w.auditor.height() >= b.Height+blocksInTheCalm {
 		return
 	}
 	var comeBack func()
