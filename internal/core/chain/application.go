@@ -86,6 +86,7 @@ type application struct {
 type change struct {
 	height, epoch uint64
 	next          []rules.Member
+	prepared      bool // the next epoch has been installed ahead
 }
 
 // progress is how the application stands to the head.
@@ -182,16 +183,15 @@ func (a *application) parent() *rules.Block {
 }
 
 // nextCommittee returns what the block after a head must carry, given that the application
-// has committed that head, and whether this is the first time of asking.
-func (a *application) nextCommittee(head *rules.Position) (next []rules.Member, news bool) {
+// has committed that head.
+func (a *application) nextCommittee(head *rules.Position) []rules.Member {
 	if !a.governs {
-		return nil, false
+		return nil
 	}
-	news = a.change == nil || a.change.height != head.Height || a.change.epoch != head.Epoch
-	if news {
-		a.change = &change{head.Height, head.Epoch, head.Committee.ChangeAt(head.Height+1, a.wanted)}
+	if a.change == nil || a.change.height != head.Height || a.change.epoch != head.Epoch {
+		a.change = &change{height: head.Height, epoch: head.Epoch, next: head.Committee.ChangeAt(head.Height+1, a.wanted)}
 	}
-	return a.change.next, news
+	return a.change.next
 }
 
 // latestChange is what nextCommittee has returned last.

@@ -172,15 +172,17 @@ func (r *run) progress() progress {
 		return progress{lagging: lagging, beyond: a.applied > head.Height}
 	}
 	r.lag.levelAt = r.shell.now
-	next, news := a.nextCommittee(head)
-	if news && next != nil {
+	next := a.nextCommittee(head)
+	mayVote := r.roots.mayVote(next)
+	if next != nil && mayVote && !a.change.prepared {
+		a.change.prepared = true
 		// The next block must carry this, so the new epoch can get ready meanwhile.
 		// If it cannot, that stops the chain when it is due.
 		_ = r.host.Install(r.ledger.Network, head.Committee.Next(next))
 	}
 	parent := a.parent()
 	hasParent := parent != nil || head.Height == head.Committee.Rules.Base
-	return progress{level: hasParent && r.roots.mayVote(next), parent: parent, next: next}
+	return progress{level: hasParent && mayVote, parent: parent, next: next}
 }
 
 func (r *run) tick() error {

@@ -53,7 +53,7 @@ const (
 	maxEarly = 8
 	// A gap is accepted once peers have offered nothing better so often, and for so long.
 	gapOffers   = 8
-	gapPatience = 30 * time.Second
+	gapPatience = 10 * time.Second
 )
 
 // New returns a certifier, which must be told of the head before anything else.
@@ -330,7 +330,7 @@ func (c *Certifier) Dispute(now time.Duration) *Dispute {
 	if now-c.movedAt < time.Second {
 		return nil
 	}
-	return c.gatherer.dispute(c.head.Committee)
+	return c.gatherer.dispute(c.head)
 }
 
 // Unsigned names the members who have not signed the application's latest state as we have.

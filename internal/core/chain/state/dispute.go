@@ -22,8 +22,10 @@ type Side struct {
 }
 
 // dispute returns the highest of the disputed heights on which most weight has spoken, or nil.
-// A height is disputed once n−f weight has spoken, and no side has that much.
-func (g gatherer) dispute(c *chain.Committee) (found *Dispute) {
+// A height is disputed once n−f weight has spoken, and no side has that much. Heights above
+// the head do not count: a node that is behind may have missed what settled them.
+func (g gatherer) dispute(head *chain.Position) (found *Dispute) {
+	c := head.Committee
 	var most uint64
 	for _, height := range g.heights(c.Epoch) {
 		sides := g[place{c.Epoch, height}].sides(c)
@@ -32,7 +34,7 @@ func (g gatherer) dispute(c *chain.Committee) (found *Dispute) {
 			spoken += side.Weight
 			largest = max(largest, side.Weight)
 		}
-		if spoken >= max(most, c.Quorum()) && largest < c.Quorum() {
+		if height <= head.Height && spoken >= max(most, c.Quorum()) && largest < c.Quorum() {
 			most = spoken
 			found = &Dispute{Height: height, Sides: sides}
 		}
