@@ -30,7 +30,8 @@ func invented(t *testing.T, suite func(plan) []trial) *report {
 	seen := make(map[string]bool)
 	p := plan{rounds: 3, measure: func(_ context.Context, tr trial) (sample, error) {
 		s := sample{
-			PerSecond: 8000, LatencyMillis: 10, CPUMicrosPerPair: 1, Chain: new(load.Pace), Tally: &tallyCost{Nanoseconds: 9},
+			PerSecond: 8000, LatencyMillis: 10, CPUMicrosPerPair: 1, Chain: &load.Pace{Follower: new(load.FollowerCost)},
+			CatchUp: &load.CatchUp{LinkShare: 1}, Tally: &tallyCost{Nanoseconds: 9},
 			Ccpeer: &load.Result{Op: tr.Op, P50Millis: 60, LatencyMillis: 50}, Readings: slices.Repeat([]reading{{HeapMB: 1, DiskMB: 1}}, readings),
 		}
 		if !seen[tr.Name] {

@@ -80,7 +80,7 @@ func (p plan) extras() []trial {
 	return s.trials
 }
 
-// operations are agreements under faults, load and latency.
+// operations are agreements under faults, load and latency, and the chain under hardship.
 func (p plan) operations() []trial {
 	s := suite{plan: p}
 	for _, behaviour := range []string{"silent", "instance-flood", "value-flood"} {
@@ -99,6 +99,7 @@ func (p plan) operations() []trial {
 		t.Concurrency, t.Latency, t.Byzantine = 1, linkDelay, silent((n-1)/3)
 	}
 	s.addAgree("same", 64)
+	s.addHardships()
 	t := s.addAgree("memory", 16)
 	t.Subject, t.Concurrency = subjectMemory, 5000
 	for _, n := range []int{4, 16, 64, 1024} {
@@ -107,9 +108,32 @@ func (p plan) operations() []trial {
 	return s.trials
 }
 
+// addHardships are a chain's attackers, followers, narrow links and moving stake.
+func (s *suite) addHardships() {
+	for _, behaviour := range []string{"none", "false-floor", "trickle", "hijack", "leech"} {
+		t := s.add("attack/"+behaviour, subjectCcpeer, 4)
+		t.Latency = linkDelay
+		t.Duration *= 5 // so that one missed slot does not decide the figure
+		if behaviour != "none" {
+			t.Byzantine = []string{behaviour}
+		}
+	}
+	followed := s.add("follower", subjectCcpeer, 16)
+	followed.BlockBytes = 256 << 10
+	followed.Followers = 1
+	narrow := s.add("sync-6Mbit", subjectSync, 4)
+	narrow.BlockBytes = 1 << 20
+	narrow.Downlink = 6 * netem.Mbit
+	s.add("version-1", subjectCcpeer, 4).ChainVersion = 1
+	s.add("version-2", subjectCcpeer, 4).ChainVersion = 2
+	moving := s.add("moving-stake", subjectCcpeer, 4)
+	moving.MovingStake = true
+	moving.LateWeights = true
+}
+
 // add returns a trial of a pipelined chain of small blocks, to be changed before the next is added.
 func (s *suite) add(name string, of subject, validators int) *trial {
-	s.trials = append(s.trials, trial{fmt.Sprintf("%s/n=%d", name, validators), of, load.Config{
+	s.trials = append(s.trials, trial{Name: fmt.Sprintf("%s/n=%d", name, validators), Subject: of, Config: load.Config{
 		Validators: validators, Concurrency: s.concurrency, Duration: s.duration, Dir: s.dir,
 		Op: ccpeer.OpChain, Inputs: load.Same, BlockBytes: 32, Pipelined: true,
 	}})

@@ -32,6 +32,13 @@ func tallyTime(s sample) float64        { return s.Tally.Nanoseconds }
 func tallyAllocations(s sample) float64 { return s.Tally.Allocations }
 func instanceBytes(s sample) float64    { return s.BytesPerInstance }
 
+func followerCopies(s sample) float64 { return s.Chain.Follower.Copies }
+func linkShare(s sample) float64      { return s.CatchUp.LinkShare }
+
+func rateUnderAttack(behaviour string, bound float64) target {
+	return target{"blocks a second, one of four as " + behaviour + ", over clean", perSecond, "attack/" + behaviour + "/n=4", "attack/none/n=4", atLeast(bound)}
+}
+
 func rateOverSimplex(name string, bound float64) target {
 	return target{"blocks a second over Simplex's, " + name, perSecond, "chain/ccpeer/" + name, "chain/simplex/" + name, atLeast(bound)}
 }
@@ -63,6 +70,15 @@ var targets = []target{
 	// Level, but for the noise of collections and compactions.
 	{"heap late in a long run over early", growth(func(r reading) float64 { return r.HeapMB }), "long-run/n=4", "", atMost(1.25)},
 	{"disk late in a long run over early", growth(func(r reading) float64 { return r.DiskMB }), "long-run/n=4", "", atMost(1.25)},
+
+	rateUnderAttack("false-floor", 0.45),
+	rateUnderAttack("trickle", 0.18),
+	rateUnderAttack("hijack", 0.45),
+	rateUnderAttack("leech", 0.45),
+	{"copies of a block that a follower costs, n=16", followerCopies, "follower/n=16", "", atMost(2)},
+	{"share of a 6 Mbit/s link that catching up uses", linkShare, "sync-6Mbit/n=4", "", atLeast(0.7)},
+	{"blocks a second with certified state, over without", perSecond, "version-2/n=4", "version-1/n=4", atLeast(0.9)},
+	{"blocks a second with moving stake, over fixed", perSecond, "moving-stake/n=4", "version-2/n=4", atLeast(0.7)},
 
 	{"agreements, one of four silent, over clean", perSecond, "silent/n=4", "same/n=4", atLeast(0.8)},
 	{"agreements, one of four flooding instances, over clean", perSecond, "instance-flood/n=4", "same/n=4", atLeast(0.5)},

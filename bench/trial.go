@@ -16,6 +16,7 @@ import (
 	"github.com/ccpeer/ccpeer/bench/internal/simplexnet"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
 	"github.com/ccpeer/ccpeer/internal/net/loopback"
+	"github.com/ccpeer/ccpeer/internal/net/netem"
 )
 
 // trialVariable carries a trial, as JSON, to the process that runs it.
@@ -44,6 +45,7 @@ type trial struct {
 	Name    string
 	Subject subject
 	load.Config
+	Downlink netem.Rate // of a follower that catches up
 }
 
 // sample is the result of a trial.
@@ -72,7 +74,7 @@ func (t trial) measure(ctx context.Context) (s sample, err error) {
 	case subjectKVComet, subjectKVCometGossip:
 		s, err = kvstoreOnComet(ctx, t.Config, t.Subject == subjectKVCometGossip)
 	case subjectSync:
-		if s.CatchUp, err = load.MeasureCatchUp(ctx, t.Config, 0); err == nil {
+		if s.CatchUp, err = load.MeasureCatchUp(ctx, t.Config, t.Downlink); err == nil {
 			s.PerSecond = s.CatchUp.BlocksPerSecond
 		}
 	case subjectLongRun:

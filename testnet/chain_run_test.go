@@ -66,11 +66,16 @@ func TestAChainChangesHandsThroughRestartsAndAPartition(t *testing.T) {
 			{At: 5 * beat, Action: testnet.Restart, Peers: []int{4, 5}},
 		},
 	})
+	wantInSummary(t, result, "hands over to node2 node3×2 node4×2", "from 5 peers")
+}
+
+func wantInSummary(t *testing.T, result *testnet.Result, wanted ...string) {
+	t.Helper()
 	var summary strings.Builder
 	if err := result.WriteSummary(&summary); err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{"hands over to node2 node3×2 node4×2", "from 5 peers"} {
+	for _, want := range wanted {
 		if !strings.Contains(summary.String(), want) {
 			t.Errorf("the summary lacks %q", want)
 		}
@@ -86,20 +91,20 @@ func TestAnAttackerKeepsUpWithStakeThatMovesInEveryBlock(t *testing.T) {
 	}
 }
 
-func TestLateWeightsSpareHandOversAndAnUpgradeHaltsTheChain(t *testing.T) {
+func TestLateWeightsSpareHandOvers(t *testing.T) {
 	result := mustPass(t, testnet.Scenario{
 		Validators: 4, LateWeights: true, Workload: testnet.Workload{Instances: 70, MovingStake: true, Pipelined: true},
-		Timeline: []testnet.Step{{Action: testnet.Upgrade, Height: 20}},
 	})
-	var summary strings.Builder
-	if err := result.WriteSummary(&summary); err != nil {
+	wantInSummary(t, result, "and its state, from 4 peers", "across 1 hand-over")
+}
+
+func TestAChainSlashesTakesInAJoinerAndUpgrades(t *testing.T) {
+	scenario, err := testnet.LoadScenario("../scenarios/staking.toml")
+	if err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{"after block 20, where the chain stood", "and its state, from 4 peers", "across 1 hand-over"} {
-		if !strings.Contains(summary.String(), want) {
-			t.Errorf("the summary lacks %q", want)
-		}
-	}
+	wantInSummary(t, mustPass(t, scenario),
+		"node3, by the evidence in block", "node4, from the snapshot of height", "after block 60, where the chain stood", "from 5 peers")
 }
 
 func TestAQuorumForAnInvalidBlockBreaksAChain(t *testing.T) {

@@ -73,6 +73,27 @@ func (b *bank) awaitMember(n *chaintest.Node, member bool) {
 	})
 }
 
+func TestANewcomerJoinsByASnapshotAndBondsItsWayIn(t *testing.T) {
+	b := newBank(t)
+	newcomer := b.Add()
+	b.send(b.Nodes[1], transaction{Kind: transfer, To: ccpeer.Hex(newcomer.Member.Key), Amount: 15})
+	b.AwaitHeight(snapshotInterval + 1)
+	newcomer.Config.StateSync = true
+	b.Start(b.open, newcomer.Index)
+	b.AwaitHeight(2 * snapshotInterval)
+	if _, err := newcomer.Chain.Block(t.Context(), 1); err == nil {
+		t.Error("the newcomer fetched the whole chain")
+	}
+
+	b.send(newcomer, transaction{Kind: bond, Name: newcomer.Member.Name, Amount: 10})
+	b.awaitMember(newcomer, true)
+	b.Nodes[1].Stop()
+	b.send(newcomer, transaction{Kind: unbond, Amount: 1}) // the chain needs its votes for this
+	if a := b.account(newcomer); a.Stake != 9 || len(a.Unbonding) != 1 || a.Unbonding[0].Until.Before(time.Now().Add(unbondingPeriod-time.Hour)) {
+		t.Errorf("the newcomer has %+v", a)
+	}
+}
+
 func TestADoubleSignerLosesHalfItsStakeAndItsSeat(t *testing.T) {
 	b := newBank(t)
 	b.AwaitHeight(2)
