@@ -45,7 +45,7 @@ func run(ctx context.Context) error {
 	flag.Uint64Var(&p.blocks, "blocks", 0, "blocks to sync (default 10000), or to make in the long run (default 1000000)")
 	flag.StringVar(&p.dir, "dir", "", "keep all data under this `directory` (default: the temporary directory)")
 	asJSON := flag.Bool("json", false, "print JSON, with the raw figures; the tables go to standard error")
-	operations := flag.Bool("targets", false, "measure agreements in place of the chain: faults, load, latency, memory, inputs and size")
+	operations := flag.Bool("targets", false, "measure agreements, and the chain under attack, on narrow links and with moving stake, in place of the comparisons")
 	extras := flag.Bool("extras", false, "measure the slow cases instead: Simplex at 64 validators, both at 100, the long run, and more loads on kvstore")
 	only := flag.String("only", "", "take only the measurements whose name matches this `regexp`")
 	chart := flag.Bool("chart", false, "read the JSON of a comparison from standard input and print an SVG chart")
