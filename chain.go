@@ -58,6 +58,7 @@ type ChainConfig struct {
 	KeepFrom uint64
 	// CertifyEach has the state signed at every height, and not only several times a
 	// second. Give it to all validators if they use [Chain.AwaitCertified] in every block.
+	// A leaver's last Commit then waits only for the old committee, and not for the new one.
 	CertifyEach bool
 	// StateSync makes a [Snapshotter] that has nothing start from a peer's snapshot,
 	// and wait until it has found a good one.

@@ -134,6 +134,7 @@ func (r *roots) leaversWait(b *rules.Block) string {
 	switch {
 	case len(leavers) > 0 && r.ledger.Saved.Certified.Height < b.Height:
 		return fmt.Sprintf("block %d hands over, and waits for n-f weight of epoch %d to sign its checkpoint", b.Height, b.Epoch)
+	case r.Each: // The validators' Commits may wait for each other, so the new committee's may need ours.
 	case leavers[string(r.key)] && r.stored.Due <= b.Height:
 		return fmt.Sprintf("block %d takes this validator out of the committee, and waits for the new one to certify its state; "+
 			"keep this node running, and start the new members", b.Height)
