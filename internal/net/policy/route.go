@@ -89,7 +89,7 @@ func (r *Router) audience() (audience []neighbour) {
 func (r *Router) Needs(p Peer, signer Key) bool {
 	s := r.byPeer[p]
 	if s == nil {
-		return !r.waivers[p].heard.has(signer)
+		return signer == r.own || !r.waivers[p].heard.has(signer) // if it hears our key directly, we are a twin
 	}
 	return !s.claims.has(signer) || (s.bypassed && signer == r.own)
 }

@@ -86,6 +86,7 @@ func NewRouter(self Peer, seed uint64) *Router {
 // Seat says which member we are, in a committee of which size.
 func (r *Router) Seat(own Key, members int) {
 	r.own = own
+	clear(r.plans)
 	r.beat = SurveyInterval * time.Duration(1+members/membersPerSurvey)
 }
 

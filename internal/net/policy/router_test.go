@@ -256,6 +256,10 @@ func TestAFollowerHandsBackOnlyWhatAValidatorLacksOrATwinMaySay(t *testing.T) {
 			t.Errorf("%+v: it goes to %+v", c, route)
 		}
 	}
+	follower.Seat(keyOf(2), 4)
+	if !follower.Needs(peerOf(0), keyOf(2)) {
+		t.Error("a twin keeps its votes to itself")
+	}
 	follower.Waivers(m.now + 2*waiverLife)
 	if !follower.Needs(peerOf(0), keyOf(1)) || follower.Waived(m.now, "stranger", nil) == nil {
 		t.Error("a waiver lasts for ever, or is kept for a peer that is not on the topic")
