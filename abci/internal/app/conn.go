@@ -1,0 +1,171 @@
+// Package app connects to an ABCI application. Unlike CometBFT's own connections, these
+// neither hang nor end the process when the application goes away.
+package app
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	abcicli "github.com/cometbft/cometbft/abci/client"
+	cmtnet "github.com/cometbft/cometbft/libs/net"
+	"github.com/cometbft/cometbft/proxy"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/connectivity"
+	"google.golang.org/grpc/credentials/insecure"
+)
+
+// dialPatience is how long a gRPC server has to answer.
+const dialPatience = 5 * time.Second
+
+// ErrLost is wrapped by every error of a connection that has ended.
+var ErrLost = errors.New("the connection to the application has ended")
+
+// Conn is ABCI's four connections to one run of an application. They end together.
+type Conn struct {
+	life context.Context
+	end  context.CancelCauseFunc
+
+	consensus, mempool, query, snapshot abcicli.Client
+}
+
+// Dial connects to an address, by "socket" or "grpc".
+func Dial(ctx context.Context, address, transport string) (*Conn, error) {
+	c := newConn()
+	var err error
+	if transport == "grpc" {
+		err = c.watchGRPC(ctx, address)
+		address = "passthrough:///" + address // Or gRPC would look tcp://host:port up as a name.
+	}
+	if err == nil {
+		err = c.start(proxy.NewRemoteClientCreator(address, transport, true))
+	}
+	if err != nil {
+		c.Close()
+	}
+	return c, err
+}
+
+// Open connects to an application in this process.
+func Open(creator proxy.ClientCreator) (*Conn, error) {
+	c := newConn()
+	err := c.start(creator)
+	if err != nil {
+		c.Close()
+	}
+	return c, err
+}
+
+func newConn() *Conn {
+	c := new(Conn)
+	c.life, c.end = context.WithCancelCause(context.Background())
+	return c
+}
+
+func (c *Conn) start(creator proxy.ClientCreator) error {
+	for _, slot := range []*abcicli.Client{&c.query, &c.snapshot, &c.mempool, &c.consensus} {
+		client, err := creator.NewABCIClient()
+		if err != nil {
+			return err
+		}
+		client.SetResponseCallback(ignoreResponse)
+		// A gRPC client that starts just as the server goes away would wait for ever.
+		if _, err := call(c, func(context.Context, abcicli.Client) (*Conn, error) { return c, client.Start() }, client); err != nil {
+			return err
+		}
+		*slot = client
+		go func() {
+			select {
+			case <-client.Quit():
+				c.Abandon(client.Error())
+			case <-c.life.Done():
+				_ = client.Stop() // It fails only if the client has stopped already.
+			}
+		}()
+	}
+	return nil
+}
+
+// watchGRPC ends the connections when the server goes away. A gRPC client would
+// otherwise go on with the application's next run, which has had no handshake.
+func (c *Conn) watchGRPC(ctx context.Context, address string) error {
+	dial := func(context.Context, string) (net.Conn, error) { return cmtnet.Connect(address) }
+	watch, err := grpc.NewClient("passthrough:///application",
+		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithContextDialer(dial), grpc.WithIdleTimeout(0))
+	if err != nil {
+		return err
+	}
+	context.AfterFunc(c.life, func() { _ = watch.Close() })
+	ctx, cancel := context.WithTimeout(ctx, dialPatience)
+	defer cancel()
+	watch.Connect()
+	for state := watch.GetState(); state != connectivity.Ready; state = watch.GetState() {
+		if state == connectivity.TransientFailure || !watch.WaitForStateChange(ctx, state) {
+			return fmt.Errorf("no gRPC server answers at %s", address)
+		}
+	}
+	go func() {
+		watch.WaitForStateChange(c.life, connectivity.Ready)
+		c.Abandon(errors.New("the gRPC server has gone away"))
+	}()
+	return nil
+}
+
+// Abandon ends the connections for a reason.
+func (c *Conn) Abandon(why error) {
+	if why == nil {
+		c.end(ErrLost)
+		return
+	}
+	c.end(fmt.Errorf("%w: %w", ErrLost, why))
+}
+
+// Close ends the connections.
+func (c *Conn) Close() { c.Abandon(nil) }
+
+// Life ends with the connections.
+func (c *Conn) Life() context.Context { return c.life }
+
+// Error says why the connections have ended, or is nil.
+func (c *Conn) Error() error { return context.Cause(c.life) }
+
+// call returns once the application answers or is lost. A caller cannot give up
+// sooner, as the application would still be at work when the next call came.
+func call[Request, Response any](c *Conn, method func(context.Context, Request) (*Response, error), request Request) (*Response, error) {
+	if err := c.Error(); err != nil {
+		return nil, err
+	}
+	var response *Response
+	done := make(chan error, 1)
+	go func() {
+		defer func() {
+			if cause := recover(); cause != nil {
+				done <- fmt.Errorf("the application panicked: %v", cause)
+			}
+		}()
+		var err error
+		response, err = method(c.life, request)
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		if err == nil && response == nil {
+			err = errors.New("the application gave no answer")
+		}
+		return response, err
+	case <-c.life.Done():
+		return nil, c.Error()
+	}
+}
+
+// vital makes a call whose failure leaves the application's state unknown, so that only a new handshake helps.
+func vital[Request, Response any](c *Conn, method func(context.Context, Request) (*Response, error), request Request) (*Response, error) {
+	response, err := call(c, method, request)
+	if err != nil {
+		c.Abandon(err)
+		return nil, c.Error()
+	}
+	return response, nil
+}
