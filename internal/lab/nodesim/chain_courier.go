@@ -77,6 +77,9 @@ func (c *courier) carry(request syncer.Request) {
 	e := &errand{Request: request, movedAt: w.now}
 	c.out[e.ID] = e
 	c.watch(e)
+	if n.honest {
+		w.note(nil, func() string { return fmt.Sprintf("%s asks v%d for %+v", n, peer, request.SyncRequest) })
+	}
 	if w.trial != nil && !w.network.carries(n.id, peer) {
 		return
 	}
@@ -175,7 +178,7 @@ func (n *node) serve(request wire.SyncRequest) *wire.SyncAnswer {
 		return serveStates(n, request.From)
 	}
 	answer, err := archive.Archive{Source: n.disk}.Serve(request)
-	if err != nil {
+	if err != nil && !n.noticesDamage(err) {
 		n.w.fail("format", nil, fmt.Sprintf("%s cannot answer %+v: %v", n, request, err))
 	}
 	return &answer

@@ -18,6 +18,7 @@ type feature struct {
 var features = []feature{
 	{draw: drawRoots, begin: beginRoots},
 	{begin: restoreSome},
+	{begin: damageSome},
 	{begin: beginTrial},
 }
 

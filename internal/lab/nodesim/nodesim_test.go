@@ -15,10 +15,8 @@ import (
 
 var executions = flag.Int("executions", 600, "how many executions TestCampaign plays")
 
-var instances = Subject{noChains: true}
-
 func TestCampaign(t *testing.T) {
-	s, err := Campaign(t.Context(), instances, 1, *executions)
+	s, err := Campaign(t.Context(), Subject{only: instances}, 1, *executions)
 	if err != nil || s.Faults > 0 {
 		t.Fatalf("%s\nfound by seed %d: %s (%v)", strings.Join(s.Transcript, "\n"), s.Executions, s.Failure, err)
 	}
@@ -28,7 +26,7 @@ func TestCampaign(t *testing.T) {
 }
 
 func TestChainCampaign(t *testing.T) {
-	s, err := Campaign(t.Context(), Subject{Chains: true}, 1, *executions)
+	s, err := Campaign(t.Context(), Subject{only: storms}, 1, *executions)
 	if err != nil || s.Faults > 0 {
 		t.Fatalf("%s\nfound by seed %d: %s (%v)", strings.Join(s.Transcript, "\n"), s.Executions, s.Failure, err)
 	}
@@ -65,7 +63,7 @@ func TestChecksCatchABrokenWorld(t *testing.T) {
 		"no halt":     {sendUnsynced: true},
 		"progress":    {deaf: func(v *wire.Verified) bool { return !v.Request.Empty() }},
 	} {
-		broken.subject = instances
+		broken.subject.only = instances
 		caught := false
 		for seed := uint64(1); seed < 3000 && !caught; seed++ {
 			failure := play(seed, broken, nil).failure
@@ -106,7 +104,7 @@ func TestEachLimitIsChecked(t *testing.T) {
 func TestPlansCoverEveryOperationAndLie(t *testing.T) {
 	seen := map[string]bool{}
 	for seed := range uint64(200) {
-		w := setUp(seed, tampers{subject: instances}, nil)
+		w := setUp(seed, tampers{subject: Subject{only: instances}}, nil)
 		seen["algorithm "+string(w.algorithm)], seen[w.tasks[0].key.Lane.Op.String()] = true, true
 		for _, l := range w.liars {
 			seen[l.votes.name] = true

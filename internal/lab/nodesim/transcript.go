@@ -40,6 +40,26 @@ func (w *world) noteVotes(from int, to string, v *wire.Verified) {
 	}
 }
 
+// noteArrival tells of the parts of blocks, and the requests for them, that reach a correct node in a trial.
+func (w *world) noteArrival(from, to int, v *wire.Verified, news bool) {
+	if w.journal == nil || w.faulty[to] {
+		return
+	}
+	say := func(ref wire.Ref, what string) {
+		w.note(&wire.Key{Epoch: v.Epoch, Ref: ref}, func() string { return fmt.Sprintf("v%d gets %s in %s from v%d", to, what, ref, from) })
+	}
+	if len(v.Parts) > 0 && news {
+		say(v.Parts[0].Ref, fmt.Sprintf("v%d's part %d", v.Sender, v.Parts[0].Index))
+	} else if len(v.Parts) > 0 {
+		say(v.Parts[0].Ref, fmt.Sprintf("another copy of v%d's part %d", v.Sender, v.Parts[0].Index))
+	}
+	for _, want := range v.Request.Blocks {
+		if want.Holder == to && news {
+			say(want.Ref, fmt.Sprintf("v%d's request for all but the parts %#x", v.Sender, want.Have))
+		}
+	}
+}
+
 func describe(b wire.Ballot) string {
 	var kinds []string
 	for kind := range b.Kinds.All {

@@ -200,7 +200,9 @@ func (t *transport) receive(from int, e *envelope, by way) {
 	if by != onTheTopic {
 		t.router.Received(t.net.w.now, peerOf(from), e.Envelope)
 	}
-	if t.router.Taken(e.ID) {
+	news := !t.router.Taken(e.ID)
+	t.net.w.noteArrival(from, t.id, e.opened, news)
+	if !news {
 		return
 	}
 	t.router.Remember(e.ID, true)
@@ -220,17 +222,17 @@ func (t *transport) forward(e *envelope, from int, by way) {
 		t.connections[nodeOf(peer)].send(e, onTheTopic)
 	}
 	if route.Gossip {
-		t.gossip(e, from)
+		t.gossip(e, append([]policy.Peer{peerOf(from)}, route.To...))
 	}
 }
 
 // gossip reaches every peer that needs an envelope. Some of the rest fetch it
 // when it is offered, as their gossipsub has never seen the direct copy.
-func (t *transport) gossip(e *envelope, from int) {
+func (t *transport) gossip(e *envelope, served []policy.Peer) {
 	offers := fetchedOffers
 	for peer, c := range t.connections {
 		switch {
-		case c == nil || peer == from:
+		case c == nil || slices.Contains(served, peerOf(peer)):
 		case t.router.Needs(peerOf(peer), e.Signer):
 			c.send(e, onTheTopic)
 		case offers > 0:

@@ -51,6 +51,8 @@ const (
 	latecomer mishap = "a latecomer"
 	// blackHole has the connection between two validators swallow all that is written to it.
 	blackHole mishap = "a black hole"
+	// overload leaves the timeout shorter than a slot takes, so that the timers must grow.
+	overload mishap = "an overload"
 )
 
 // warmUp takes the place of the storm. Nodes connect, and only then start their chains.
@@ -72,27 +74,49 @@ func drawTrial(d dice, attacks []chainLie) *trial {
 	if d.oneIn(3) { // the lowest numbers are the first in any list
 		t.attackers = []int{0, 1, 2, 3, 4}[:len(t.attackers)]
 	}
-	switch shape := d.IntN(32); {
-	case shape == 0:
+	switch shape := d.IntN(48); {
+	case shape < 2:
 		t.mishap = blackHole
-	case shape < 3:
+	case shape < 5:
 		t.mishap = restart
-	case shape == 3 && t.validators <= 7:
+	case shape == 5 && t.validators <= 7:
 		t.mishap = restore
-	case shape == 4:
-		t.validators, t.attackers = 4, d.Perm(4)[:d.IntN(2)]
-		t.mishap = latecomer
-		t.audience = pick(d, ofOne, ofAll)
-		t.blocks, t.blockSize = 6, 256<<10
-		t.hardware.downlink = pick(d, megabit/4, megabit, 6*megabit)
-	case shape < 8: // a block takes up to several timers to leave its proposer
-		t.blocks, t.blockSize = uint64(4+t.validators/2), (1<<20)/t.validators
+	case shape == 6:
+		t.drawLatecomer(d)
+	case shape == 7:
+		t.drawOverload(d)
+	case shape < 12: // a block takes up to several seconds to leave its proposer
+		t.blocks = uint64(4 + t.validators/2)
+		t.blockSize = (1 << 20) / t.validators
 		t.hardware.uplink = pick(d, megabit, 4*megabit, 20*megabit)
-	case shape < 16:
+	case shape < 22:
 		t.blockSize = pick(d, 4<<10, wire.PartSize/8)
-		t.hardware.uplink, t.hardware.downlink = 100*megabit, pick(d, 0, 100*megabit)
+		t.hardware.uplink = 100 * megabit
+		t.hardware.downlink = pick(d, 0, 100*megabit)
 	}
 	return t
+}
+
+func (t *trial) drawLatecomer(d dice) {
+	t.mishap = latecomer
+	t.validators = 4
+	t.attackers = d.Perm(4)[:d.IntN(2)]
+	t.audience = pick(d, ofOne, ofAll)
+	t.blocks = 6
+	t.blockSize = 256 << 10
+	t.hardware.downlink = pick(d, megabit/4, megabit, 6*megabit)
+}
+
+// drawOverload makes either the uplinks or the processors too slow.
+func (t *trial) drawOverload(d dice) {
+	t.mishap = overload
+	t.blocks = 4
+	if d.oneIn(2) {
+		t.blockSize = (512 << 10) / t.validators
+		t.hardware.uplink = megabit
+	} else {
+		t.hardware.signature = 500 * time.Millisecond / time.Duration(t.validators)
+	}
 }
 
 func (t *trial) plan() *plan {
@@ -112,6 +136,9 @@ func (t *trial) plan() *plan {
 			verifyTime: t.verifyTime,
 			padding:    make([]byte, t.blockSize),
 		},
+	}
+	if t.mishap == overload {
+		p.chain.timeout = time.Second
 	}
 	var members []chain.Member
 	for id := range t.validators {
@@ -147,6 +174,13 @@ func (t *trial) connects(a, b int) bool {
 		return true
 	}
 	return validator == t.firstCorrect() || slices.Contains(t.attackers, validator)
+}
+
+func (t *trial) neighboursOfFollower() int {
+	if t.audience == ofAll {
+		return t.validators
+	}
+	return 1 + len(t.attackers)
 }
 
 func (t *trial) firstCorrect() (node int) {
@@ -203,5 +237,6 @@ func beginTrial(w *world) {
 		beginLatecomer(w)
 	case blackHole:
 		beginBlackHole(w)
+	case overload: // The bound on bytes holds all the same, and the chain must grow.
 	}
 }

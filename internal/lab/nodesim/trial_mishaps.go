@@ -83,7 +83,9 @@ func beginLatecomer(w *world) {
 		}
 		started = true
 		w.after(0, follower.n.start)
-		need := t.hardware.downlink.time(int(float64(t.blocks) * float64(t.blockSize) / leastUse))
+		// The idle chain's votes come from each neighbour, and share the link.
+		spare := t.hardware.downlink - rate(t.neighboursOfFollower()*t.validators*bytesForASecond)
+		need := spare.time(int(float64(t.blocks) * float64(t.blockSize) / leastUse))
 		oweHeight(follower, t.blocks, need+latecomerLag+time.Duration(len(w.liars))*latecomerLag)
 	})
 }
@@ -103,30 +105,4 @@ func oweHeight(debtor *chainApp, height uint64, within time.Duration) {
 			w.auditor.fail("rate", debtor, "has reached block %d of %d, %v after it started", debtor.applied, height, within.Round(time.Millisecond))
 		}
 	})
-}
-
-// restoreSome has, in some storms, one node come back with a copy of another's application.
-func restoreSome(w *world) {
-	if w.trial != nil || !w.oneIn(8) {
-		return
-	}
-	victim := pick(w.dice, w.auditor.apps...)
-	stoppedAt := w.upTo(w.storm / 2)
-	w.at(stoppedAt, func() {
-		if victim.n.core == nil {
-			return
-		}
-		victim.n.stop()
-		w.at(stoppedAt+w.upTo(w.storm/2), func() {
-			victim.restoreFromCopy()
-			victim.n.start()
-		})
-	})
-}
-
-// restoreFromCopy gives the application one of the latest states that a correct node has had.
-func (a *chainApp) restoreFromCopy() {
-	latest := a.w.auditor.height()
-	a.applied = max(a.applied, latest-min(latest, a.w.Uint64N(3)))
-	a.w.note(nil, func() string { return fmt.Sprintf("%s is restored to height %d", a.n, a.applied) })
 }

@@ -7,10 +7,18 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
 func attack(name string) chainLie { return attacks[slices.Index(Attacks(), name)] }
+
+func TestTrialCampaign(t *testing.T) {
+	s, err := Campaign(t.Context(), Subject{only: trials}, 1, *executions/4)
+	if err != nil || s.Faults > 0 {
+		t.Fatalf("%s\nfound by seed %d: %s (%v)", strings.Join(s.Transcript, "\n"), s.Executions, s.Failure, err)
+	}
+}
 
 // usualTrial has four validators on 50 ms links, of which the last makes an attack.
 func usualTrial(lie chainLie) trial {
@@ -75,6 +83,35 @@ func TestAProposerThatTricklesJunkCostsAtMostItsTimer(t *testing.T) {
 	}
 }
 
+func TestProposersThatStarveFiveOfSixteenGetNobodyBenched(t *testing.T) {
+	setting := usualTrial(attack("starve"))
+	setting.validators = 16
+	setting.attackers = []int{0, 1, 2, 3, 4}
+	for _, setting.blockSize = range []int{0, 25 << 10} {
+		if f := playTrial(t, 1, setting); f.longest > 2*time.Second {
+			t.Errorf("the chain stood still for %v, with a timeout of 1s", f.longest)
+		}
+	}
+}
+
+func TestAMemberCannotTakeAwayACorrectProposersBlock(t *testing.T) {
+	setting := usualTrial(chainLie{name: "mute", edit: sayNothing})
+	setting.pipelined = false
+	setting.verifyTime = 20 * time.Millisecond
+	setting.blocks = 20
+	mute := playTrial(t, 1, setting)
+	withJunk := attack("hijack")
+	withJunk.hear = func(l *liar, from int, v *wire.Verified) {
+		hijack(l, from, v)
+		trickle(l, from, v)
+	}
+	for _, setting.attack = range []chainLie{attack("hijack"), withJunk} {
+		if f := playTrial(t, 1, setting); f.rate < 0.9*mute.rate {
+			t.Errorf("%.2f blocks a second, against %.2f if the member is only mute", f.rate, mute.rate)
+		}
+	}
+}
+
 func TestAnswersGoOnlyToThoseWhoAsk(t *testing.T) {
 	for validators, attackers := range map[int][]int{4: {3}, 10: {7, 8, 9}} {
 		setting := usualTrial(chainLies[0])
@@ -107,6 +144,30 @@ func TestCatchingUpFillsANarrowLink(t *testing.T) {
 	setting.blockSize = 1 << 20
 	setting.blocks = 8
 	for _, setting.hardware.downlink = range []rate{megabit / 2, 6 * megabit} {
+		playTrial(t, 1, setting)
+	}
+}
+
+// A block takes longer to leave its proposer than a silent stream is borne.
+func TestSixteenValidatorsOnNarrowLinksGetEachBlockOnce(t *testing.T) {
+	setting := usualTrial(chainLies[0])
+	setting.validators = 16
+	setting.attackers = nil
+	setting.audience = ofOne
+	setting.hardware = hardware{uplink: 6 * megabit, signature: 50 * time.Microsecond}
+	setting.blockSize = 256 << 10
+	setting.blocks = 3
+	for _, setting.mishap = range []mishap{noMishap, overload} {
+		playTrial(t, 1, setting)
+	}
+}
+
+// The chain needs all three correct validators.
+func TestMembersHearEachOtherAroundABlackHole(t *testing.T) {
+	setting := usualTrial(chainLie{name: "mute", edit: sayNothing})
+	setting.mishap = blackHole
+	setting.blocks = 10
+	for _, setting.blockSize = range []int{0, 100 << 10} {
 		playTrial(t, 1, setting)
 	}
 }

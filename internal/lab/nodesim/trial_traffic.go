@@ -3,6 +3,7 @@ package nodesim
 import (
 	"time"
 
+	"github.com/ccpeer/ccpeer/internal/core"
 	machine "github.com/ccpeer/ccpeer/internal/core/chain"
 	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/protocol/chain"
@@ -12,15 +13,16 @@ import (
 type traffic struct {
 	w      *world
 	sent   [][]int // by sender, and then by receiver
+	built  int     // blocks, by correct nodes
+	faulty int     // blocks of the faulty that are committed
 	height uint64
-	blocks float64 // the bytes of blocks that one correct node may be sent
 }
 
 // What the correct nodes together may send to one of them.
 const (
 	copiesOfACorrectBlock = 1.3
-	copiesOfAFaultyBlock  = 3 // its proposer may keep it back, and it is then asked of several
-	copiesForAFollower    = 2
+	copiesOfAFaultyBlock  = 3 // and one for each faulty member: a block that is kept back is asked of several
+	copiesOnTheTopic      = 2 // for a follower, and after a mishap
 	// From each member, for all but blocks:
 	bytesForASlot   = 1500
 	bytesForASecond = 1000
@@ -32,20 +34,24 @@ func watchTraffic(w *world) {
 		t.sent[from] = make([]int, len(w.faulty))
 	}
 	w.hooks.sent = append(w.hooks.sent, func(from, to, bytes int) { t.sent[from][to] += bytes })
+	w.hooks.effects = append(w.hooks.effects, t.saw)
 	w.hooks.commit = append(w.hooks.commit, t.committed)
 	w.hooks.status = append(w.hooks.status, t.inspect)
 }
 
+func (t *traffic) saw(_ *chainApp, effects *core.Effects) {
+	for _, job := range effects.Chain.Jobs {
+		if job.Call == machine.Build {
+			t.built++
+		}
+	}
+}
+
 func (t *traffic) committed(_ *chainApp, b *chain.Block) {
-	if b.Height <= t.height {
-		return
+	if b.Height > t.height && t.w.isFaulty(b.Proposer) {
+		t.faulty++
 	}
-	t.height = b.Height
-	copies := copiesOfACorrectBlock
-	if t.w.isFaulty(b.Proposer) {
-		copies = copiesOfAFaultyBlock
-	}
-	t.blocks += copies * float64(len(b.Payload))
+	t.height = max(t.height, b.Height)
 }
 
 func (t *traffic) inspect(a *chainApp, _ *machine.Status) {
@@ -69,14 +75,15 @@ func (t *traffic) inspect(a *chainApp, _ *machine.Status) {
 
 // bound is what a node needs of the chain so far.
 func (t *traffic) bound(node int) int {
-	const underWay = 2 // blocks that are sent, and not yet committed
 	trial := t.w.trial
-	blocks := t.blocks + underWay*float64(trial.blockSize)
-	if node == t.w.chain.follower || trial.mishap == restart || trial.mishap == restore {
-		blocks *= copiesForAFollower / copiesOfACorrectBlock
+	underWay := min(len(t.w.liars), 1) // a faulty block that is not committed yet
+	copies := float64(t.built)*copiesOfACorrectBlock + float64((t.faulty+underWay)*(copiesOfAFaultyBlock+len(t.w.liars)))
+	votes := trial.validators * ((len(t.w.auditor.begunAt)+2)*bytesForASlot + int(t.w.now.Seconds()*bytesForASecond))
+	if node == t.w.chain.follower || (trial.mishap != noMishap && trial.mishap != overload) {
+		copies *= copiesOnTheTopic / copiesOfACorrectBlock
+		votes *= trial.validators // each neighbour passes on every vote
 	}
-	slots := len(t.w.auditor.begunAt) + underWay
-	return int(blocks) + trial.validators*(slots*bytesForASlot+int(t.w.now.Seconds()*bytesForASecond))
+	return int(copies*float64(trial.blockSize)) + votes
 }
 
 // answersIn is how many bytes of answers one member may draw from another.

@@ -31,43 +31,6 @@ type world struct {
 	journal  *journal // nil unless a transcript is wanted
 }
 
-// Subject is what the nodes of an execution run.
-type Subject struct {
-	// Chains has every execution run a chain. Otherwise most run single instances.
-	Chains bool
-	// Attack, unless it is empty, is the one of [Attacks] that all faulty members make, on a chain.
-	Attack string
-
-	noChains bool // for tests
-}
-
-// Attacks lists the names of the attacks on a chain's rate.
-func Attacks() (names []string) {
-	for _, attack := range attacks {
-		names = append(names, attack.name)
-	}
-	return names
-}
-
-// draw picks the kind of execution by the seed's last bits, so that any run of seeds has all kinds.
-func (s Subject) draw(d dice, seed uint64) *plan {
-	if s.noChains {
-		return drawPlan(d)
-	}
-	open := attacks
-	if i := slices.Index(Attacks(), s.Attack); i >= 0 {
-		open = attacks[i : i+1]
-		s.Chains = true
-	}
-	switch {
-	case s.Attack != "" && seed%2 == 1:
-		return drawTrial(d, open).plan()
-	case s.Chains, seed%4 == 0:
-		return drawChainPlan(d, open)
-	}
-	return drawPlan(d)
-}
-
 // tampers let a test choose the plan, and plant faults in the shell to show that the checks notice.
 type tampers struct {
 	subject      Subject
