@@ -17,16 +17,18 @@ import (
 // chainApp is a node's application on a chain. In the storm its calls are slow,
 // fail, or outlive their contexts, and a crash may lose its latest commits.
 type chainApp struct {
-	n        *node
-	w        *world
-	applied  uint64
-	highest  uint64        // that it has been asked at
-	slow     time.Duration // its commits take up to this long in the storm
-	jobs     []machine.Job // under way
-	verified []chain.Hash  // the last few that it accepted
-	runs     int           // counts the starts of its chain
-	outrun   int           // counts how often, in the calm, its next block was gone
-	courier  courier
+	n            *node
+	w            *world
+	applied      uint64
+	highest      uint64        // that it has been asked at
+	slow         time.Duration // its commits take up to this long in the storm
+	jobs         []machine.Job // under way
+	verified     []chain.Hash  // the last few that it accepted
+	runs         int           // counts the starts of its chain
+	outrun       int           // counts how often, in the calm, its next block was gone
+	courier      courier
+	restoredTo   uint64 // the height of the latest copy that it was given
+	halfRestored bool   // Restore has left it with a state that is not that of its height
 }
 
 var errApp = errors.New("the application fails")
@@ -39,7 +41,8 @@ func newChainApp(n *node) *chainApp {
 
 func (a *chainApp) start() {
 	if a.n.limits.Retention == 0 && a.w.oneIn(3) {
-		a.applied -= min(a.applied-a.w.chain.rules.Base, a.w.Uint64N(4))
+		durable := min(a.applied, max(a.w.chain.rules.Base, a.restoredTo))
+		a.applied -= min(a.applied-durable, a.w.Uint64N(4))
 	}
 	a.n.install(a.w.epochs[0], 0)
 	a.startChain()
@@ -49,6 +52,7 @@ func (a *chainApp) startChain() {
 	c := a.w.chain
 	a.jobs, a.verified, a.runs = nil, nil, a.runs+1
 	config := machine.Config{Applied: a.applied, Pipelined: c.pipelined, Governed: a.n.id != c.follower, Timeout: c.timeout}
+	config.StateSync = c.stateSync && a.n.id == c.follower
 	a.configureRoots(&config)
 	a.n.step(core.Clock{AtZero: int64(1_800_000_000*time.Second + a.n.startedAt)})
 	a.n.step(core.StartChain{Config: config})

@@ -22,7 +22,12 @@ type courier struct {
 
 // errand is a request that has been neither answered nor abandoned.
 type errand struct {
-	syncer.Request
+	id   uint64
+	peer int
+	// reply asks the peer. It is false if the peer says nothing.
+	reply func() (frame, bool)
+	fail  func()
+
 	answer  *stream // nil until the peer has begun
 	movedAt time.Duration
 }
@@ -69,28 +74,46 @@ func (c *courier) list() {
 		neighbours = append(neighbours, syncer.Neighbour{Name: strconv.Itoa(peer), Member: peer != w.chain.follower})
 	}
 	n.step(core.Neighbours{Peers: neighbours})
+	n.step(core.SnapshotPeers{Peers: neighbours})
 }
 
 func (c *courier) carry(request syncer.Request) {
 	n, w := c.app.n, c.app.w
 	peer, _ := strconv.Atoi(request.Peer)
-	e := &errand{Request: request, movedAt: w.now}
-	c.out[e.ID] = e
-	c.watch(e)
 	if n.honest {
 		w.note(nil, func() string { return fmt.Sprintf("%s asks v%d for %+v", n, peer, request.SyncRequest) })
 	}
-	if w.trial != nil && !w.network.carries(n.id, peer) {
+	take := func(answer *wire.SyncAnswer) { n.step(core.Answered{Checked: request.Check(answer)}) }
+	reply := func() (f frame, ok bool) {
+		answer, size := serve(w, peer, request.Encode())
+		if answer == nil {
+			return f, false
+		}
+		f = frame{size: size, arrive: func() { take(answer) }}
+		for _, s := range answer.Stretches {
+			f.signatures += len(s.Certificate.Signatures)
+		}
+		return f, true
+	}
+	c.send(&errand{id: request.ID, peer: peer, reply: reply, fail: func() { take(nil) }})
+}
+
+func (c *courier) send(e *errand) {
+	n, w := c.app.n, c.app.w
+	e.movedAt = w.now
+	c.out[e.id] = e
+	c.watch(e)
+	if w.trial != nil && !w.network.carries(n.id, e.peer) {
 		return
 	}
-	w.network.carry(n.id, peer, 0, func() {
+	w.network.carry(n.id, e.peer, 0, func() {
 		if c.awaits(e) {
-			c.bringBack(e, peer)
+			c.bringBack(e)
 		}
 	})
 }
 
-func (c *courier) awaits(e *errand) bool { return c.out[e.ID] == e && c.app.n.core != nil }
+func (c *courier) awaits(e *errand) bool { return c.out[e.id] == e && c.app.n.core != nil }
 
 // watch fails a request once it has stalled.
 func (c *courier) watch(e *errand) {
@@ -101,42 +124,38 @@ func (c *courier) watch(e *errand) {
 	movedAt := e.movedAt
 	w.at(movedAt+timeout, func() {
 		if e.movedAt == movedAt {
-			c.finish(e, nil)
+			c.finish(e, e.fail)
 		} else {
 			c.watch(e)
 		}
 	})
 }
 
-func (c *courier) bringBack(e *errand, peer int) {
+func (c *courier) bringBack(e *errand) {
 	n, w := c.app.n, c.app.w
-	answer, size := serve(w, peer, e.Encode())
-	if answer == nil {
+	reply, ok := e.reply()
+	if !ok {
 		return
 	}
-	signatures := 0
-	for _, s := range answer.Stretches {
-		signatures += len(s.Certificate.Signatures)
-	}
-	e.answer = w.network.oneFrame(peer, n.id, frame{size, signatures, func() { c.finish(e, answer) }})
-	if l := w.liar(peer); l != nil {
+	e.answer = w.network.oneFrame(e.peer, n.id, frame{reply.size, reply.signatures, func() { c.finish(e, reply.arrive) }})
+	if l := w.liar(e.peer); l != nil {
 		e.answer.limit = l.chain.servesAt
 	}
 	total := 0
 	e.answer.received = func(bytes int) {
 		total += bytes
 		e.movedAt = w.now
-		if c.awaits(e) && total < size {
-			n.step(core.Receiving{Request: e.ID, Bytes: total})
+		if c.awaits(e) && total < reply.size {
+			n.step(core.Receiving{Request: e.id, Bytes: total})
 		}
 	}
 	e.answer.wake()
 }
 
-func (c *courier) finish(e *errand, answer *wire.SyncAnswer) {
+func (c *courier) finish(e *errand, tell func()) {
 	if c.awaits(e) {
-		c.abandon(e.ID)
-		c.app.n.step(core.Answered{Checked: e.Check(answer)})
+		c.abandon(e.id)
+		tell()
 	}
 }
 

@@ -33,6 +33,7 @@ func restoreSome(w *world) {
 func (a *chainApp) restoreFromCopy() {
 	latest := a.w.auditor.height()
 	a.applied = max(a.applied, latest-min(latest, a.w.Uint64N(3)))
+	a.restoredTo = a.applied
 	a.w.note(nil, func() string { return fmt.Sprintf("%s is restored to height %d", a.n, a.applied) })
 }
 

@@ -18,7 +18,8 @@ type chainPlan struct {
 	committees []*chain.Committee // by epoch, as they follow from that
 	rules      chain.Rules
 	roots      rootsPlan
-	follower   int // the node that has no key, or -1
+	stateSync  bool // the follower starts from a snapshot
+	follower   int  // the node that has no key, or -1
 	timeout    time.Duration
 	buildTime  time.Duration // at most
 	verifyTime time.Duration // always, if it is not 0

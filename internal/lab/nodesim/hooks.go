@@ -17,6 +17,7 @@ type feature struct {
 // features are drawn, and begun, in this order. Either function may be nil.
 var features = []feature{
 	{draw: drawRoots, begin: beginRoots},
+	{draw: drawStateSync, begin: beginStateSync},
 	{begin: restoreSome},
 	{begin: damageSome},
 	{begin: beginTrial},

@@ -60,7 +60,7 @@ const warmUp = 1500 * time.Millisecond
 
 func drawTrial(d dice, attacks []chainLie) *trial {
 	t := &trial{
-		validators: pick(d, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 5, 7, 7, 7, 16),
+		validators: pick(d, 4, 4, 4, 4, 4, 4, 5, 7),
 		attack:     pick(d, attacks...),
 		audience:   pick(d, noFollower, noFollower, noFollower, noFollower, ofOne, ofAll),
 		pipelined:  !d.oneIn(3),
@@ -69,7 +69,10 @@ func drawTrial(d dice, attacks []chainLie) *trial {
 		verifyTime: pick(d, 0, 20*time.Millisecond),
 		mishap:     noMishap,
 	}
-	t.blocks = uint64(8 + 2*t.validators)
+	if d.oneIn(32) { // each costs as much as twenty others
+		t.validators = 16
+	}
+	t.blocks = uint64(12 + t.validators)
 	t.attackers = d.Perm(t.validators)[:(t.validators-1)/3]
 	if d.oneIn(3) { // the lowest numbers are the first in any list
 		t.attackers = []int{0, 1, 2, 3, 4}[:len(t.attackers)]
