@@ -21,10 +21,10 @@ const (
 // drawStateSync has some followers start from a snapshot.
 func drawStateSync(d dice, p *plan) {
 	c := p.chain
-	if p.trial != nil || !c.rules.V2() || c.follower < 0 {
+	if p.trial != nil || !c.rules.V2() || c.follower < 0 || p.limits.Retention != 0 {
 		return
 	}
-	c.stateSync = !c.roots.rootless && c.roots.haltAfter == 0 && !c.roots.buggy[c.follower] && !d.oneIn(3)
+	c.stateSync = !c.roots.rootless && c.roots.haltAfter == 0 && !c.roots.buggy[c.follower]
 }
 
 // joiner is the application of a follower that starts by state sync.
