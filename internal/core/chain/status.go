@@ -113,6 +113,8 @@ func (r *run) stuck(now time.Duration) string {
 		return reason
 	}
 	switch waited := now-r.voter.slot.opensAt >= limit; {
+	case r.syncer.Flowing():
+		return ""
 	case waited && r.syncer.Queued() > 0:
 		return fmt.Sprintf("catching up: %d proved blocks wait for their payloads, from %d peers", r.syncer.Queued(), r.syncer.Peers())
 	case r.app.applied > head.Height+1 && now-r.lag.levelAt >= 2*r.Timeout: // A crash can leave it one ahead.

@@ -79,6 +79,11 @@ func (s *Syncer) Peers() int { return s.neighbours.Len() }
 // Queued is how many proved blocks have yet to reach the ledger.
 func (s *Syncer) Queued() int { return len(s.queue.blocks) }
 
+// Flowing reports whether bytes of the next block that we lack are coming in.
+func (s *Syncer) Flowing() bool {
+	return slices.ContainsFunc(s.transfers.all, func(t *transfer) bool { return t.covers(s.queue.next()) && t.flows() })
+}
+
 // Proved is the highest block that has been proved to exist.
 func (s *Syncer) Proved() uint64 { return s.queue.height }
 
