@@ -31,7 +31,7 @@ func (f Flags) Connect(ctx context.Context, getenv func(string) string) (client 
 	return client, err
 }
 
-// AwaitReady waits until the peer runs, is connected and has caught up. If the
+// AwaitReady waits until the peer runs, has caught up and hears a quorum. If the
 // context ends first, the error says what was missing.
 func (f Flags) AwaitReady(ctx context.Context, getenv func(string) string) (client Client, err error) {
 	var trouble error
@@ -41,7 +41,7 @@ func (f Flags) AwaitReady(ctx context.Context, getenv func(string) string) (clie
 			trouble = err
 			return !errors.Is(err, errNotRunning)
 		}
-		_, err = client.Get(ctx, "/readyz")
+		_, err = client.Get(ctx, "/readyz?quorum")
 		if err == nil || ctx.Err() == nil {
 			trouble = err
 		}

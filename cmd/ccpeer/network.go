@@ -139,6 +139,9 @@ func printNetworkWarnings(out io.Writer, n *config.Network) {
 		fmt.Fprintf(out, "warning    one member can stop this network by going down, as its weight is above %d: %s\n", n.FaultBound(), strings.Join(indispensable, ", "))
 		fmt.Fprintln(out, "           to survive that, have at least four members, each with under a third of the weight")
 	}
+	if n.Application != "" && !coin.Possible(n.Weights(), n.FaultBound()) {
+		fmt.Fprintln(out, "warning    its peers will not start, as a chain needs n > 3f: lower --max-faulty, or leave out --algorithm")
+	}
 	if n.Algorithm == protocol.Byz3 {
 		fmt.Fprintf(out, "warning    byz3 is slow while a member is down; a new network should name algorithm = %q\n", setup.UsualAlgorithm)
 	}

@@ -40,7 +40,7 @@ chain has stopped.`,
 	}
 	c.addWithJSONTo(cmd)
 	addOpFlag(cmd, &c.op)
-	console.DurationVar(cmd.Flags(), &c.wait, "wait", 0, "first wait up to this long until the peer is ready, and exit 1 if it is not")
+	console.DurationVar(cmd.Flags(), &c.wait, "wait", 0, "first wait up to this long until the peer has caught up and hears a quorum, or else exit 1")
 	return cmd
 }
 
