@@ -70,7 +70,6 @@ type Chain struct {
 	network config.NetworkID
 	run     *instance.Chain
 	archive *instance.Archive
-	node    *Node
 	first   *config.Network
 	applied *appliedHeight
 }
@@ -111,7 +110,7 @@ func (n *Node) StartChain(app App, c ChainConfig) (*Chain, error) {
 	}
 	n.exchange.Serve()
 	n.snapshots.serve(app, n.manager.Archive())
-	return &Chain{network: n.id, run: run, archive: n.manager.Archive(), node: n, first: n.first, applied: applied}, nil
+	return &Chain{network: n.id, run: run, archive: n.manager.Archive(), first: n.first, applied: applied}, nil
 }
 
 // Block returns the block at a height, from disk. The error wraps [ErrUndecided]

@@ -135,7 +135,7 @@ func (c *Chain) Start(config Config, network rules.Hash, first *rules.Committee)
 	v2 := c.ledger.Head.Committee.Rules.V2()
 	if v2 && c.states == nil {
 		var err error
-		if c.states, err = state.Load(c.shell.disk, c.ledger.Committees[0]); err != nil {
+		if c.states, err = state.Load(c.shell.disk, c.rules(first).Base); err != nil {
 			return err
 		}
 	}

@@ -42,7 +42,7 @@ func (c *Chain) KeepFrom(height uint64) error {
 	return nil
 }
 
-var errNotRunning = fmt.Errorf("%w: the chain has stopped; start it again, with the height in its configuration", errs.ErrInvalidInput)
+var errNotRunning = fmt.Errorf("%w: the chain has stopped, or still waits for a snapshot; give the height in its configuration instead", errs.ErrInvalidInput)
 
 func checkHalt(height, applied uint64) error {
 	if height != 0 && height < applied {

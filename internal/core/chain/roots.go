@@ -39,7 +39,7 @@ type roots struct {
 
 // States returns the reader of the certified state in a store.
 func States(store disk.Source) state.Archive {
-	return state.Archive{Source: store, HandOver: archive.Archive{Source: store}.HandOver}
+	return state.Archive{Source: store, Epochs: archive.Archive{Source: store}}
 }
 
 func newRoots(of *run, stored *state.Ledger, verifier func(wire.Committee) committee.Verifier) *roots {
@@ -149,16 +149,8 @@ func (r *roots) leaversAt(b *rules.Block) map[string]bool {
 	}
 	r.leaving = b
 	r.leavers = map[string]bool{}
-	old := r.ledger.Committee(b.Epoch)
-	if old == nil {
-		var err error
-		old, err = States(r.shell.disk.Source).Committee(b.Epoch)
-		r.shell.disk.Fail(err)
-	}
-	if old != nil {
-		for _, m := range old.Members {
-			r.leavers[string(m.Key)] = true
-		}
+	for _, m := range b.Committee.Members {
+		r.leavers[string(m.Key)] = true
 	}
 	for _, m := range b.Next {
 		delete(r.leavers, string(m.Key))

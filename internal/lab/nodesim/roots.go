@@ -91,7 +91,7 @@ func beginRoots(w *world) {
 }
 
 func storedStates(n *node) *state.Ledger {
-	l, err := state.Load(&disk.Reader{Source: n.disk}, n.w.chain.committees[0])
+	l, err := state.Load(&disk.Reader{Source: n.disk}, n.w.chain.rules.Base)
 	if err != nil {
 		panic(err)
 	}

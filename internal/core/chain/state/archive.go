@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -12,18 +13,22 @@ import (
 	"github.com/ccpeer/ccpeer/protocol/chain"
 )
 
-var (
-	firstKey    = []byte{'r', 'f'}
-	progressKey = []byte{'r', 'p'}
-)
+var progressKey = []byte{'r', 'p'}
 
 func rangeKey(height uint64) []byte { return binary.BigEndian.AppendUint64([]byte{'r', 'c'}, height) }
 
 // Archive reads certified state from a store. It has no state of its own, so it may be used beside a running core.
 type Archive struct {
 	Source disk.Source
+	Epochs
+}
+
+// Epochs are those of the chain in the same store.
+type Epochs interface {
+	// Committee wraps [errs.ErrUnknownEpoch] for an epoch that the stored chain has not reached.
+	Committee(epoch uint64) (*chain.Committee, error)
 	// HandOver returns an epoch's last header with its certificate, or nil if the store has none.
-	HandOver func(epoch uint64) (*wire.Stretch, error)
+	HandOver(epoch uint64) (*wire.Stretch, error)
 }
 
 // read returns the zero value for a key that is absent.
@@ -87,23 +92,6 @@ func (a Archive) Serve(from uint64) (ranges []wire.StateRange, err error) {
 	return ranges, err
 }
 
-// Committee returns an epoch's committee, or nil if the stored hand-overs do not reach that epoch.
-func (a Archive) Committee(epoch uint64) (*chain.Committee, error) {
-	first, err := read(a.Source, firstKey, wire.DecodeCommittee)
-	switch {
-	case err != nil || first == nil || epoch < first.Epoch:
-		return nil, err
-	case epoch == first.Epoch:
-		return first, nil
-	}
-	handOver, err := a.HandOver(epoch - 1)
-	if handOver == nil {
-		return nil, err
-	}
-	first.Epoch = epoch - 1 // the rules and the algorithm never change
-	return first.Next(handOver.Next()), nil
-}
-
 var errOutOfOffice = errors.New("a state is signed by a committee that did not rule at its height")
 
 // Check returns those of a peer's ranges that come before the first which the stored
@@ -112,8 +100,11 @@ func (a Archive) Check(network chain.Hash, ranges []wire.StateRange, attester fu
 	for i := range ranges {
 		r := &ranges[i]
 		signers, err := a.Committee(r.Epoch)
-		if signers == nil {
-			return ranges[:i], err
+		if errors.Is(err, errs.ErrUnknownEpoch) {
+			return ranges[:i], nil
+		}
+		if err != nil {
+			return nil, err
 		}
 		end, err := a.HandOver(r.Epoch)
 		if end != nil && r.Last() >= end.Certificate.Height {
@@ -132,11 +123,11 @@ func (a Archive) Proof(network chain.Hash, height, trustedEpoch uint64) (*wire.S
 	if err != nil {
 		return nil, err
 	}
-	signers, err := a.certifiedCommittee(r.Epoch)
+	signers, err := a.Committee(r.Epoch)
 	if err != nil {
 		return nil, err
 	}
-	trusted, err := a.certifiedCommittee(trustedEpoch)
+	trusted, err := a.Committee(trustedEpoch)
 	if err != nil {
 		return nil, err
 	}
@@ -153,15 +144,6 @@ func (a Archive) Proof(network chain.Hash, height, trustedEpoch uint64) (*wire.S
 		trusted = furthest.Signers.Next(furthest.Header.Next)
 	}
 	return p, nil
-}
-
-// certifiedCommittee is Committee for an epoch that has begun, so that its hand-over can only be late.
-func (a Archive) certifiedCommittee(epoch uint64) (*chain.Committee, error) {
-	c, err := a.Committee(epoch)
-	if c == nil && err == nil {
-		err = ErrUncertified
-	}
-	return c, err
 }
 
 // cover returns the states from a height up to the first certificate of the trusted epoch or a later one.
@@ -224,10 +206,13 @@ func (a Archive) furthestHandOver(trusted *chain.Committee, before uint64) (*wir
 }
 
 func (a Archive) provedHandOver(epoch uint64) (*wire.ProvedHandOver, error) {
-	signers, committeeErr := a.Committee(epoch)
+	signers, err := a.Committee(epoch)
+	if err != nil {
+		return nil, err
+	}
 	s, err := a.HandOver(epoch)
-	if signers == nil || s == nil {
-		return nil, errors.Join(committeeErr, err, fmt.Errorf("the store lacks the hand-over of epoch %d", epoch))
+	if s == nil { // The next epoch has begun, so the certificate can only be late.
+		return nil, cmp.Or(err, ErrUncertified)
 	}
 	checkpoint := s.Certificate.Summary()
 	return &wire.ProvedHandOver{

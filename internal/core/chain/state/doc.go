@@ -12,7 +12,6 @@
 // writes, and an [Archive] reads them back, for proofs and for peers.
 //
 //	'r' 'c' height  the certificate at that height, with the states since the one before
-//	'r' 'f'         the chain's first committee
 //	'r' 'p'         how far the certificates reach, and the application's states above them
 package state
 

@@ -27,20 +27,14 @@ type Ledger struct {
 	rootHeight                 uint64
 }
 
-// Load returns the ledger in a store. First is the chain's first committee, and is needed only if the store has no ledger yet.
-func Load(reader *disk.Reader, first *chain.Committee) (*Ledger, error) {
-	stored, err := reader.Source.Get(progressKey)
+// Load returns the ledger in a store, for a chain whose first block follows the height base.
+func Load(reader *disk.Reader, base uint64) (*Ledger, error) {
+	progress, err := read(reader.Source, progressKey, wire.DecodeStateProgress)
 	if err != nil {
 		return nil, err
 	}
-	l := &Ledger{disk: reader}
-	if stored == nil {
-		l.Due = first.Rules.Base
-		l.writes = []wire.Write{{Key: firstKey, Value: wire.EncodeCommittee(first)}}
-		l.changed = true
-	} else if l.StateProgress, err = wire.DecodeStateProgress(stored); err != nil {
-		return nil, err
-	}
+	l := &Ledger{StateProgress: progress, disk: reader}
+	l.Due = max(l.Due, base)
 	l.Saved = l.Due
 	l.saving = l.Due
 	return l, nil

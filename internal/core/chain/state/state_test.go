@@ -83,7 +83,21 @@ func (n *node) sync() {
 }
 
 func (n *node) archive() Archive {
-	return Archive{Source: n.disk, HandOver: func(uint64) (*wire.Stretch, error) { return nil, nil }}
+	return Archive{Source: n.disk, Epochs: handOvers{}}
+}
+
+// handOvers are a chain's, by epoch.
+type handOvers map[uint64]*wire.Stretch
+
+func (h handOvers) HandOver(epoch uint64) (*wire.Stretch, error) { return h[epoch], nil }
+
+func (h handOvers) Committee(epoch uint64) (*chain.Committee, error) {
+	if epoch == 0 {
+		return four, nil
+	}
+	before := *four
+	before.Epoch = epoch - 1
+	return before.Next(h[epoch-1].Next()), nil
 }
 
 // cluster is three members of four, so that each is needed.
@@ -104,7 +118,7 @@ func newCluster(t *testing.T) *cluster {
 }
 
 func (c *cluster) start(n *node, at chain.State) {
-	l, err := Load(&disk.Reader{Source: n.disk}, four)
+	l, err := Load(&disk.Reader{Source: n.disk}, 0)
 	if err != nil {
 		c.Fatal(err)
 	}
@@ -334,13 +348,13 @@ func TestAProofHoldsOnlyTheHandOversThatCannotBeSkipped(t *testing.T) {
 			}
 			return signatures
 		}
-		handOvers := map[uint64]*wire.Stretch{}
+		stored := handOvers{}
 		c := four
 		for epoch := range uint64(epochs) {
 			header := chain.Header{Height: epoch + 1, Epoch: epoch, Next: numbered(int(epoch) / every)}
 			checkpoint := chain.Checkpoint{Epoch: epoch, Height: header.Height, Head: header.Hash()}
 			signatures := quorumOf(c, wire.CheckpointAttestation(checkpoint.Summary()))
-			handOvers[epoch] = &wire.Stretch{Headers: []chain.Header{header}, Certificate: wire.Certificate{Checkpoint: checkpoint, Signatures: signatures}}
+			stored[epoch] = &wire.Stretch{Headers: []chain.Header{header}, Certificate: wire.Certificate{Checkpoint: checkpoint, Signatures: signatures}}
 			c = c.Next(header.Next)
 		}
 		r := &wire.StateRange{Epoch: epochs, States: []chain.State{right(epochs)}}
@@ -348,7 +362,7 @@ func TestAProofHoldsOnlyTheHandOversThatCannotBeSkipped(t *testing.T) {
 		n := newCluster(t).nodes[0]
 		n.ledger.certify(r)
 		n.sync()
-		a := Archive{Source: n.disk, HandOver: func(epoch uint64) (*wire.Stretch, error) { return handOvers[epoch], nil }}
+		a := Archive{Source: n.disk, Epochs: stored}
 		p, err := a.Proof(chain.Hash{}, epochs, 0)
 		if err != nil {
 			t.Fatal(err)

@@ -5,6 +5,7 @@ import (
 	"math"
 	"runtime"
 	"testing"
+	"time"
 
 	"github.com/ccpeer/ccpeer/chaintest"
 	"github.com/ccpeer/ccpeer/config"
@@ -33,4 +34,20 @@ func BenchmarkHandOvers(b *testing.B) {
 	}
 	b.ReportMetric(float64(runtime.NumGoroutine()), "goroutines")
 	b.ReportMetric(float64(c.prove(4, uint64(b.N), c.Network)), "proof-bytes")
+}
+
+// BenchmarkIdleStateProof adds three blocks on links of 50 ms, and times the proof of the last from its Commit.
+func BenchmarkIdleStateProof(b *testing.B) {
+	c := newStateChain(b, chaintest.Config{Latency: 50 * time.Millisecond, Timeout: time.Second})
+	c.start()
+	var height uint64
+	var longest time.Duration
+	for b.Loop() {
+		height += 3
+		c.grow(height, 0)
+		committedAt := time.Now()
+		c.prove(0, height, c.Network)
+		longest = max(longest, time.Since(committedAt))
+	}
+	b.ReportMetric(float64(longest.Milliseconds()), "ms-at-most")
 }
