@@ -126,6 +126,9 @@ func showLogsOnFailure(t *testing.T, dir string) {
 }
 
 func TestTheTutorialWorksWithAProcessKilledAfterEachStep(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the programs are not built with the race detector")
+	}
 	seed := testkit.Seed(t)
 	dir := filepath.Join(t.TempDir(), "tutorial")
 	here := strings.NewReplacer("tutorial", dir, "--dir net", fmt.Sprint("--dir net --base-port ", freePorts(seed)))
