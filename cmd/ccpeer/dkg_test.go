@@ -13,7 +13,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/testkit"
 )
 
-// A manual follows docs/network.md, with a directory for each operator's machine.
+// A manual follows docs/network.md and docs/epochs.md, with a directory for each operator's machine.
 type manual struct {
 	t         *testing.T
 	root      string
@@ -28,11 +28,14 @@ var onThisMachine = strings.NewReplacer("0.0.0.0", "127.0.0.1", "/4001", "/0", "
 func openManual(t *testing.T) *manual {
 	t.Helper()
 	testkit.Binary(t) // built before the test leaves the checkout
-	page, err := os.ReadFile("../../docs/network.md")
-	if err != nil {
-		t.Fatal(err)
+	m := &manual{t: t, root: t.TempDir(), variables: map[string]string{}}
+	for _, name := range []string{"network.md", "epochs.md"} {
+		page, err := os.ReadFile("../../docs/" + name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		m.page += string(page)
 	}
-	m := &manual{t: t, root: t.TempDir(), page: string(page), variables: map[string]string{}}
 	m.turnTo("1. Make keys")
 	return m
 }
