@@ -12,6 +12,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/core/chain/state"
 	"github.com/ccpeer/ccpeer/internal/core/disk"
 	"github.com/ccpeer/ccpeer/internal/core/errs"
+	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/wire"
 	"github.com/ccpeer/ccpeer/protocol"
 	"github.com/ccpeer/ccpeer/protocol/chain"
@@ -213,6 +214,8 @@ func (r *auditor) inspect(a *chainApp, s *machine.Status) {
 		r.fail("limits", a, "has more than f weight on the bench")
 	case epochs > maxEpochs || s.Held > maxEpochs*(2*wire.MaxUncertified+1) || s.Queued > 2*wire.MaxSyncHeaders:
 		r.fail("limits", a, "holds %d epochs, %d checkpoints and %d headers", epochs, s.Held, s.Queued)
+	case s.Pending > limits.Limits{}.WithDefaults().Budgets.Share(len(s.Seats)).Blocks:
+		r.fail("limits", a, "holds %d bytes of one member's blocks", s.Pending)
 	case s.Timer > chain.MaxTimerGrowth*r.w.chain.timeout:
 		r.fail("limits", a, "has a timer of %v", s.Timer)
 	}
