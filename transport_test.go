@@ -129,15 +129,13 @@ func (n *wiredNode) streams(suffix string) (count int) {
 	return count
 }
 
-// grow adds blocks, one at a time, and returns how many copies of each a counter has gained.
-func (c *wiredChain) grow(blocks int, counter *atomic.Uint64, nodes ...*wiredNode) (copies float64) {
+// grow adds blocks, one at a time.
+func (c *wiredChain) grow(blocks int, nodes ...*wiredNode) {
 	c.t.Helper()
-	before := counter.Load()
 	for range blocks {
 		c.limit.Add(1)
 		c.awaitHead(nodes...)
 	}
-	return float64(counter.Load()-before) / float64(blocks*c.blockSize)
 }
 
 func (c *wiredChain) awaitHead(nodes ...*wiredNode) {
@@ -180,29 +178,48 @@ func TestValidatorsInOneSubnetGetAllTheirStreamsAndKnowWhoServes(t *testing.T) {
 	}
 }
 
-func TestAFollowerCostsItsValidatorAboutOneCopyOfEachBlock(t *testing.T) {
-	for name, stock := range map[string]bool{"our router": false, "a stock router": true} {
+func TestAFollowerCostsTheValidatorsAboutOneCopyOfEachBlock(t *testing.T) {
+	for name, setUp := range map[string]struct {
+		stock      bool
+		neighbours int
+	}{
+		"our router":      {neighbours: 1},
+		"a stock router":  {neighbours: 1, stock: true},
+		"many neighbours": {neighbours: 7},
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			// More validators than any mesh holds, so that gossipsub has some to make offers to.
-			c := &wiredChain{t: t, homes: newHomes(t, 14), blockSize: 256 << 10, stock: stock}
+			c := &wiredChain{t: t, homes: newHomes(t, 14), blockSize: 256 << 10, stock: setUp.stock}
 			validators := c.startValidators(netem.Conditions{})
 			follower := c.newHost(netem.Conditions{})
 			c.embed(follower, ccpeer.WithDataDir(t.TempDir()))
 			c.run(follower)
-			connect(t, follower, validators[0])
+			for _, v := range validators[:setUp.neighbours] {
+				connect(t, follower, v)
+			}
 			all := append(validators, follower)
-			c.grow(2, &validators[0].traffic.Sent, all...)
+			c.grow(3, all...) // meanwhile the reports and waivers settle
 
-			// In one round of turns, its own block costs it one copy for each other validator.
-			turns := len(validators)
-			copies := c.grow(turns, &validators[0].traffic.Sent, all...) - float64(turns-1)/float64(turns)
-			t.Logf("the follower costs %.2f copies", copies)
-			if copies >= 2 {
-				t.Fail()
+			// A node receives a block once, unless it has proposed it, and the votes add a little.
+			turns, before := len(validators), receivedBy(all)
+			c.grow(turns, all...)
+			for i, after := range receivedBy(all) {
+				copies := float64(after-before[i]) / float64(turns*c.blockSize)
+				t.Logf("node %d of %d is sent %.2f copies", i+1, len(all), copies)
+				if copies >= 2 || (copies >= 1.3 && all[i] != follower) {
+					t.Fail()
+				}
 			}
 		})
 	}
+}
+
+func receivedBy(nodes []*wiredNode) (bytes []uint64) {
+	for _, n := range nodes {
+		bytes = append(bytes, n.traffic.Received.Load())
+	}
+	return bytes
 }
 
 func TestOnNarrowUplinksEachValidatorIsSentEachBlockOnce(t *testing.T) {
@@ -210,7 +227,7 @@ func TestOnNarrowUplinksEachValidatorIsSentEachBlockOnce(t *testing.T) {
 	c := &wiredChain{t: t, homes: newHomes(t, 7), blockSize: 4 << 20}
 	validators := c.startValidators(netem.Conditions{Up: 60 * netem.Mbit, Delay: 10 * time.Millisecond}) // a block takes over 3 s
 	const blocks = 3
-	c.grow(blocks, new(atomic.Uint64), validators...)
+	c.grow(blocks, validators...)
 	for i, n := range validators {
 		if copies := float64(n.traffic.Received.Load()) / float64(blocks*c.blockSize); copies >= 1.3 {
 			t.Errorf("validator %d was sent %.2f copies of each block", i, copies)
@@ -230,7 +247,7 @@ func TestCatchingUpFetchesEachBlockOnceOverAnyLink(t *testing.T) {
 			t.Parallel()
 			c := &wiredChain{t: t, homes: newHomes(t, 1), blockSize: 1 << 20}
 			source := c.startValidators(netem.Conditions{})[0]
-			c.grow(link.blocks, new(atomic.Uint64), source)
+			c.grow(link.blocks, source)
 			follower := c.newHost(link.Conditions)
 			c.embed(follower, ccpeer.WithDataDir(t.TempDir()))
 			for range 8 {
