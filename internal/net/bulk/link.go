@@ -165,7 +165,8 @@ func (l *Link) next() (piece policy.Piece, paced <-chan time.Time, ok bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.sender.Share(int(l.links.count.Load()))
-	if piece, ok = l.sender.Next(l.now()); ok {
+	piece, ok = l.sender.Next(l.now())
+	if ok {
 		return piece, nil, true
 	}
 	if at, due := l.sender.DueAt(); due {

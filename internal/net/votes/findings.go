@@ -47,8 +47,8 @@ func (all *findings) addSettings(own settings, neighbours []neighbour) {
 
 // addSilence is for a mismatch that leaves no other trace: one with a peer that
 // does not say what its style is, on a router that we cannot look into.
-func (all *findings) addSilence(call rollCall, neighbours []neighbour) {
-	if !call.missing || call.silence < silentTooLong || *all != (findings{}) {
+func (all *findings) addSilence(heard attendance, neighbours []neighbour) {
+	if !heard.missing || heard.silence < silentTooLong || *all != (findings{}) {
 		return
 	}
 	for _, n := range neighbours {

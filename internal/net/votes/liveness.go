@@ -105,8 +105,8 @@ func (l *liveness) latestEpoch() uint64 {
 	return l.latest
 }
 
-// A rollCall is who has been heard, at one moment.
-type rollCall struct {
+// An attendance is who has been heard, at one moment.
+type attendance struct {
 	carriers map[peer.ID]bool
 	// active are the peers that have brought news as lately as an idle member would.
 	active map[peer.ID]bool
@@ -116,9 +116,9 @@ type rollCall struct {
 }
 
 // review protects today's carriers. A validator never hears itself, and so expects one member less.
-func (l *liveness) review(now time.Time, committeeOf committees, isValidator bool) rollCall {
+func (l *liveness) review(now time.Time, committeeOf committees, isValidator bool) attendance {
 	l.mu.Lock()
-	call := rollCall{carriers: map[peer.ID]bool{}, active: map[peer.ID]bool{}, silence: now.Sub(l.newsAt)}
+	heard := attendance{carriers: map[peer.ID]bool{}, active: map[peer.ID]bool{}, silence: now.Sub(l.newsAt)}
 	expected, lately := wire.MaxMembers, longestPause(0)
 	if committee := committeeOf(l.latest); committee != nil {
 		expected = len(committee.Keys)
@@ -130,19 +130,19 @@ func (l *liveness) review(now time.Time, committeeOf committees, isValidator boo
 			expected--
 		}
 		if age < carrierLife {
-			call.carriers[m.carrier] = true
+			heard.carriers[m.carrier] = true
 		} else if age > memberLife && committeeOf(m.epoch) == nil {
 			delete(l.members, key)
 		}
 	}
 	maps.DeleteFunc(l.firsts, func(_ peer.ID, at time.Time) bool { return now.Sub(at) >= lately })
 	for id := range l.firsts {
-		call.active[id] = true
+		heard.active[id] = true
 	}
 	l.mu.Unlock()
-	call.missing = expected > 1 || (expected == 1 && !isValidator)
-	l.protect(call.carriers)
-	return call
+	heard.missing = expected > 1 || (expected == 1 && !isValidator)
+	l.protect(heard.carriers)
+	return heard
 }
 
 // longestPause is how long an idle member of a committee may say nothing.

@@ -109,11 +109,11 @@ func (d *mismatches) current() []string {
 }
 
 // review renews the warnings, and logs those that are new.
-func (d *mismatches) review(now time.Time, neighbours []neighbour, call rollCall, committeeOf committees) {
+func (d *mismatches) review(now time.Time, neighbours []neighbour, heard attendance, committeeOf committees) {
 	var found findings
 	found.addSettings(d.own, neighbours)
 	d.addSightings(&found, now, neighbours, committeeOf)
-	found.addSilence(call, neighbours)
+	found.addSilence(heard, neighbours)
 
 	var warnings []string
 	for kind, f := range found {

@@ -97,15 +97,15 @@ func TestCarrierIsWhoeverIsUsuallyFirst(t *testing.T) {
 	}
 }
 
-func TestRollCallMissesOnlyOthers(t *testing.T) {
+func TestAttendanceMissesOnlyOthers(t *testing.T) {
 	r, now := newLiveness(connmgr.NullConnMgr{}, "tag"), time.Now()
 	pair := func(uint64) *wire.Committee { return &wire.Committee{Keys: make([]ed25519.PublicKey, 2)} }
 	r.note(make(ed25519.PublicKey, ed25519.PublicKeySize), 0, "a", now)
-	if call := r.review(now, pair, true); call.missing || !call.active["a"] || !r.review(now, pair, false).missing {
-		t.Errorf("a validator that hears the other gets %+v, or an observer misses nobody", call)
+	if heard := r.review(now, pair, true); heard.missing || !heard.active["a"] || !r.review(now, pair, false).missing {
+		t.Errorf("a validator that hears the other gets %+v, or an observer misses nobody", heard)
 	}
-	if call := r.review(now.Add(longestPause(2)), pair, true); !call.missing || len(call.active) > 0 {
-		t.Errorf("after a long pause it gets %+v", call)
+	if heard := r.review(now.Add(longestPause(2)), pair, true); !heard.missing || len(heard.active) > 0 {
+		t.Errorf("after a long pause it gets %+v", heard)
 	}
 }
 
@@ -130,7 +130,7 @@ func TestBusyPeerIsNotTakenForLost(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	for survey := range 2 * longGrace {
 		busy.onTopic = survey == 0
-		m.review(ctx, []neighbour{busy}, rollCall{})
+		m.review(ctx, []neighbour{busy}, attendance{})
 	}
 	stop()
 	m.wait()
@@ -147,7 +147,7 @@ func TestStrangersMakeFewWarningsAndNoneThatLast(t *testing.T) {
 		strangers = append(strangers, neighbour{id: peer.ID(rune(i + 1)), conns: []network.Conn{loopbackConn{}}, onTopic: true})
 	}
 	warningsAt := func(elapsed, silence time.Duration, present []neighbour) string {
-		d.review(start.Add(elapsed), present, rollCall{missing: true, silence: silence}, noCommittees)
+		d.review(start.Add(elapsed), present, attendance{missing: true, silence: silence}, noCommittees)
 		return strings.Join(d.current(), "\n")
 	}
 	for _, elapsed := range []time.Duration{0, settleTime} {

@@ -52,7 +52,7 @@ type subscriber struct {
 }
 
 // patience returns for how many rounds to leave a node as it is, or 0 if it is well.
-func (p *subscriber) patience(n neighbour, call rollCall) int {
+func (p *subscriber) patience(n neighbour, heard attendance) int {
 	rounds := longGrace
 	switch {
 	case !n.onTopic:
@@ -61,9 +61,9 @@ func (p *subscriber) patience(n neighbour, call rollCall) int {
 		}
 	// A peer of the first release may have lost us, which shows only as silence.
 	// One whose style we know is either later, or silent for that reason.
-	case n.style != unknown || call.active[n.id] || !call.missing:
+	case n.style != unknown || heard.active[n.id] || !heard.missing:
 		return 0
-	case len(call.active) == 0:
+	case len(heard.active) == 0:
 		rounds = grace
 	}
 	return rounds << min(max(p.attempts-1, 0), maxDoublings)
@@ -75,7 +75,7 @@ func newResubscriber(h host.Host) *resubscriber {
 
 func (m *resubscriber) wait() { m.tasks.Wait() }
 
-func (m *resubscriber) review(ctx context.Context, neighbours []neighbour, call rollCall) {
+func (m *resubscriber) review(ctx context.Context, neighbours []neighbour, heard attendance) {
 	for id, p := range m.peers {
 		p.absentFor++
 		if p.absentFor > absence {
@@ -89,21 +89,21 @@ func (m *resubscriber) review(ctx context.Context, neighbours []neighbour, call 
 		if m.peers[n.id] == nil {
 			m.peers[n.id] = &subscriber{}
 		}
-		m.examine(ctx, m.peers[n.id], n, call)
+		m.examine(ctx, m.peers[n.id], n, heard)
 	}
 }
 
-func (m *resubscriber) examine(ctx context.Context, p *subscriber, n neighbour, call rollCall) {
+func (m *resubscriber) examine(ctx context.Context, p *subscriber, n neighbour, heard attendance) {
 	if p.absentFor > 1 {
 		p.lostFor = 0
 	}
 	p.absentFor = 0
-	p.wasOnTopic = p.wasOnTopic || n.onTopic || call.active[n.id]
+	p.wasOnTopic = p.wasOnTopic || n.onTopic || heard.active[n.id]
 	if len(n.conns) > 1 && !slices.Equal(n.conns, p.compared) {
 		p.compared = n.conns
 		m.tasks.Go(func() { closeDead(ctx, n.conns) })
 	}
-	switch patience := p.patience(n, call); {
+	switch patience := p.patience(n, heard); {
 	case patience == 0:
 		p.lostFor = 0
 		p.attempts = 0
@@ -111,7 +111,7 @@ func (m *resubscriber) examine(ctx context.Context, p *subscriber, n neighbour, 
 	case p.lostFor >= patience:
 		m.resubscribe(ctx, n, p.attempts)
 		p.lostFor = 0
-		p.attempts = p.attempts + 1
+		p.attempts++
 	case p.lostFor < patience-grace: // only the last rounds need a probe
 		p.lostFor++
 	default:

@@ -73,7 +73,7 @@ func (s *stream) send(frame []byte) {
 		return
 	}
 	s.queue = append(s.queue, frame)
-	s.queued = s.queued + len(frame)
+	s.queued += len(frame)
 	if len(s.queue) == 1 {
 		s.due <- struct{}{}
 	}

@@ -180,14 +180,14 @@ func (t *Topic) survey(receiver Receiver) {
 	defer t.identifier.asking.wait()
 	for {
 		now := time.Now()
-		call := t.liveness.review(now, receiver.Committee, t.publishes.Load())
+		heard := t.liveness.review(now, receiver.Committee, t.publishes.Load())
 		neighbours := t.aim()
 		t.dialer.review(neighbours)
 		t.streams.review()
 		t.waivers.review()
 		t.identifier.review(now)
-		t.resubscriber.review(t.joined, neighbours, call)
-		t.mismatches.review(now, neighbours, call, receiver.Committee)
+		t.resubscriber.review(t.joined, neighbours, heard)
+		t.mismatches.review(now, neighbours, heard, receiver.Committee)
 		if !sleep(t.joined, policy.SurveyInterval) {
 			return
 		}
