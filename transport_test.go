@@ -202,10 +202,11 @@ func TestAFollowerCostsTheValidatorsAboutOneCopyOfEachBlock(t *testing.T) {
 			c.grow(3, all...) // meanwhile the reports and waivers settle
 
 			// A node receives a block once, unless it has proposed it, and the votes add a little.
-			turns, before := len(validators), receivedBy(all)
-			c.grow(turns, all...)
+			const blocks = 6
+			before := receivedBy(all)
+			c.grow(blocks, all...)
 			for i, after := range receivedBy(all) {
-				copies := float64(after-before[i]) / float64(turns*c.blockSize)
+				copies := float64(after-before[i]) / float64(blocks*c.blockSize)
 				t.Logf("node %d of %d is sent %.2f copies", i+1, len(all), copies)
 				if copies >= 2 || (copies >= 1.3 && all[i] != follower) {
 					t.Fail()
