@@ -19,7 +19,7 @@ const (
 )
 
 // drawStateSync has some followers start from a snapshot.
-func drawStateSync(d dice, p *plan) {
+func drawStateSync(_ dice, p *plan) {
 	c := p.chain
 	if p.trial != nil || !c.rules.V2() || c.follower < 0 || p.limits.Retention != 0 {
 		return

@@ -36,8 +36,9 @@ func (f figures) String() string {
 	return fmt.Sprintf("%.2f blocks a second, with gaps of up to %v, and %d bytes from one correct node to the others", f.rate, f.longest.Round(time.Millisecond), f.uploaded)
 }
 
-func playTrial(t *testing.T, seed uint64, setting trial) (f figures) {
+func playTrial(t *testing.T, setting trial) (f figures) {
 	t.Helper()
+	const seed = 1
 	w := setUp(seed, tampers{trial: &setting}, newJournal())
 	w.plot.floods = int(setting.blocks)
 	var height uint64
@@ -68,17 +69,17 @@ func TestAFalseFloorStopsNoChain(t *testing.T) {
 		setting := usualTrial(attack("trickle"))
 		setting.attack.serve = claimPruned
 		setting.blocks = 100
-		playTrial(t, 1, setting)
+		playTrial(t, setting)
 	})
 	t.Run("while a member restarts", func(t *testing.T) {
 		setting := usualTrial(attack("false-floor"))
 		setting.mishap = restart
-		playTrial(t, 1, setting)
+		playTrial(t, setting)
 	})
 }
 
 func TestAProposerThatTricklesJunkCostsAtMostItsTimer(t *testing.T) {
-	if f := playTrial(t, 1, usualTrial(attack("trickle"))); f.longest > 2*time.Second {
+	if f := playTrial(t, usualTrial(attack("trickle"))); f.longest > 2*time.Second {
 		t.Errorf("the chain stood still for %v, with a timeout of 1s", f.longest)
 	}
 }
@@ -88,7 +89,7 @@ func TestProposersThatStarveFiveOfSixteenGetNobodyBenched(t *testing.T) {
 	setting.validators = 16
 	setting.attackers = []int{0, 1, 2, 3, 4}
 	for _, setting.blockSize = range []int{0, 25 << 10} {
-		if f := playTrial(t, 1, setting); f.longest > 2*time.Second {
+		if f := playTrial(t, setting); f.longest > 2*time.Second {
 			t.Errorf("the chain stood still for %v, with a timeout of 1s", f.longest)
 		}
 	}
@@ -99,14 +100,14 @@ func TestAMemberCannotTakeAwayACorrectProposersBlock(t *testing.T) {
 	setting.pipelined = false
 	setting.verifyTime = 20 * time.Millisecond
 	setting.blocks = 20
-	mute := playTrial(t, 1, setting)
+	mute := playTrial(t, setting)
 	withJunk := attack("hijack")
 	withJunk.hear = func(l *liar, from int, v *wire.Verified) {
 		hijack(l, from, v)
 		trickle(l, from, v)
 	}
 	for _, setting.attack = range []chainLie{attack("hijack"), withJunk} {
-		if f := playTrial(t, 1, setting); f.rate < 0.9*mute.rate {
+		if f := playTrial(t, setting); f.rate < 0.9*mute.rate {
 			t.Errorf("%.2f blocks a second, against %.2f if the member is only mute", f.rate, mute.rate)
 		}
 	}
@@ -119,9 +120,9 @@ func TestAnswersGoOnlyToThoseWhoAsk(t *testing.T) {
 		setting.attackers = attackers
 		setting.blockSize = 100 << 10
 		setting.blocks = 20
-		calm := playTrial(t, 1, setting)
+		calm := playTrial(t, setting)
 		setting.attack = attack("leech")
-		if f := playTrial(t, 1, setting); f.uploaded > calm.uploaded*3/2 {
+		if f := playTrial(t, setting); f.uploaded > calm.uploaded*3/2 {
 			t.Errorf("of %d validators, one sends %d bytes to those who ask for nothing, and %d if nobody asks", validators, f.uploaded, calm.uploaded)
 		}
 	}
@@ -132,7 +133,7 @@ func TestARestoredValidatorCannotBeLockedOut(t *testing.T) {
 	setting.mishap = restore
 	for attacker := range setting.validators { // one of them is asked first
 		setting.attackers = []int{attacker}
-		playTrial(t, 1, setting)
+		playTrial(t, setting)
 	}
 }
 
@@ -144,7 +145,7 @@ func TestCatchingUpFillsANarrowLink(t *testing.T) {
 	setting.blockSize = 1 << 20
 	setting.blocks = 8
 	for _, setting.hardware.downlink = range []rate{megabit / 2, 6 * megabit} {
-		playTrial(t, 1, setting)
+		playTrial(t, setting)
 	}
 }
 
@@ -158,7 +159,7 @@ func TestSixteenValidatorsOnNarrowLinksGetEachBlockOnce(t *testing.T) {
 	setting.blockSize = 256 << 10
 	setting.blocks = 3
 	for _, setting.mishap = range []mishap{noMishap, overload} {
-		playTrial(t, 1, setting)
+		playTrial(t, setting)
 	}
 }
 
@@ -168,6 +169,6 @@ func TestMembersHearEachOtherAroundABlackHole(t *testing.T) {
 	setting.mishap = blackHole
 	setting.blocks = 10
 	for _, setting.blockSize = range []int{0, 100 << 10} {
-		playTrial(t, 1, setting)
+		playTrial(t, setting)
 	}
 }
