@@ -42,6 +42,8 @@ func DecodeBlock(b []byte) (*chain.Block, error) {
 	switch {
 	case err != nil:
 		return nil, err
+	case b[0] != versionOf(&block.Header): // Earlier releases could not read a block that we had chosen.
+		return nil, malformed("a block of version 2 has no stamp")
 	case !block.Stamped() && len(b) > maxUnstampedBlockSize:
 		return nil, malformed("a block is too large")
 	}

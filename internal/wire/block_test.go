@@ -53,6 +53,17 @@ func TestABlockOfVersionOneIsReadAsEarlierReleasesReadIt(t *testing.T) {
 	}
 }
 
+func TestABlockThatEarlierReleasesCannotReadFitsNoChainOfVersionOne(t *testing.T) {
+	encoded := EncodeBlock(&chain.Block{Header: sampleHeader, Payload: []byte("ab")})
+	if _, err := DecodeBlock(encoded); err != nil {
+		t.Fatal(err)
+	}
+	encoded[0] = stampedVersion
+	if _, err := DecodeBlock(encoded); !errors.Is(err, ErrMalformed) {
+		t.Errorf("a block of version 2 without a stamp gives %v", err)
+	}
+}
+
 func TestABodyMustBeTheHeaders(t *testing.T) {
 	other := sampleMisconduct
 	other.Height++
