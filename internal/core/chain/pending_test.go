@@ -3,6 +3,7 @@ package chain
 import (
 	"testing"
 
+	"github.com/ccpeer/ccpeer/internal/core/limits"
 	"github.com/ccpeer/ccpeer/internal/wire"
 )
 
@@ -25,5 +26,17 @@ func TestAMembersFloodEvictsOnlyItsOwnFarthestBlocks(t *testing.T) {
 	all.forget(2000)
 	if all.fullest() != 0 {
 		t.Errorf("%d bytes are left", all.fullest())
+	}
+}
+
+// Otherwise a member could make the evidence against itself too large for a full block to arrive.
+func TestTheLargestBlockFitsAMembersQuotaInAnyCommittee(t *testing.T) {
+	quota := limits.Limits{}.WithDefaults().Budgets.Share(wire.MaxMembers).Blocks
+	var proposer sender
+	for _, part := range wire.Split(wire.Slot(5), wire.Digest{1}, make([]byte, wire.MaxChainBlockSize), 0) {
+		proposer.add(0, part, quota)
+	}
+	if proposer.latest(5) == nil {
+		t.Errorf("a block of %d bytes does not fit a quota of %d", wire.MaxChainBlockSize, quota)
 	}
 }

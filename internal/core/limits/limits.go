@@ -45,8 +45,11 @@ func (l Limits) WithDefaults() Limits {
 // another's. It is an eighth at most, and has room for one largest block.
 func (b Budgets) Share(members int) Budgets {
 	n := max(members, 8)
-	return Budgets{b.Early / n, b.Novelty / n, max(b.Blocks/n, wire.MaxBlockSize*9/8), b.Evidence / n}
+	return Budgets{b.Early / n, b.Novelty / n, max(b.Blocks/n, leastBlockShare), b.Evidence / n}
 }
+
+// leastBlockShare is the largest block with its evidence, and the bookkeeping for it.
+const leastBlockShare = wire.MaxChainBlockSize + 64<<10
 
 // Reserve is how many instances may be open beyond MaxOpen, for a lane that
 // would starve or an instance that others wait for.
