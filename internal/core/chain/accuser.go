@@ -81,7 +81,7 @@ func (a *accuser) save() { a.ledger.Write(a.pool.Writes()...) }
 
 // judge sees the saved blocks and some later ones, of which the last is its head. A nil block stands for none.
 func (a *accuser) judge(recent ...*rules.Block) evidence.Judge {
-	h := history{accuser: a, store: archive.Archive{Source: a.shell.disk.Source}, head: a.ledger.Head.Committee.Rules.Base}
+	h := history{accuser: a, store: archive.Archive{Source: a.shell.disk.Source}, head: max(a.ledger.Head.Committee.Rules.Base, a.ledger.Saved.Height)}
 	for _, b := range recent {
 		if b != nil {
 			h.recent = append(h.recent, b)

@@ -98,10 +98,10 @@ func offer(slot uint64, value protocol.Value) wire.Vote {
 	return wire.Vote{Ref: wire.Slot(slot), Ballot: wire.Ballot{Kinds: wire.KindsOf(protocol.Offer), Value: value}}
 }
 
-// seal signs an envelope of the first epoch.
+// seal signs an envelope in the name of its sender and epoch.
 func (s *story) seal(e wire.Envelope) *wire.Verified {
 	s.Helper()
-	signers := wire.SignersOf(network, s.committees[0])
+	signers := wire.SignersOf(network, s.committees[e.Epoch])
 	sealed, err := signers.Seal(&e, s.keys[e.Sender])
 	if err != nil {
 		s.Fatal(err)

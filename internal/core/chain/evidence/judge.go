@@ -118,6 +118,26 @@ func (j Judge) header(height uint64, carrier *chain.Header) *chain.Header {
 // place gives an offence the height and time of the first block from its slot on,
 // which may be the carrier, and checks that the carrier may have it.
 func (j Judge) place(m *chain.Misconduct, carrier *chain.Header) error {
+	if err := j.date(m, carrier); err != nil {
+		return err
+	}
+	return j.misconduct(m, carrier)
+}
+
+// isBygone reports whether the history shows that no block of ours can come to carry an offence.
+func (j Judge) isBygone(m chain.Misconduct) bool {
+	_, head := j.Bounds()
+	last := j.Header(head)
+	switch {
+	case last == nil:
+		return false
+	case m.Slot > last.Slot:
+		return m.Epoch < last.Epoch
+	}
+	return j.date(&m, last) != nil || j.standing(&m, last) != nil
+}
+
+func (j Judge) date(m *chain.Misconduct, carrier *chain.Header) error {
 	floor, _ := j.Bounds()
 	if floor > carrier.Height {
 		return ErrUnknown
@@ -131,7 +151,7 @@ func (j Judge) place(m *chain.Misconduct, carrier *chain.Header) error {
 		return ErrUnknown
 	}
 	m.Time = block.Time
-	return j.misconduct(m, carrier)
+	return nil
 }
 
 // prove returns the offence that two envelopes show in a slot, without its height and time.

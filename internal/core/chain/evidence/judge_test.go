@@ -177,6 +177,28 @@ func TestThePoolKeepsEachMembersEarliestOffencesAcrossARestart(t *testing.T) {
 	}
 }
 
+func TestOffencesThatNoBlockCanCarryDoNotShieldTheirMember(t *testing.T) {
+	for name, firstSlot := range map[string]uint64{"before the kept blocks": 0, "after their epoch": 150, "far after their epoch": 1 << 40} {
+		s := newStory(t)
+		s.grow(50)
+		s.floor = 30
+		s.committees = append(s.committees, s.committees[0].Next(s.committees[0].Members))
+		s.grow(50)
+		var p Pool
+		for slot := range uint64(MaxPending) {
+			p.Offer(0, s.judge(), firstSlot+slot, s.doubleVote(firstSlot+slot))
+		}
+		var envelopes [2][]byte
+		for i, value := range []protocol.Value{"a", "b"} {
+			envelopes[i] = s.seal(wire.Envelope{Epoch: 1, Sender: 3, Votes: []wire.Vote{offer(199, value)}}).Sealed
+		}
+		p.Offer(0, s.judge(), 199, envelopes)
+		if picked := p.Pick(0, s.judge(), &s.next().Header); len(picked) != 1 || picked[0].Slot != 199 {
+			t.Errorf("after offences %s, %d are picked", name, len(picked))
+		}
+	}
+}
+
 func TestEvidenceCannotKeepACorrectProposersBlocksLargeOrFailing(t *testing.T) {
 	s := newStory(t)
 	s.grow(5)

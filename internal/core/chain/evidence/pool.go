@@ -86,15 +86,20 @@ func (p *Pool) Offer(now time.Duration, j Judge, slot uint64, envelopes [2][]byt
 	}
 	// If it is known, another member has just shown it to all.
 	p.pending[at].share.start(now, shareAfter)
-	p.trim(m.Member)
+	p.trim(j, m.Member)
 	return m, true
 }
 
-func (p *Pool) trim(member chain.Member) {
+// trim keeps a member's earliest offences, from the first that a block may still carry.
+// Otherwise the member could fill its room with some that no block can, and then offend at will.
+func (p *Pool) trim(j Judge, member chain.Member) {
 	count, size := 0, 0
 	p.drop(func(o *pending) bool {
 		if !o.Member.Key.Equal(member.Key) {
 			return false
+		}
+		if count == 0 && j.isBygone(o.Misconduct) {
+			return true
 		}
 		count++
 		size += wire.EvidenceSize(o.Envelopes)
