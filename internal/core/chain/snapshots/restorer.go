@@ -9,6 +9,7 @@ package snapshots
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ccpeer/ccpeer/internal/core/chain/syncer"
@@ -123,7 +124,13 @@ func (r *Restorer) listed(now time.Duration, s *source, answer *Checked) {
 	if a := r.attempt; a != nil && a.mayAsk(s) && s.failures == 0 {
 		answer.offers = append(answer.offers, a.offer) // Newer ones may have pushed it off the list.
 	}
-	s.offers = answer.offers
+	s.offers = nil
+	for _, o := range answer.offers {
+		// A peer that lists a snapshot twice must not count as two that offer it.
+		if !slices.ContainsFunc(s.offers, func(other offer) bool { return other.id == o.id }) {
+			s.offers = append(s.offers, o)
+		}
+	}
 	if len(s.offers) > 0 && !r.offered {
 		r.offered = true
 		r.offeredAt = now

@@ -49,6 +49,7 @@ type peer struct {
 	spoils   bool
 	takes    time.Duration // for each chunk, during which it trickles
 	silent   bool
+	repeats  int // how many more times it lists the snapshot
 }
 
 var honest = peer{snapshot: wire.Snapshot{Height: 20, Chunks: chunks}, proves: 20, takes: 2 * step}
@@ -116,6 +117,7 @@ func (j *joiner) answer(o owed) (answered bool) {
 	switch {
 	case o.Snapshot == wire.Digest{}:
 		answer.Offers = []wire.SnapshotOffer{{Snapshot: p.snapshot, Proof: binary.BigEndian.AppendUint64(nil, p.proves)}}
+		answer.Offers = slices.Repeat(answer.Offers, 1+p.repeats)
 	case j.now < o.at+p.takes:
 		if !p.silent {
 			j.Receiving(o.ID, int((j.now-o.at)*1e6/p.takes))
@@ -215,6 +217,15 @@ func TestEachFaultyPeerCostsOnlyItsTurn(t *testing.T) {
 		j.run(time.Duration(2+liars) * 25 * time.Second)
 		j.wantRestored()
 	}
+}
+
+func TestAMemberThatRepeatsItsOfferDoesNotOutvoteTwoOthers(t *testing.T) {
+	j := join(t)
+	j.meet("dripper", peer{snapshot: wire.Snapshot{Height: 90, Chunks: wire.MaxChunks}, proves: 90, spoils: true, takes: time.Second, repeats: 1}, true)
+	j.meet("a", honest, true)
+	j.meet("b", honest, true)
+	j.run(time.Minute)
+	j.wantRestored()
 }
 
 func TestItWaitsForAGoodSnapshotAndSaysSo(t *testing.T) {
