@@ -194,8 +194,8 @@ func (r *run) tick() error {
 		r.roots.Tick(r.shell.now)
 	}
 	r.voter.slot.fetch.tick(r.host.Slots(r.voter.slot.Epoch), r.voter.timer)
+	r.reviewReasons() // Asking may move the head into an epoch that is installed only at the end of the step.
 	r.ask()
-	r.reviewReasons()
 	return r.syncer.Err(r.shell.now, r.host.Slots(r.voter.slot.Epoch).Self() >= 0)
 }
 
