@@ -51,10 +51,10 @@ func (a *chainApp) start() {
 func (a *chainApp) startChain() {
 	c := a.w.chain
 	a.jobs, a.verified, a.runs = nil, nil, a.runs+1
-	config := machine.Config{Applied: a.applied, Pipelined: c.pipelined, Governed: a.n.id != c.follower, Timeout: c.timeout}
+	config := machine.Config{Applied: a.applied, Pipelined: c.pipelined, Governed: a.n.id != c.follower, Timeout: c.timeout, Interval: c.stamps.interval}
 	config.StateSync = c.stateSync && a.n.id == c.follower
 	a.configureRoots(&config)
-	a.n.step(core.Clock{AtZero: int64(1_800_000_000*time.Second + a.n.startedAt)})
+	a.n.step(a.clock())
 	a.n.step(core.StartChain{Config: config})
 	a.courier.start()
 }

@@ -18,6 +18,7 @@ type chainPlan struct {
 	committees []*chain.Committee // by epoch, as they follow from that
 	rules      chain.Rules
 	roots      rootsPlan
+	stamps     stampPlan
 	stateSync  bool // the follower starts from a snapshot
 	follower   int  // the node that has no key, or -1
 	timeout    time.Duration

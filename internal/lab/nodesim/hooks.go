@@ -18,6 +18,7 @@ type feature struct {
 var features = []feature{
 	{draw: drawRoots, begin: beginRoots},
 	{draw: drawStateSync, begin: beginStateSync},
+	{draw: drawStamps, begin: beginStamps},
 	{begin: restoreSome},
 	{begin: damageSome},
 	{begin: beginTrial},

@@ -20,7 +20,8 @@ type world struct {
 	nodes    []*node // the correct ones
 	liars    []*liar
 	referee  *referee
-	auditor  *auditor // of a chain
+	auditor  *auditor      // of a chain
+	stamps   *stampAuditor // likewise
 	plot     plot
 	hooks    hooks
 	tampers  tampers
