@@ -61,7 +61,12 @@ func (s *slot) votedFor(e Slots, value protocol.Value) bool {
 }
 
 // vouched returns the block that more than f weight has voted for, if there is one.
+// A chosen block comes first, or its search and that for another would keep restarting each other.
 func (s *slot) vouched(e Slots) (wire.Digest, bool) {
+	outcome, _ := e.Outcome(s.Slots)
+	if digest, chosen := wire.DigestIn(outcome); chosen {
+		return digest, true
+	}
 	weights := map[protocol.Value]uint64{}
 	for member, m := range s.Committee.Members {
 		input, _ := e.Input(s.Slots, member)
