@@ -295,7 +295,9 @@ func TestLeaversThatStopAtOnceCannotStrandTheChain(t *testing.T) {
 	}
 	c.start(4, 5, 6, 7)
 	for _, n := range c.Nodes[:4] {
-		n.AwaitStop()
+		if err := n.AwaitStop(); !errors.Is(err, ccpeer.ErrClosed) {
+			t.Fatalf("%s stops with %v", n.Member.Name, err)
+		}
 	}
 	c.grow(20, 4, 5, 6, 7)
 	c.proveAll(7, 1, 20)
@@ -366,7 +368,9 @@ func TestCommitCanWaitForTheCertificateOfEachParent(t *testing.T) {
 	c.grow(15, 0, 1, 2, 4)
 	must(t, c.Nodes[4].Chain.AwaitCertified(testkit.Patient(t), 15))
 	diverged := c.Nodes[3]
-	diverged.AwaitStop()
+	if err := diverged.AwaitStop(); !errors.Is(err, ccpeer.ErrDiverged) {
+		t.Errorf("the diverged node stops with %v", err)
+	}
 	if err := diverged.Chain.AwaitCertified(t.Context(), 10); !errors.Is(err, ccpeer.ErrDiverged) {
 		t.Errorf("a wrong root gives %v", err)
 	}

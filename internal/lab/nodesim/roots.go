@@ -67,7 +67,7 @@ func beginRoots(w *world) {
 	if !w.chain.rules.V2() {
 		return
 	}
-	w.hooks.commit = append(w.hooks.commit, checkBeforeCommit, quitIfLeft)
+	w.hooks.commit = append(w.hooks.commit, checkBeforeCommit, checkLeaver, quitIfLeft)
 	w.hooks.status = append(w.hooks.status, heedDispute, liftHalt)
 	w.hooks.effects = append(w.hooks.effects, checkLatestState)
 	goal := uint64(0)
@@ -201,6 +201,21 @@ func liftHalt(a *chainApp, _ *machine.Status) {
 	w.chain.roots.haltAfter = 0
 	for _, other := range w.auditor.apps {
 		other.later(w.upTo(time.Second), func() { other.n.step(core.HaltAfter{}) })
+	}
+}
+
+// checkLeaver demands that a correct member of the next committee has the hand-over on disk, before a leaver is told.
+func checkLeaver(a *chainApp, b *chain.Block) {
+	w := a.w
+	if !b.Closes() || b.Epoch+1 >= uint64(len(w.epochs)) {
+		return
+	}
+	next := w.epochs[b.Epoch+1]
+	holds := func(other *chainApp) bool {
+		return next.member(other.n.id) >= 0 && storedLedger(other.n).Certified.Height >= b.Height
+	}
+	if w.epochs[b.Epoch].member(a.n.id) >= 0 && next.member(a.n.id) < 0 && !slices.ContainsFunc(w.auditor.apps, holds) {
+		w.auditor.fail("hand-over", a, "is told by block %d that it has left, though the next committee cannot do without it yet", b.Height)
 	}
 }
 

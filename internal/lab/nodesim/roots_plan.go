@@ -31,7 +31,7 @@ func drawRoots(d dice, p *plan) {
 		c.rules.Base = pick(d, uint64(0), 0, 0, 5)
 		c.wanted = append(slices.Repeat(c.wanted[:1], int(c.rules.Base)), c.wanted...)
 		if d.oneIn(6) {
-			moveStake(d, p)
+			moveStake(p)
 		}
 	}
 	p.epochs = nil
@@ -52,7 +52,7 @@ func drawRoots(d dice, p *plan) {
 }
 
 // moveStake has a correct member of the last committee gain a little in each of some further blocks.
-func moveStake(d dice, p *plan) {
+func moveStake(p *plan) {
 	c := p.chain
 	c.rules.LateWeights = true
 	members := slices.Clone(c.wanted[len(c.wanted)-1])

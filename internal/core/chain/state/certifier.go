@@ -42,6 +42,8 @@ type Certifier struct {
 	early   []*wire.StateRange
 	movedAt time.Duration // when a certificate last came, or none was missing
 	offers  int           // of ranges that leave a gap, since then
+	// unsavedAt is since when some certificate has not been on disk.
+	unsavedAt time.Duration
 
 	notices []string
 	err     error
@@ -51,6 +53,8 @@ const (
 	// maxOwn is how far the application may go beyond the certificates that this node has.
 	maxOwn   = 4 * MaxUncertified
 	maxEarly = 8
+	// saveWithin is how long a certificate waits to share the sync of a vote.
+	saveWithin = 100 * time.Millisecond
 	// A gap is accepted once peers have offered nothing better so often, and for so long.
 	gapOffers   = 8
 	gapPatience = 10 * time.Second
@@ -226,6 +230,9 @@ func (c *Certifier) take(now time.Duration, r *wire.StateRange, overGap bool) (d
 	default:
 		return false
 	}
+	if len(l.unsaved) == 0 {
+		c.unsavedAt = now
+	}
 	l.certify(r)
 	c.movedAt = now
 	c.offers = 0
@@ -290,7 +297,9 @@ func (c *Certifier) MayVote(next []chain.Member) bool {
 
 // Tick looks at the timers.
 func (c *Certifier) Tick(now time.Duration) {
-	c.ledger.pressing = c.ledger.pressing || len(c.ledger.unsaved) > 0
+	if len(c.ledger.unsaved) > 0 && now-c.unsavedAt >= saveWithin {
+		c.ledger.pressing = true
+	}
 	c.takeEarly(now)
 }
 
