@@ -8,7 +8,7 @@ var plantedStateFaults = map[string][]edit{
 		{"chain/state/certifier.go", "t.agreeing(signers, s) < signers.Quorum()", "false"},
 	},
 	"a peer's states are not checked": {
-		{"chain/state/archive.go", "errors.Join(err, r.Check(signers, attester(wire.SignersOf(network, signers))))", "error(nil)"},
+		{"chain/state/archive.go", "signers)))); err != nil {", "signers)))); false {"},
 	},
 	"a peer may leave out states": {
 		{"chain/state/certifier.go", "case overGap, startsAnew", "case true, startsAnew"},
