@@ -31,6 +31,7 @@ type run struct {
 	reasons  *reasons
 	counters Counters
 
+	chosenIn  uint64            // the slot of the latest block that votes have added
 	stoppedAt *rules.Checkpoint // the head when the application was let go
 }
 
@@ -152,6 +153,7 @@ func (r *run) addBlock(e Slots, chosen *proposal) (added bool, err error) {
 	storedWithVote := taken && s.votedFor(e, chosen.digest.Value())
 	mayWait := storedWithVote && !r.ledger.Pressing() && !block.Closes() && r.app.applied == s.Height
 	r.voter.conclude(e, chosen.digest.Value(), chosen)
+	r.chosenIn = s.Slots
 	r.ledger.Step(s.Added(&block.Header), block)
 	if mayWait {
 		r.finality.offer(block, s.Slots)
@@ -220,11 +222,20 @@ func (r *run) attested(from *committee.Committee, e *wire.Envelope) {
 }
 
 // held returns a block of the latest slots that is still in memory, or nil. The run may be nil.
-func (r *run) held(digest wire.Digest) []byte {
+// The slot must be the block's own, as we sign it with the parts: peers would take an old
+// block in our next slot for our proposal, and a new slot spares the asker its pause.
+func (r *run) held(want wire.BlockWant) []byte {
 	if r == nil {
 		return nil
 	}
-	return r.voter.held(digest)
+	slot := r.voter.slot.Slots
+	if chosen := r.voter.chosen; chosen != nil && chosen.digest == want.Digest {
+		slot = r.chosenIn
+	}
+	if want.Ref != wire.Slot(slot) {
+		return nil
+	}
+	return r.voter.held(want.Digest)
 }
 
 // called takes the result of a job.

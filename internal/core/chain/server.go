@@ -39,7 +39,7 @@ func newServer(sh *shell, host Host) server {
 }
 
 // hear answers the requests in an envelope. Held returns a block that is in memory, or nil.
-func (s *server) hear(from *committee.Committee, v *wire.Verified, held func(wire.Digest) []byte) {
+func (s *server) hear(from *committee.Committee, v *wire.Verified, held func(wire.BlockWant) []byte) {
 	for _, want := range v.Request.Blocks {
 		if want.Holder != from.Self || want.Ref != wire.Slot(want.Ref.Seq) {
 			continue
@@ -49,8 +49,8 @@ func (s *server) hear(from *committee.Committee, v *wire.Verified, held func(wir
 		case want.Have == cancelAll:
 			s.recall(a)
 		case a.reading || !s.admits(a, want.Ref.Seq):
-		case held(want.Digest) != nil:
-			s.send(a, from.Epoch, v.Sender, want, held(want.Digest))
+		case held(want) != nil:
+			s.send(a, from.Epoch, v.Sender, want, held(want))
 		default:
 			s.read(a, from.Epoch, v.Sender, want)
 		}
