@@ -5,10 +5,10 @@ import (
 	"time"
 )
 
+// A member is present if it has taken part in a slot that was open within the last
+// PresenceTime, or in one of the last PresenceSlots. The first covers a distant member
+// of a fast chain, and the second any member of a slow one.
 const (
-	// A member is present if it has taken part in a slot that was open within the last
-	// PresenceTime, or in one of the last PresenceSlots. The first covers a distant member
-	// of a fast chain, and the second any member of a slow one.
 	PresenceTime  = 2 * time.Second
 	PresenceSlots = 2
 )

@@ -86,7 +86,7 @@ func (p *Position) Header(payload Hash, next []Member) Header {
 func (p *Position) Fits(h *Header, next []Member) bool {
 	right := p.Header(h.PayloadHash, next)
 	if p.Committee.Rules.V2() {
-		if h.Slot != p.Slots || !h.Presence.Fits(p.Committee) {
+		if h.Slot != p.Slots || !h.Fits(p.Committee) {
 			return false
 		}
 		right.Stamp = h.Stamp

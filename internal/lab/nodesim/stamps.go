@@ -226,7 +226,7 @@ func (r *stampAuditor) checkTime(b *chain.Block) (fault string) {
 }
 
 func (r *stampAuditor) checkPresence(b *chain.Block) (fault string) {
-	if !b.Presence.Fits(b.Committee) {
+	if !b.Fits(b.Committee) {
 		return "does not name its committee's members"
 	}
 	// A new member has had no slot to take part in.
