@@ -53,7 +53,7 @@ func (e *embedder) poseAsFirstRelease(t *testing.T, other *embedder) {
 	e.host.RemoveStreamHandler(own[slices.IndexFunc(own, isBadge)])
 	topic := votes.TopicName(other.Status().Network)
 	other.host.RemoveStreamHandler(protocol.ID(topic + "/ask"))
-	for _, h := range []*embedder{e, other} { // the first release neither opens nor takes a direct stream
+	for _, h := range []*embedder{e, other} { // release 0.1.0 neither opens nor takes a direct stream
 		direct := protocol.ID(topic + "/direct/1")
 		testkit.Eventually(t, "direct streams are offered", func() bool { return slices.Contains(h.host.Mux().Protocols(), direct) })
 		h.host.RemoveStreamHandler(direct)
@@ -71,7 +71,7 @@ func TestPeerThatFellOffTheTopicIsBroughtBack(t *testing.T) {
 	}{
 		"one stream is reset":           {resets: 1},
 		"gossipsub has given up":        {resets: 5},
-		"the first release has lost us": {resets: 1, firstRelease: true},
+		"release 0.1.0 has lost us": {resets: 1, firstRelease: true},
 	} {
 		cases.Go(func() {
 			t.Run(name, func(t *testing.T) {

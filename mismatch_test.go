@@ -100,7 +100,7 @@ func TestSignaturePolicyMismatchIsNamedAndNotPunished(t *testing.T) {
 	signer.stop()
 	pair[1].awaitWarning(t, author.host.ID().String(), "without WithNoAuthor")
 
-	// A peer that does not say what its policy is, as the first release does not.
+	// A peer that does not say what its policy is, as release 0.1.0 does not.
 	mute := newEmbedder(t, 0)
 	topic, err := mute.router.Join(p2p.TopicName(homes[0].Network.ID()))
 	must(t, err)

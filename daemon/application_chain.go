@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/ccpeer/ccpeer"
 )
@@ -44,26 +45,52 @@ func (d *Daemon) startChain(c ccpeer.ChainConfig) error {
 	return err
 }
 
+// snapshotPatience is how long an observer that has turned to state sync waits for a first offer.
+const snapshotPatience = 10 * time.Second
+
 // fallBackOnSnapshot starts the chain again with state sync, if peers no longer keep its first block.
+// Anyone can say so, and therefore it goes back to asking for blocks while no snapshot is on offer.
 func (d *Daemon) fallBackOnSnapshot(ctx context.Context, c ccpeer.ChainConfig) {
+	for d.awaitPruned(ctx, c.Applied+1) {
+		log.Warn("peers say that they no longer keep the chain's first blocks, so this observer looks for a snapshot")
+		if !d.restartChain(c, true) || d.awaitSnapshot(ctx) || !d.restartChain(c, false) {
+			return
+		}
+	}
+}
+
+// awaitPruned reports whether peers call a block pruned before it has come.
+func (d *Daemon) awaitPruned(ctx context.Context, height uint64) (pruned bool) {
 	chain := d.Chain()
-	pruned := false
 	waitFor(ctx, func() (settled bool) {
-		if _, err := chain.Block(ctx, c.Applied+1); !errors.Is(err, ccpeer.ErrUndecided) {
+		if _, err := chain.Block(ctx, height); !errors.Is(err, ccpeer.ErrUndecided) {
 			return true
 		}
 		status := d.Node.Status().Chain
 		pruned = errors.Is(chain.Err(), ccpeer.ErrPruned) || (status != nil && status.Offered > 0)
 		return pruned || chain.Err() != nil
 	})
-	if !pruned {
-		return
+	return pruned
+}
+
+// awaitSnapshot reports false if the application is still untouched once the patience is over.
+func (d *Daemon) awaitSnapshot(ctx context.Context) bool {
+	waiting, cancel := context.WithTimeout(ctx, snapshotPatience)
+	defer cancel()
+	begun := func() bool {
+		status := d.Node.Status().Chain
+		return status == nil || status.Target > 0
 	}
-	log.Warn("no peer keeps the chain's first blocks, so this observer begins from a snapshot")
-	c.StateSync = true
-	if err := errors.Join(chain.Close(), d.startChain(c)); err != nil {
-		log.Errorf("starting the chain from a snapshot: %v", err)
+	return waitFor(waiting, begun) || begun() || ctx.Err() != nil
+}
+
+func (d *Daemon) restartChain(c ccpeer.ChainConfig, stateSync bool) (started bool) {
+	c.StateSync = stateSync
+	err := errors.Join(d.Chain().Close(), d.startChain(c))
+	if err != nil {
+		log.Errorf("starting the chain again: %v", err)
 	}
+	return err == nil
 }
 
 // reportStop keeps the process up when the chain stops, as for a halted node.

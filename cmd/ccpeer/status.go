@@ -107,7 +107,7 @@ func printStatus(out io.Writer, status api.Status) {
 		state = status.NotReady
 	case !status.Ready: // older peers give no reason
 		state = "not ready: no other peer is connected"
-	case !status.Quorum && len(status.Members) > 0: // the first release reports neither
+	case !status.Quorum && len(status.Members) > 0: // release 0.1.0 reports neither
 		state = "ready, but too few members have been heard lately to decide"
 	}
 	console.PrintField(out, "state", state)

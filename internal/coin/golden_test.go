@@ -22,7 +22,7 @@ func plain(list []hexBytes) (out [][]byte) {
 	return out
 }
 
-// vector is a coin, and some flips of it, as the first release computed them.
+// vector is a coin, and some flips of it, as release 0.1.0 computed them.
 type vector struct {
 	Shares      []int
 	Commitments []hexBytes

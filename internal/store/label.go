@@ -24,7 +24,7 @@ type Identity struct {
 const (
 	labelName  = "CCPEER"
 	labelMagic = "ccpeer store"
-	// A directory has the first version until a value is kept in a file, which the first release would miss.
+	// A directory has the first version until a value is kept in a file, which release 0.1.0 would miss.
 	firstVersion, formatVersion = 1, 2
 
 	maxKeySize = 256

@@ -120,7 +120,7 @@ func (r Receipt) append(b []byte) []byte {
 	return putNumber(putNumber(b, 1, uint64(r.Member)), 2, r.Number)
 }
 
-// field keeps a chain's parts from the first release, which would take the
+// field keeps a chain's parts from release 0.1.0, which would take the
 // largest for garbage and punish whoever forwarded them.
 func (p Part) field() protowire.Number {
 	if p.Ref.Lane.Op == OpChain {

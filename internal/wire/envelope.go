@@ -18,7 +18,7 @@ type Envelope struct {
 	// compare it only with earlier readings, to tell when queues are building up.
 	Uptime time.Duration
 	// Coin is a fingerprint of the coin that the sender uses in this epoch. It is
-	// 0 with Retired, and from the first release, which does not answer a Greeting.
+	// 0 with Retired, and from release 0.1.0, which does not answer a Greeting.
 	Coin uint32
 
 	Votes        []Vote

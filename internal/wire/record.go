@@ -22,7 +22,7 @@ type Record struct {
 	Withdrawn bool
 	// Candidates name the node's own block, and one to take its place if it is refused.
 	Candidates []Digest
-	// Coin is the fingerprint of the coin that the Shares are of; 0 in the first release.
+	// Coin is the fingerprint of the coin that the Shares are of; 0 in release 0.1.0.
 	Coin uint32
 }
 

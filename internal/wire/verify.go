@@ -13,7 +13,7 @@ var (
 	// keeps its table from one epoch to the next.
 	expandedKeys = cache.NewVerifier(cache.NewLRUCache(2 * MaxMembers))
 
-	// All peers must accept the same signatures, and the first release accepts
+	// All peers must accept the same signatures, and release 0.1.0 accepts
 	// those that crypto/ed25519 does. Checking in batches would accept more.
 	standardRules = &voi.Options{Verify: voi.VerifyOptionsStdLib}
 )

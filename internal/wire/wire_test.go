@@ -29,7 +29,7 @@ var (
 	blocks    = Lane{OpBlock, "blocks"}
 )
 
-// sample uses every field of the first release.
+// sample uses every field of release 0.1.0.
 func sample() *Envelope {
 	ref := Ref{blocks, 300}
 	return &Envelope{

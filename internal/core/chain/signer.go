@@ -50,7 +50,10 @@ func (s *signer) tick() {
 	if s.closed != nil && now >= s.closedAt {
 		s.signClosed()
 	}
-	if head.Slots == 0 || !s.schedule.Rested(now) || !(s.riding || s.signHead()) {
+	if head.Slots == 0 || !s.schedule.Rested(now) {
+		return
+	}
+	if !s.riding && !s.signHead() {
 		return
 	}
 	e := s.host.Slots(head.Epoch)

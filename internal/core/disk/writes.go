@@ -35,7 +35,7 @@ func Prune(lane wire.EpochLane, from, floor uint64) []wire.Write {
 	}
 	writes := []wire.Write{{Key: appendLane(nil, floorTable, lane), Value: encodeNumber(floor)}, between(RecordTable, from)}
 	if lane.Op == wire.OpBlock {
-		from = 0 // the first release could store a block just after the floor passed it
+		from = 0 // release 0.1.0 could store a block just after the floor passed it
 	}
 	if lane.Op == wire.OpBlock || lane.Op == wire.OpChain { // Only these store blocks with their votes.
 		writes = append(writes, between(BlockTable, from))

@@ -17,7 +17,7 @@ type neighbour struct {
 	conns        []network.Conn // never empty
 	onTopic      bool
 	isNode       bool // it runs a node of this network; a bare relay does not
-	resubscribes bool // it notices when it has lost us, as the first release does not
+	resubscribes bool // it notices when it has lost us, as release 0.1.0 does not
 	takesCalls   bool // it says that it is a member, and can have a direct stream
 	style        style
 }

@@ -59,7 +59,7 @@ func (p *subscriber) patience(n neighbour, heard attendance) int {
 		if p.wasOnTopic {
 			rounds = grace
 		}
-	// A peer of the first release may have lost us, which shows only as silence.
+	// A peer of release 0.1.0 may have lost us, which shows only as silence.
 	// One whose style we know is either later, or silent for that reason.
 	case n.style != unknown || heard.active[n.id] || !heard.missing:
 		return 0

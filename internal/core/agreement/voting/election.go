@@ -80,7 +80,7 @@ func (el *election) announceDraw(t turn) {
 	}
 }
 
-// drew also takes a Done for a Hint: the first release sends no other, and a
+// drew also takes a Done for a Hint: release 0.1.0 sends no other, and a
 // later one sends it only when n−f have drawn that name.
 func drew(t turn, member int, leader protocol.Value) bool {
 	hint, _ := t.in.ledger.vote(member, drawStage, wire.Hint)

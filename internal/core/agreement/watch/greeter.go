@@ -29,7 +29,7 @@ type Greeter struct {
 
 type answer struct {
 	heard, given bool
-	// A peer of the first release sends no receipt, but it does quote. If it has
+	// A peer of release 0.1.0 sends no receipt, but it does quote. If it has
 	// not by this time, that is its answer.
 	assumedAt time.Duration
 }

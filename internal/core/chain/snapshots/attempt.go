@@ -23,10 +23,10 @@ type attempt struct {
 	only *source   // nil if any source that offers the snapshot may be asked
 	used []*source // those whose chunks the application has got
 
-	given, taken int      // how many chunks the shell has been given, and the application has taken
-	window       []*chunk // those after the given ones
-	movedAt      time.Duration
-	cancelled    bool
+	given, taken     int      // how many chunks the shell has been given, and the application has taken
+	window           []*chunk // those after the given ones
+	begunAt, movedAt time.Duration
+	cancelled        bool
 }
 
 type chunk struct {

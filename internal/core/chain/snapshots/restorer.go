@@ -22,6 +22,8 @@ const (
 	// firstPatience is how long an attempt waits for a chunk. It doubles whenever every source has had its turn.
 	firstPatience = 20 * time.Second
 	maxDoublings  = 6
+	// firstTurn is how long an attempt may last while a peer that it does not use offers another snapshot. It doubles likewise.
+	firstTurn = 15 * time.Minute
 	// retryPause keeps an application that refuses every snapshot from being called without rest.
 	retryPause = 500 * time.Millisecond
 )
@@ -62,11 +64,11 @@ type Restorer struct {
 	attempt *attempt
 	effects Effects
 
-	offeredAt time.Duration // when the first offer came
-	offered   bool
-	solo      bool // chunks have been spoiled
-	retryAt   time.Duration
-	done      uint64
+	offeredAt   time.Duration // when the first offer came
+	offered     bool
+	solo        bool // chunks have been spoiled
+	retryAt     time.Duration
+	tried, done uint64 // heights
 }
 
 // New returns a restorer that knows no neighbour yet.
@@ -145,7 +147,8 @@ func (r *Restorer) begin(now time.Duration) {
 	if best == nil {
 		return
 	}
-	r.attempt = &attempt{offer: best.offer, id: r.NewID(), movedAt: now}
+	r.attempt = &attempt{offer: best.offer, id: r.NewID(), begunAt: now, movedAt: now}
+	r.tried = best.Height
 	if r.solo {
 		r.attempt.only = best.source
 	}
@@ -160,6 +163,11 @@ func (r *Restorer) feed(now time.Duration, a *attempt) {
 	rounds, offered := r.rounds(a)
 	if waited := now - a.movedAt; waited >= firstPatience<<rounds || (!offered && waited >= period) {
 		r.effects.Failure = fmt.Sprintf("no peer sent chunk %d of the snapshot at height %d in %v", a.given, a.Height, waited.Round(time.Second))
+		r.cancel(a)
+		return
+	}
+	if took := now - a.begunAt; took >= firstTurn<<rounds && r.othersWait(a) {
+		r.effects.Failure = fmt.Sprintf("the snapshot at height %d is not whole after %v, and other peers have their turn", a.Height, took.Round(time.Second))
 		r.cancel(a)
 		return
 	}
@@ -185,6 +193,15 @@ func (r *Restorer) rounds(a *attempt) (rounds int, offered bool) {
 		}
 	}
 	return rounds, offered
+}
+
+func (r *Restorer) othersWait(a *attempt) bool {
+	for _, s := range r.sources.All {
+		if !s.gone && len(s.offers) > 0 && !a.mayAsk(s) {
+			return true
+		}
+	}
+	return false
 }
 
 func (r *Restorer) ask(now time.Duration, a *attempt, c *chunk) {
@@ -293,12 +310,12 @@ func (r *Restorer) Restored(now time.Duration, id uint64, root []byte, err error
 	}
 }
 
-// Progress says how far the restore has come, and whether it waits in vain.
+// Progress says how far the restore has come, the height of the latest snapshot that was tried, and whether it waits in vain.
 func (r *Restorer) Progress(now time.Duration) (text string, target uint64, stuck bool) {
 	if a := r.attempt; a != nil {
 		text = fmt.Sprintf("restoring the snapshot at height %d: %d of %d chunks, from %d peers", a.Height, a.taken, a.Chunks, len(a.used))
 		return text, a.Height, now-a.movedAt >= firstPatience/2
 	}
 	return fmt.Sprintf("state sync waits for a good snapshot, which none of %d peers has offered; connect to a peer whose application makes snapshots, "+
-		"or start without state sync", r.sources.Len()), 0, true
+		"or start without state sync", r.sources.Len()), r.tried, true
 }

@@ -251,3 +251,11 @@ func TestALinkTooNarrowForTheFirstPatienceStillServes(t *testing.T) {
 	j.run(time.Hour)
 	j.wantRestored()
 }
+
+func TestAnEndlessSnapshotThatDripsHasOnlyItsTurn(t *testing.T) {
+	j := join(t)
+	j.meet("dripper", peer{snapshot: wire.Snapshot{Height: 90, Chunks: wire.MaxChunks}, proves: 90, spoils: true, takes: 15 * time.Second}, true)
+	j.meet("honest", honest, false)
+	j.run(16 * time.Minute)
+	j.wantRestored()
+}
