@@ -12,8 +12,9 @@ const (
 	deadBeats   = 60 // of silence
 )
 
-// A signer may have its votes forwarded to members at forwardShare times the rate at which
-// the median member sends, and forwardRate more. That is all that its flood can make us upload.
+// Votes that come on a signer's own stream are forwarded by turns at forwardShare times the rate at which
+// the median member sends, and forwardRate more. What comes by the topic, bulk data, and
+// what goes to a follower of ours alone are bounded only by the core's rate for a member.
 const (
 	forwardShare = 4
 	forwardRate  = 16 << 10 // bytes a second
