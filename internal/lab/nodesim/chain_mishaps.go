@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/ccpeer/ccpeer/internal/core"
 	"github.com/ccpeer/ccpeer/internal/core/chain/archive"
@@ -37,10 +36,10 @@ func (a *chainApp) restoreFromCopy() {
 	a.w.note(nil, func() string { return fmt.Sprintf("%s is restored to height %d", a.n, a.applied) })
 }
 
-// damageSome has, after some storms, one bit of a stored payload go bad. Its node must fetch the block again.
+// damageSome has, after some storms, a stored payload go bad. Its node must fetch the block again.
 func damageSome(w *world) {
 	victim := w.auditor.apps[0]
-	if w.trial != nil || w.limits.Retention != 0 || !w.oneIn(8) {
+	if w.trial != nil || w.limits.Retention != 0 || !w.oneIn(4) {
 		return
 	}
 	w.at(w.storm, func() {
@@ -49,8 +48,7 @@ func damageSome(w *world) {
 		if key == "" {
 			return
 		}
-		victim.n.disk[key] = slices.Clone(victim.n.disk[key])
-		victim.n.disk[key][0] ^= 1
+		victim.n.disk[key] = []byte(rotten)
 		w.note(nil, func() string { return fmt.Sprintf("the disk of %s spoils block %d", victim.n, height) })
 		w.hooks.owed = append(w.hooks.owed, func(*chainApp) string {
 			_, err := archive.Archive{Source: victim.n.disk}.Block(height)

@@ -96,7 +96,16 @@ func (c plainCoin) do(work voting.CoinWork, self int) (result voting.CoinResult)
 // memoryDisk holds what has been synced, and nothing else.
 type memoryDisk map[string][]byte
 
-func (d memoryDisk) Get(key []byte) ([]byte, error) { return d[string(key)], nil }
+// rotten stands for a value that fails the store's checksum.
+const rotten = "\xff rotten"
+
+func (d memoryDisk) Get(key []byte) ([]byte, error) {
+	value := d[string(key)]
+	if string(value) == rotten {
+		return nil, wire.ErrDamagedValue
+	}
+	return value, nil
+}
 
 func (d memoryDisk) Scan(prefix []byte, visit func(key, value []byte) error) error {
 	var keys []string
