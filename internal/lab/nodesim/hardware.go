@@ -3,6 +3,9 @@ package nodesim
 import (
 	"fmt"
 	"time"
+
+	"github.com/ccpeer/ccpeer/internal/core"
+	machine "github.com/ccpeer/ccpeer/internal/core/chain"
 )
 
 // rate is bytes a second. Zero stands for no limit.
@@ -61,4 +64,18 @@ func (r *resource) use(now, length time.Duration) time.Duration {
 func (n *node) compute(bytes, signatures int) time.Duration {
 	m := &n.w.network.computers[n.id]
 	return m.processor.use(n.w.now, m.work(bytes, signatures)) - n.w.now
+}
+
+// maxWork is far more than a chain has out at once, unless each result makes it ask for more.
+const maxWork = 1024
+
+func (n *node) work(work machine.Work) {
+	n.working++
+	if n.working > maxWork {
+		n.w.fail("limits", nil, fmt.Sprintf("%s has %d pieces of work out at once", n, n.working))
+	}
+	n.later(n.w.upTo(time.Millisecond)+n.compute(work.Bytes, work.Signatures), func() {
+		n.working--
+		n.step(core.Worked{Done: work.Do(n.disk)})
+	})
 }

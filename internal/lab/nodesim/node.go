@@ -34,6 +34,7 @@ type node struct {
 	run       int        // counts its starts
 	startedAt time.Duration
 	recalled  map[uint64]bool // transfers of this run
+	working   int             // pieces of work that are out
 	flushing  bool
 	due       bool
 	flushes   int // that held nothing back, over all runs
@@ -130,6 +131,7 @@ func (n *node) start() {
 		return
 	}
 	n.run, n.startedAt, n.flushing, n.due = n.run+1, w.now, false, false
+	n.working = 0
 	n.recalled = map[uint64]bool{}
 	w.note(nil, func() string { return n.String() + " starts" })
 	w.network.join(n.id)
@@ -209,8 +211,7 @@ func (n *node) apply(effects *core.Effects) {
 		n.later(w.upTo(5*time.Millisecond), func() { n.step(core.Tossed{Job: job, Result: result}) })
 	}
 	for _, work := range effects.Chain.Work {
-		took := w.upTo(time.Millisecond) + n.compute(work.Bytes, work.Signatures)
-		n.later(took, func() { n.step(core.Worked{Done: work.Do(n.disk)}) })
+		n.work(work)
 	}
 	for _, transfer := range effects.Recalled {
 		n.recalled[transfer] = true
