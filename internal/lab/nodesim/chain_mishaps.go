@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/ccpeer/ccpeer/internal/core"
+	machine "github.com/ccpeer/ccpeer/internal/core/chain"
 	"github.com/ccpeer/ccpeer/internal/core/chain/archive"
 )
 
@@ -50,13 +51,24 @@ func damageSome(w *world) {
 		}
 		victim.n.disk[key] = []byte(rotten)
 		w.note(nil, func() string { return fmt.Sprintf("the disk of %s spoils block %d", victim.n, height) })
-		w.hooks.owed = append(w.hooks.owed, func(*chainApp) string {
-			_, err := archive.Archive{Source: victim.n.disk}.Block(height)
-			if victim.n.noticesDamage(err) {
-				return fmt.Sprintf("seen %s replace its damaged block %d", victim.n, height)
-			}
-			return ""
-		})
+		readUntilRepaired(victim, height)
+	})
+}
+
+// readUntilRepaired has a node's application keep asking for a block.
+func readUntilRepaired(victim *chainApp, height uint64) {
+	w, damaged := victim.w, true
+	w.hooks.status = append(w.hooks.status, func(a *chainApp, _ *machine.Status) {
+		if a == victim && damaged {
+			_, err := archive.Archive{Source: a.n.disk}.Block(height)
+			damaged = a.n.noticesDamage(err)
+		}
+	})
+	w.hooks.owed = append(w.hooks.owed, func(a *chainApp) string {
+		if a == victim && damaged {
+			return fmt.Sprint("replaced its damaged block ", height)
+		}
+		return ""
 	})
 }
 

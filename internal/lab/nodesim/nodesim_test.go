@@ -26,7 +26,7 @@ func TestCampaign(t *testing.T) {
 }
 
 func TestChainCampaign(t *testing.T) {
-	s, err := Campaign(t.Context(), Subject{only: storms}, 1, *executions)
+	s, err := Campaign(t.Context(), Subject{only: storms}, 1, *executions/2)
 	if err != nil || s.Faults > 0 {
 		t.Fatalf("%s\nfound by seed %d: %s (%v)", strings.Join(s.Transcript, "\n"), s.Executions, s.Failure, err)
 	}

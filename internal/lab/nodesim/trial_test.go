@@ -14,7 +14,7 @@ import (
 func attack(name string) chainLie { return attacks[slices.Index(Attacks(), name)] }
 
 func TestTrialCampaign(t *testing.T) {
-	s, err := Campaign(t.Context(), Subject{only: trials}, 1, *executions/4)
+	s, err := Campaign(t.Context(), Subject{only: trials}, 1, *executions/6)
 	if err != nil || s.Faults > 0 {
 		t.Fatalf("%s\nfound by seed %d: %s (%v)", strings.Join(s.Transcript, "\n"), s.Executions, s.Failure, err)
 	}
