@@ -22,6 +22,8 @@ func TestE2EApplicationRunsWithExtensionsAndChangingValidators(t *testing.T) {
 	c.genesis.InitialHeight = 1000
 	joiner, full := c.members[4], c.members[5]
 	c.members[1].config.ABCI = "grpc"
+	full.config.P2P.Seeds = strings.Split(full.config.P2P.PersistentPeers, ",")[1]
+	full.config.P2P.PersistentPeers = ""
 	c.members[2].appConfig.RetainBlocks = 5
 	for _, m := range c.members {
 		m.appConfig.VoteExtensionsUpdateHeight = 1001
@@ -92,9 +94,10 @@ func checkRoutes(t *testing.T, m *member) {
 	if err := status.NodeInfo.Validate(); err != nil || !strings.HasPrefix(status.NodeInfo.Version, "0.38.") {
 		t.Errorf("the node's info is %v: %v", status.NodeInfo, err)
 	}
-	if info, err := m.rpc.NetInfo(ctx); err != nil || info.NPeers < 4 {
-		t.Errorf("net_info gave %v, %v", info, err)
-	}
+	m.cluster.await("more peers than the seed", func() bool {
+		info, err := m.rpc.NetInfo(ctx)
+		return err == nil && info.NPeers >= 4
+	})
 	if results, err := m.rpc.BlockResults(ctx, new(int64(1004))); err != nil || len(results.ValidatorUpdates) != 1 {
 		t.Errorf("block_results gave %v, %v", results, err)
 	}

@@ -57,7 +57,7 @@ func TestABlockKeepsToItsSizeAndGas(t *testing.T) {
 
 func TestHeavyQueriesTakeAQuarterOfTheTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		queries := newTurns()
+		queries := newTurns(nil)
 		began := time.Now()
 		answered := make(chan error)
 		for range 2 * maxQueries {

@@ -25,9 +25,15 @@ var errBusy = errors.New("this node has too many queries to answer; try again la
 
 // turns lets queries run one at a time. An ABCI server has one lock for all its
 // connections, so consensus gets the application only while no query does.
-type turns struct{ waiting, running chan struct{} }
+type turns struct {
+	waiting, running chan struct{}
+	// giveWay, unless it is nil, comes before each query and does not count as its time.
+	giveWay func()
+}
 
-func newTurns() turns { return turns{make(chan struct{}, maxQueries), make(chan struct{}, 1)} }
+func newTurns(giveWay func()) turns {
+	return turns{make(chan struct{}, maxQueries), make(chan struct{}, 1), giveWay}
+}
 
 func inTurn[Answer any](t turns, ask func() (Answer, error)) (none Answer, err error) {
 	select {
@@ -40,6 +46,9 @@ func inTurn[Answer any](t turns, ask func() (Answer, error)) (none Answer, err e
 	case t.running <- struct{}{}:
 	case <-time.After(queryPatience):
 		return none, errBusy
+	}
+	if t.giveWay != nil {
+		t.giveWay()
 	}
 	defer t.rest(time.Now())
 	return ask()

@@ -100,7 +100,7 @@ func (n *Node) serve(server *http.Server, listener net.Listener, secure bool) {
 
 func (n *Node) routes() (core.RoutesMap, error) {
 	s := &n.stores
-	queries := &queryConn{node: n, turns: newTurns()}
+	queries := &queryConn{node: n, turns: newTurns(func() { n.conn.Load().GiveWay() })}
 	env := &core.Environment{
 		ProxyAppQuery: queries, ProxyAppMempool: queries, Mempool: n.mempool, EventBus: n.events,
 		StateStore: s.states, BlockStore: s.blocks, EvidencePool: publishedEvidence{s.evidence, n},
@@ -110,7 +110,7 @@ func (n *Node) routes() (core.RoutesMap, error) {
 		Logger: n.log.With("module", "rpc"), Config: *n.home.RPC,
 	}
 	if n.home.TxIndex.Indexer == "kv" { // The RPC knows a disabled index by its type.
-		searches := newTurns()
+		searches := newTurns(nil)
 		env.TxIndexer = pacedTxIndex{s.txIndex, searches}
 		env.BlockIndexer = pacedBlockIndex{s.blockIndex, searches}
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"sync"
 	"time"
 
 	abcicli "github.com/cometbft/cometbft/abci/client"
@@ -29,6 +30,8 @@ type Conn struct {
 	end  context.CancelCauseFunc
 
 	consensus, mempool, query, snapshot abcicli.Client
+	// working is held during each vital call.
+	working sync.Mutex
 }
 
 // Dial connects to an address, by "socket" or "grpc".
@@ -131,6 +134,12 @@ func (c *Conn) Life() context.Context { return c.life }
 // Error says why the connections have ended, or is nil.
 func (c *Conn) Error() error { return context.Cause(c.life) }
 
+// GiveWay waits for the consensus call that is under way.
+func (c *Conn) GiveWay() {
+	c.working.Lock()
+	defer c.working.Unlock()
+}
+
 // call returns once the application answers or is lost. A caller cannot give up
 // sooner, as the application would still be at work when the next call came.
 func call[Request, Response any](c *Conn, method func(context.Context, Request) (*Response, error), request Request) (*Response, error) {
@@ -162,6 +171,8 @@ func call[Request, Response any](c *Conn, method func(context.Context, Request) 
 
 // vital makes a call whose failure leaves the application's state unknown, so that only a new handshake helps.
 func vital[Request, Response any](c *Conn, method func(context.Context, Request) (*Response, error), request Request) (*Response, error) {
+	c.working.Lock()
+	defer c.working.Unlock()
 	response, err := call(c, method, request)
 	if err != nil {
 		c.Abandon(err)
