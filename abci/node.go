@@ -87,7 +87,7 @@ func Start(o Options) (*Node, error) {
 	}
 	n.life, n.stop = context.WithCancel(context.Background())
 	n.mempool = newTxPool(n)
-	for _, step := range []func() error{n.openStores, n.startEvents, n.startLinks, n.serveRPC, n.serveMetrics} {
+	for _, step := range []func() error{n.openStores, n.startEvents, n.startLinks, n.serveRPC, n.serveMetrics, n.serveProfiles} {
 		if err := caught(step); err != nil {
 			return nil, errors.Join(err, n.cleanUp())
 		}

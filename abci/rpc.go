@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/http/pprof"
 	"strings"
 	"time"
 
@@ -76,6 +77,23 @@ func (n *Node) serveMetrics() error {
 		return fmt.Errorf("prometheus_listen_addr: %w", err)
 	}
 	n.serve(&http.Server{Handler: promhttp.HandlerFor(n.metrics, promhttp.HandlerOpts{}), ReadTimeout: reminder}, listener, false)
+	return nil
+}
+
+// serveProfiles goes on if the port is taken, as CometBFT does: every home of the Cosmos SDK names the same one.
+func (n *Node) serveProfiles() error {
+	if !n.home.RPC.IsPprofEnabled() {
+		return nil
+	}
+	listener, err := net.Listen("tcp", n.home.RPC.PprofListenAddress)
+	if err != nil {
+		n.log.Error("Not serving profiles at pprof_laddr", "err", err)
+		return nil
+	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("/debug/pprof/", pprof.Index)
+	mux.HandleFunc("/debug/pprof/profile", pprof.Profile)
+	n.serve(&http.Server{Handler: mux, ReadHeaderTimeout: reminder}, listener, false)
 	return nil
 }
 

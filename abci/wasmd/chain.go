@@ -55,7 +55,7 @@ func (l *lab) newChain(homes string, delays ...time.Duration) *chain {
 		}
 		n.configure("config.toml", object{
 			"proxy_app": "unix://" + filepath.Join(n.home, "app.sock"), "log_level": "error",
-			"rpc.laddr": "tcp://" + n.rpcAddress, "rpc.pprof_laddr": "",
+			"rpc.laddr": "tcp://" + n.rpcAddress, "rpc.pprof_laddr": freeAddress(),
 			"p2p.laddr": "tcp://" + n.p2pAddress, "p2p.persistent_peers": strings.Join(peers, ","),
 			"p2p.pex": false, "p2p.allow_duplicate_ip": true, "p2p.addr_book_strict": false,
 			// These tune CometBFT for speed. Both engines get the same file.

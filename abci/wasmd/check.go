@@ -126,7 +126,7 @@ func (s *story) transfer() {
 func (s *story) cosmJS() {
 	dir := filepath.Join(s.dir, "cosmjs")
 	must(os.CopyFS(dir, os.DirFS("cosmjs")))
-	s.command("npm", "install", "--prefix", dir, "--ignore-scripts", "--no-audit", "--no-fund")
+	s.command("npm", "install", "--prefix", dir, "--prefer-offline", "--ignore-scripts", "--no-audit", "--no-fund")
 	s.expectGain(11, func() {
 		s.command("node", filepath.Join(dir, "transfer.mjs"), s.full.rpcAddress, hex.EncodeToString(accountKey(10).Key), payee.String(), "11")
 	})

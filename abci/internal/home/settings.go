@@ -15,7 +15,7 @@ var heeded = strings.Fields(`
 	rpc.laddr rpc.cors_allowed_origins rpc.cors_allowed_methods rpc.cors_allowed_headers rpc.max_open_connections
 	rpc.max_subscription_clients rpc.max_subscriptions_per_client rpc.experimental_subscription_buffer_size
 	rpc.experimental_websocket_write_buffer_size rpc.experimental_close_on_slow_client rpc.timeout_broadcast_tx_commit
-	rpc.max_request_batch_size rpc.max_body_bytes rpc.max_header_bytes rpc.tls_cert_file rpc.tls_key_file
+	rpc.max_request_batch_size rpc.max_body_bytes rpc.max_header_bytes rpc.tls_cert_file rpc.tls_key_file rpc.pprof_laddr
 	p2p.laddr p2p.external_address p2p.seeds p2p.persistent_peers p2p.pex p2p.private_peer_ids p2p.libp2p.enabled
 	mempool.type mempool.recheck mempool.size mempool.max_txs_bytes mempool.max_tx_bytes
 	statesync.enable statesync.rpc_servers statesync.trust_height statesync.trust_hash statesync.trust_period

@@ -22,3 +22,4 @@ assert.equal((await comet.commit(sent.height)).header.height, sent.height);
 const block = await new Promise((next, error) => comet.subscribeNewBlock().take(1).subscribe({ next, error }));
 assert(block.header.height > sent.height);
 comet.disconnect();
+process.exit(0); // CosmJS leaves timers running.
