@@ -6,8 +6,6 @@ import (
 	"github.com/cometbft/cometbft/abci/types"
 )
 
-func ignoreResponse(*types.Request, *types.Response) {}
-
 // InitChain calls the application.
 func (c *Conn) InitChain(_ context.Context, r *types.RequestInitChain) (*types.ResponseInitChain, error) {
 	return vital(c, c.consensus.InitChain, r)

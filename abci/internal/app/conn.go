@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	abcicli "github.com/cometbft/cometbft/abci/client"
+	"github.com/cometbft/cometbft/abci/types"
 	cmtnet "github.com/cometbft/cometbft/libs/net"
 	"github.com/cometbft/cometbft/proxy"
 	"google.golang.org/grpc"
@@ -29,36 +29,35 @@ type Conn struct {
 	life context.Context
 	end  context.CancelCauseFunc
 
-	consensus, mempool, query, snapshot abcicli.Client
+	consensus, mempool, query, snapshot client
 	// working is held during each vital call.
 	working sync.Mutex
+}
+
+type client interface {
+	types.Application
+	Echo(ctx context.Context, message string) (*types.ResponseEcho, error)
 }
 
 // Dial connects to an address, by "socket" or "grpc".
 func Dial(ctx context.Context, address, transport string) (*Conn, error) {
 	c := newConn()
-	var err error
-	if transport == "grpc" {
-		err = c.watchGRPC(ctx, address)
-		address = "passthrough:///" + address // Or gRPC would look tcp://host:port up as a name.
+	if transport != "grpc" {
+		return c, c.open(func() (client, error) { return c.dialSocket(address) })
 	}
-	if err == nil {
-		err = c.start(proxy.NewRemoteClientCreator(address, transport, true))
-	}
-	if err != nil {
+	if err := c.watchGRPC(ctx, address); err != nil {
 		c.Close()
+		return nil, err
 	}
-	return c, err
+	// Without the prefix, gRPC would look tcp://host:port up as a name.
+	creator := proxy.NewRemoteClientCreator("passthrough:///"+address, transport, true)
+	return c, c.open(func() (client, error) { return c.start(creator) })
 }
 
 // Open connects to an application in this process.
 func Open(creator proxy.ClientCreator) (*Conn, error) {
 	c := newConn()
-	err := c.start(creator)
-	if err != nil {
-		c.Close()
-	}
-	return c, err
+	return c, c.open(func() (client, error) { return c.start(creator) })
 }
 
 func newConn() *Conn {
@@ -67,28 +66,38 @@ func newConn() *Conn {
 	return c
 }
 
-func (c *Conn) start(creator proxy.ClientCreator) error {
-	for _, slot := range []*abcicli.Client{&c.query, &c.snapshot, &c.mempool, &c.consensus} {
-		client, err := creator.NewABCIClient()
-		if err != nil {
+func (c *Conn) open(connect func() (client, error)) (err error) {
+	for _, slot := range []*client{&c.query, &c.snapshot, &c.mempool, &c.consensus} {
+		if *slot, err = connect(); err != nil {
+			c.Close()
 			return err
 		}
-		client.SetResponseCallback(ignoreResponse)
-		// A gRPC client that starts just as the server goes away would wait for ever.
-		if _, err := call(c, func(context.Context, abcicli.Client) (*Conn, error) { return c, client.Start() }, client); err != nil {
-			return err
-		}
-		*slot = client
-		go func() {
-			select {
-			case <-client.Quit():
-				c.Abandon(client.Error())
-			case <-c.life.Done():
-				_ = client.Stop() // It fails only if the client has stopped already.
-			}
-		}()
 	}
 	return nil
+}
+
+// start runs one of CometBFT's clients until the connections end.
+func (c *Conn) start(creator proxy.ClientCreator) (client, error) {
+	made, err := creator.NewABCIClient()
+	if err != nil {
+		return nil, err
+	}
+	started := make(chan error, 1)
+	go func() {
+		started <- made.Start() // A gRPC client waits for ever if the server has just gone away.
+		select {
+		case <-made.Quit():
+			c.Abandon(made.Error())
+		case <-c.life.Done():
+			_ = made.Stop() // It fails only if the client is not running.
+		}
+	}()
+	select {
+	case err := <-started:
+		return made, err
+	case <-c.life.Done():
+		return nil, c.Error()
+	}
 }
 
 // watchGRPC ends the connections when the server goes away. A gRPC client would
