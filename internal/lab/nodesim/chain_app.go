@@ -26,6 +26,7 @@ type chainApp struct {
 	verified     []chain.Hash  // the last few that it accepted
 	runs         int           // counts the starts of its chain
 	outrun       int           // counts how often, in the calm, its next block was gone
+	movedAt      time.Duration // when its status last said that it was not stuck
 	courier      courier
 	restoredTo   uint64 // the height of the latest copy that it was given
 	halfRestored bool   // Restore has left it with a state that is not that of its height
@@ -102,9 +103,14 @@ func (a *chainApp) inspect() {
 }
 
 // heedWarning does what an operator would on reading that peers say they have pruned
-// the next block, and on finding that they have.
+// the next block, and on finding that they have. Faulty peers that still hold the blocks can
+// put off that warning by dripping them, so the operator also looks when the chain stays stuck.
 func (a *chainApp) heedWarning(s *machine.Status) {
-	warned := s.Offered > 0 && s.Stuck != "" && a.w.calm()
+	const patience = 90 * time.Second
+	if s.Stuck == "" {
+		a.movedAt = a.w.now
+	}
+	warned := s.Stuck != "" && a.w.calm() && (s.Offered > 0 || a.w.now > a.movedAt+patience)
 	if warned && len(a.jobs) == 0 && a.applied < a.w.auditor.height() && a.w.auditor.hasLostBlocks(a) {
 		a.n.step(core.StopChain{})
 		a.stopped(errs.ErrPruned)
