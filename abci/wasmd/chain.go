@@ -35,7 +35,7 @@ type node struct {
 	processes                    []*exec.Cmd
 }
 
-// newChain takes a delay for each node, which holds each way on its links to the nodes before it.
+// newChain takes a delay for each node, and gives each link the longer of its two, each way.
 func (l *lab) newChain(homes string, delays ...time.Duration) *chain {
 	dir := get(os.MkdirTemp(l.dir, "chain"))
 	must(os.CopyFS(dir, os.DirFS(homes)))
@@ -49,9 +49,9 @@ func (l *lab) newChain(homes string, delays ...time.Duration) *chain {
 		n := &node{lab: l, home: homeOf(dir, i), rpcAddress: freeAddress(), p2pAddress: freeAddress()}
 		n.rpc = get(rpchttp.New("tcp://"+n.rpcAddress, "/websocket"))
 		var peers []string
-		for _, other := range c.nodes {
+		for j, other := range c.nodes {
 			key := get(p2p.LoadNodeKey(filepath.Join(other.home, "config", "node_key.json")))
-			peers = append(peers, p2p.IDAddressString(key.ID(), c.delayed(other.p2pAddress, delay)))
+			peers = append(peers, p2p.IDAddressString(key.ID(), c.delayed(other.p2pAddress, max(delay, delays[j]))))
 		}
 		n.configure("config.toml", object{
 			"proxy_app": "unix://" + filepath.Join(n.home, "app.sock"), "log_level": "error",

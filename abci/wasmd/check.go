@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"log"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
@@ -124,9 +123,8 @@ func (s *story) transfer() {
 }
 
 func (s *story) cosmJS() {
-	dir := filepath.Join(s.dir, "cosmjs")
-	must(os.CopyFS(dir, os.DirFS("cosmjs")))
-	s.command("npm", "install", "--prefix", dir, "--prefer-offline", "--ignore-scripts", "--no-audit", "--no-fund")
+	const dir = "cosmjs"
+	s.command("npm", "install", "--prefix", dir, "--prefer-offline", "--no-package-lock", "--ignore-scripts", "--no-audit", "--no-fund")
 	s.expectGain(11, func() {
 		s.command("node", filepath.Join(dir, "transfer.mjs"), s.full.rpcAddress, hex.EncodeToString(accountKey(10).Key), payee.String(), "11")
 	})
