@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
 )
 
@@ -88,26 +87,13 @@ func TestChartShowsTheFigures(t *testing.T) {
 	}
 }
 
-func TestTransactionCommittedTwiceFailsTheRun(t *testing.T) {
-	ctx, fail := context.WithCancelCause(t.Context())
-	kv := newKVLoad(load.Config{Validators: 1, Concurrency: 1, Duration: time.Hour}, fail)
-	app := &abciApp{app: kv.clients[0]}
-	_, err := kv.measure(ctx, func(_ int, tx []byte) error {
-		once := append([]byte{byte(len(tx))}, tx...)
-		return app.Commit(ctx, ccpeer.Block{Height: 1, Payload: slices.Concat(once, once)})
-	})
-	if err == nil || !strings.Contains(err.Error(), "committed twice") {
-		t.Errorf("got %v", err)
-	}
-}
-
 func TestEverySubjectMakesProgress(t *testing.T) {
 	if testing.Short() {
 		t.Skip("starts several networks")
 	}
 	p := plan{rounds: 1, duration: 100 * time.Millisecond, concurrency: 1, blocks: 100, dir: t.TempDir(), measure: measureInChild}
-	r, err := p.report(t.Context(), slices.Concat(p.comparisons(), p.extras()), "^(chain/[a-z]+|kvstore-light/(ccpeer|cometbft)|sync|long-run)/n=4$")
-	if err != nil || len(r.Raw) != 6 {
+	r, err := p.report(t.Context(), slices.Concat(p.comparisons(), p.extras()), "^(chain/[a-z]+|sync|long-run)/n=4$")
+	if err != nil || len(r.Raw) != 4 {
 		t.Fatalf("got %+v, %v", r, err)
 	}
 	for name, rounds := range r.Raw {

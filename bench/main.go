@@ -1,5 +1,5 @@
-// Command bench measures ccpeer beside ava-labs/simplex and CometBFT. It is
-// a module of its own so that their dependencies stay out of ccpeer's.
+// Command bench measures ccpeer beside ava-labs/simplex. It is
+// a module of its own so that Simplex's dependencies stay out of ccpeer's.
 package main
 
 import (
@@ -46,7 +46,7 @@ func run(ctx context.Context) error {
 	flag.StringVar(&p.dir, "dir", "", "keep all data under this `directory` (default: the temporary directory)")
 	asJSON := flag.Bool("json", false, "print JSON, with the raw figures; the tables go to standard error")
 	operations := flag.Bool("targets", false, "measure agreements, and the chain under attack, on narrow links and with moving stake, in place of the comparisons")
-	extras := flag.Bool("extras", false, "measure the slow cases instead: Simplex at 64 validators, both at 100, the long run, and more loads on kvstore")
+	extras := flag.Bool("extras", false, "measure the slow cases instead: Simplex at 64 validators, both at 100, and the long run")
 	only := flag.String("only", "", "take only the measurements whose name matches this `regexp`")
 	chart := flag.Bool("chart", false, "read the JSON of a comparison from standard input and print an SVG chart")
 	flag.Parse()

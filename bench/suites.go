@@ -11,11 +11,7 @@ import (
 	"github.com/ccpeer/ccpeer/internal/net/netem"
 )
 
-const (
-	linkDelay = 50 * time.Millisecond
-	// busyClient is how many transactions each validator's client keeps waiting.
-	busyClient = 1000
-)
+const linkDelay = 50 * time.Millisecond
 
 var usualSizes = []int{4, 16}
 
@@ -54,9 +50,6 @@ func (p plan) comparisons() []trial {
 		s.addChains(c)
 	}
 	s.add("chain/ccpeer", subjectCcpeer, 64)
-	for _, n := range usualSizes {
-		s.addKVStores("kvstore", n, busyClient, subjectKVCcpeer, subjectKVComet)
-	}
 	s.add("sync", subjectSync, 4).Instances = cmp.Or(p.blocks, 10_000)
 	s.addAgree("same", 4)
 	s.addAgree("silent", 4).Byzantine = silent(1)
@@ -70,10 +63,6 @@ func (p plan) extras() []trial {
 	s.addChains(chainCase{name: "n=64", validators: 64})
 	s.addChains(chainCase{name: "n=100", validators: 100})
 	s.addChains(chainCase{name: "4MiB-100Mbit/n=16", validators: 16, latency: linkDelay, uplink: 100 * netem.Mbit, blockBytes: 4 << 20, timeout: 10 * time.Second})
-	for _, n := range usualSizes {
-		s.addKVStores("kvstore", n, busyClient, subjectKVCcpeer, subjectKVCometGossip)
-		s.addKVStores("kvstore-light", n, 1, subjectKVCcpeer, subjectKVComet, subjectKVCometGossip)
-	}
 	long := s.add("long-run", subjectLongRun, 4)
 	long.Instances = cmp.Or(p.blocks, 1_000_000)
 	long.Retention = max(long.Instances/readings, 1)
@@ -151,14 +140,6 @@ func (s *suite) addChains(c chainCase) {
 		t.BlockBytes = cmp.Or(c.blockBytes, t.BlockBytes)
 	}
 }
-
-func (s *suite) addKVStores(name string, validators, waiting int, engines ...subject) {
-	for _, engine := range engines {
-		s.add(name+"/"+kvEngines[engine], engine, validators).Concurrency = waiting
-	}
-}
-
-var kvEngines = map[subject]string{subjectKVCcpeer: "ccpeer", subjectKVComet: "cometbft", subjectKVCometGossip: "cometbft-gossip"}
 
 func (s *suite) addAgree(name string, validators int) *trial {
 	t := s.add(name, subjectCcpeer, validators)

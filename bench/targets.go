@@ -62,10 +62,6 @@ var targets = []target{
 	{"copies received of each block, 4MiB-100Mbit/n=16", copies, "chain/ccpeer/4MiB-100Mbit/n=16", "", atMost(1.3)},
 	{"CPU for each block and pair, n=32 over n=16", cpuPerPair, "chain/ccpeer/n=32", "chain/ccpeer/n=16", atMost(1.5)},
 	{"CPU for each block and pair, n=64 over n=16", cpuPerPair, "chain/ccpeer/n=64", "chain/ccpeer/n=16", atMost(1.5)},
-	{"transactions a second over CometBFT's, n=4", perSecond, "kvstore/ccpeer/n=4", "kvstore/cometbft/n=4", atLeast(3)},
-	{"their latency over CometBFT's, n=4", latency, "kvstore/ccpeer/n=4", "kvstore/cometbft/n=4", atMost(1)},
-	{"transactions a second over CometBFT's, n=16", perSecond, "kvstore/ccpeer/n=16", "kvstore/cometbft/n=16", atLeast(3)},
-	{"their latency over CometBFT's, n=16", latency, "kvstore/ccpeer/n=16", "kvstore/cometbft/n=16", atMost(1)},
 	{"blocks a second that a new follower syncs", perSecond, "sync/n=4", "", atLeast(5000)},
 	// Level, but for the noise of collections and compactions.
 	{"heap late in a long run over early", growth(func(r reading) float64 { return r.HeapMB }), "long-run/n=4", "", atMost(1.25)},

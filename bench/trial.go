@@ -11,33 +11,25 @@ import (
 	"os/exec"
 	"runtime"
 	"slices"
-	"time"
 
 	"github.com/ccpeer/ccpeer/bench/internal/simplexnet"
 	"github.com/ccpeer/ccpeer/internal/lab/load"
-	"github.com/ccpeer/ccpeer/internal/net/loopback"
 	"github.com/ccpeer/ccpeer/internal/net/netem"
 )
 
 // trialVariable carries a trial, as JSON, to the process that runs it.
 const trialVariable = "CCPEER_BENCH_TRIAL"
 
-// patience is how long a trial may make no progress.
-const patience = time.Minute
-
 // subject is what a trial measures.
 type subject string
 
 const (
-	subjectCcpeer        subject = "ccpeer"
-	subjectSimplex       subject = "simplex"
-	subjectKVCcpeer      subject = "kvstore on ccpeer"
-	subjectKVComet       subject = "kvstore on CometBFT"
-	subjectKVCometGossip subject = "kvstore on CometBFT, with its mempool gossiped"
-	subjectSync          subject = "sync"
-	subjectLongRun       subject = "long run"
-	subjectMemory        subject = "memory"
-	subjectTally         subject = "tally"
+	subjectCcpeer  subject = "ccpeer"
+	subjectSimplex subject = "simplex"
+	subjectSync    subject = "sync"
+	subjectLongRun subject = "long run"
+	subjectMemory  subject = "memory"
+	subjectTally   subject = "tally"
 )
 
 // trial is one measurement. Each subject reads the settings that apply to it.
@@ -50,8 +42,8 @@ type trial struct {
 
 // sample is the result of a trial.
 type sample struct {
-	PerSecond        float64       `json:"per_second,omitempty"`                // decisions, blocks or transactions
-	LatencyMillis    float64       `json:"latency_ms,omitempty"`                // the median, of blocks or transactions
+	PerSecond        float64       `json:"per_second,omitempty"`                // decisions or blocks
+	LatencyMillis    float64       `json:"latency_ms,omitempty"`                // the median, of blocks
 	CPUMicrosPerPair float64       `json:"cpu_us_per_block_and_pair,omitempty"` // for each sender and receiver
 	Chain            *load.Pace    `json:"chain,omitempty"`
 	CatchUp          *load.CatchUp `json:"catch_up,omitempty"`
@@ -69,10 +61,6 @@ func (t trial) measure(ctx context.Context) (s sample, err error) {
 		}
 	case subjectSimplex:
 		s.Chain, err = simplexnet.Measure(ctx, t.Config)
-	case subjectKVCcpeer:
-		s, err = kvstoreOnCcpeer(ctx, t.Config)
-	case subjectKVComet, subjectKVCometGossip:
-		s, err = kvstoreOnComet(ctx, t.Config, t.Subject == subjectKVCometGossip)
 	case subjectSync:
 		if s.CatchUp, err = load.MeasureCatchUp(ctx, t.Config, t.Downlink); err == nil {
 			s.PerSecond = s.CatchUp.BlocksPerSecond
@@ -175,35 +163,3 @@ func thisMachine() machine {
 }
 
 // await polls until holds returns true.
-func await(ctx context.Context, what string, holds func() bool) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("waited %v for %s", patience, what))
-	defer cancel()
-	return loopback.Await(ctx, holds)
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-time.After(d):
-		return nil
-	}
-}
-
-// steadyRate measures how fast a count grows. It starts and stops the clock
-// just as the count changes, so a slow count loses nothing to rounding.
-func steadyRate(ctx context.Context, what string, duration time.Duration, count func() int64) (float64, error) {
-	var counts [2]int64
-	var times [2]time.Time
-	for i, wait := range []time.Duration{0, duration} {
-		if err := sleep(ctx, wait); err != nil {
-			return 0, err
-		}
-		before := count()
-		if err := await(ctx, what, func() bool { counts[i] = count(); return counts[i] > before }); err != nil {
-			return 0, err
-		}
-		times[i] = time.Now()
-	}
-	return float64(counts[1]-counts[0]) / times[1].Sub(times[0]).Seconds(), nil
-}
