@@ -161,5 +161,3 @@ type machine struct {
 func thisMachine() machine {
 	return machine{runtime.GOOS + "/" + runtime.GOARCH, runtime.GOMAXPROCS(0), runtime.Version()}
 }
-
-// await polls until holds returns true.
