@@ -151,7 +151,8 @@ func (p *txPool) ReapMaxTxs(limit int) types.Txs {
 // take returns the transactions for a block. Unless the block is due anyway, it waits for one.
 func (p *txPool) take(ctx context.Context, parent ccpeer.Block, due bool) ([][]byte, error) {
 	if due {
-		return p.pool.Load().Take(ctx, parent)
+		// Build has half of timeout_propose, and PrepareProposal gets the other half of that.
+		return p.pool.Load().Take(ctx, parent, p.node.home.Consensus.TimeoutPropose/4)
 	}
 	payload, err := p.pool.Load().Build(ctx, parent)
 	if err != nil {

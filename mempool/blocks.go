@@ -54,15 +54,14 @@ func (p *Pool) build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
 		if err := p.await(ctx, propose); err != nil {
 			return nil, err
 		}
-		if !checking || p.lingerFor(ctx, propose) {
+		if !checking || p.lingerFor(ctx, linger, propose) {
 			return core.Payload(txs), nil
 		}
 	}
 }
 
 // lingerFor asks once more, when the checks under way are done or have had their time.
-func (p *Pool) lingerFor(ctx context.Context, propose func() bool) bool {
-	wait := linger
+func (p *Pool) lingerFor(ctx context.Context, wait time.Duration, propose func() bool) bool {
 	if deadline, ok := ctx.Deadline(); ok {
 		wait = min(wait, time.Until(deadline)/2)
 	}

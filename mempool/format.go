@@ -2,14 +2,16 @@ package mempool
 
 import (
 	"context"
+	"time"
 
 	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/mempool/internal/core"
 )
 
 // Take returns what [Pool.Build] would put into the block after parent, but does not wait
-// for a transaction to come. The transactions must not be changed.
-func (p *Pool) Take(ctx context.Context, parent ccpeer.Block) (txs [][]byte, err error) {
+// for a transaction to come. It waits up to patience for the checks that are due, as only
+// what has passed since the last block is taken. The transactions must not be changed.
+func (p *Pool) Take(ctx context.Context, parent ccpeer.Block, patience time.Duration) (txs [][]byte, err error) {
 	p.checker.builders.Add(1)
 	defer p.checker.builders.Add(-1)
 	p.checker.hurry.raise()
@@ -22,7 +24,7 @@ func (p *Pool) Take(ctx context.Context, parent ccpeer.Block) (txs [][]byte, err
 	p.mu.Lock()
 	round := p.core.Round()
 	p.mu.Unlock()
-	p.lingerFor(ctx, func() bool {
+	p.lingerFor(ctx, patience, func() bool {
 		txs = p.core.Propose(inParent, round)
 		return true
 	})
