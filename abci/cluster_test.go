@@ -170,8 +170,9 @@ func (c *cluster) newMember(name string) *member {
 		m.kill()
 		m.crashApp()
 		_ = m.appLog.Close()
-		if log := m.log(); strings.Contains(log, "DATA RACE") {
-			c.t.Errorf("%s: %.6000s", name, log[strings.Index(log, "DATA RACE"):])
+		log := m.log()
+		if _, race, found := strings.Cut(log, "DATA RACE"); found {
+			c.t.Errorf("%s has a data race: %.6000s", name, race)
 		} else if c.t.Failed() {
 			log = routine.ReplaceAllString(log, "")
 			c.t.Logf("%s is at height %d, and its log ends:\n%s", name, m.height.Load(), log[max(0, len(log)-1200):])

@@ -33,6 +33,7 @@ func (t *table) add(what string, e engine, figure float64) {
 // compare measures the same wasmd, in the same homes, on each engine.
 func compare(l *lab) {
 	var results table
+	defer results.print() // What was measured counts even if a later step fails.
 	engines := []engine{cometBFT, ccpeer}
 	homes := map[int]string{4: l.makeHomes(4, 0, neverJail)}
 	if *only != "transfers" {
@@ -60,8 +61,11 @@ func compare(l *lab) {
 			}
 		}
 	}
+}
+
+func (t *table) print() {
 	fmt.Printf("| wasmd v0.70.4 | %s | %s | Ratio |\n|---|---|---|---|\n", ccpeer, cometBFT)
-	for _, r := range results {
+	for _, r := range *t {
 		fmt.Printf("| %s | %.1f | %.1f | %.2f |\n", r.what, r.figures[ccpeer], r.figures[cometBFT], r.figures[ccpeer]/r.figures[cometBFT])
 	}
 }
