@@ -119,8 +119,9 @@ func TestChainDropsAPeerThatLiesOrStallsForAnother(t *testing.T) {
 		connect(t, follower.Host, c.newProxy(0, func(*wire.SyncAnswer) {}))
 	}
 	c.AwaitHeight(top)
-	for name := range lies { // a liar is left alone for a minute
-		if told := counts[name].Load(); told > 1+int64(time.Since(began)/time.Minute) {
+	// A peer is asked two things at once, and after a lie it is left alone for a minute.
+	for name := range lies {
+		if told := counts[name].Load(); told > 2*(1+int64(time.Since(began)/time.Minute)) {
 			t.Errorf("the peer that lies about the %s got to do so %d times", name, told)
 		}
 	}

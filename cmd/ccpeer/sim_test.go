@@ -9,6 +9,8 @@ func runSim(t *testing.T, args ...string) (string, error) {
 	t.Helper()
 	var out strings.Builder
 	root := newRootCommand()
+	root.SilenceUsage = true
+	root.SilenceErrors = true
 	root.SetOut(&out)
 	root.SetArgs(args)
 	err := root.ExecuteContext(t.Context())
