@@ -178,7 +178,16 @@ func TestValidatorsInOneSubnetGetAllTheirStreamsAndKnowWhoServes(t *testing.T) {
 	}
 }
 
+func skipHeavyTraffic(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("moves too many bytes for the race detector")
+	}
+}
+
 func TestAFollowerCostsTheValidatorsAboutOneCopyOfEachBlock(t *testing.T) {
+	skipHeavyTraffic(t)
+	t.Parallel()
 	for name, setUp := range map[string]struct {
 		stock      bool
 		neighbours int
@@ -224,6 +233,7 @@ func receivedBy(nodes []*wiredNode) (bytes []uint64) {
 }
 
 func TestOnNarrowUplinksEachValidatorIsSentEachBlockOnce(t *testing.T) {
+	skipHeavyTraffic(t)
 	t.Parallel()
 	c := &wiredChain{t: t, homes: newHomes(t, 7), blockSize: 4 << 20}
 	validators := c.startValidators(netem.Conditions{Up: 60 * netem.Mbit, Delay: 10 * time.Millisecond}) // a block takes over 3 s
@@ -237,6 +247,7 @@ func TestOnNarrowUplinksEachValidatorIsSentEachBlockOnce(t *testing.T) {
 }
 
 func TestCatchingUpFetchesEachBlockOnceOverAnyLink(t *testing.T) {
+	t.Parallel()
 	for name, link := range map[string]struct {
 		netem.Conditions
 		blocks int
