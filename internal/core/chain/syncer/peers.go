@@ -105,6 +105,20 @@ func (p *peer) before(other *peer, wish preference) bool {
 	return p.askedAt < other.askedAt
 }
 
+// betterWaitThanAsk reports whether a peer is an untried stranger, while a member is merely busy.
+// Such a stranger would hold a run up for a period. It still gets to race a member that is slow.
+func (n *neighbours) betterWaitThanAsk(free *peer) bool {
+	if free.Member || free.helpful {
+		return false
+	}
+	for _, p := range n.All {
+		if p.Member && p.owes > 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // allAnsweredSince reports whether every peer that has not lied has had its say.
 func (n *neighbours) allAnsweredSince(since time.Duration) bool {
 	for _, p := range n.All {

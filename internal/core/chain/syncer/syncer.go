@@ -163,7 +163,7 @@ func (s *Syncer) ask(now time.Duration, t *transfer) (Request, bool) {
 		wish = preference{member: !s.strangersTurn}
 	}
 	p := s.neighbours.next(now, wish, t.peers())
-	if p == nil {
+	if p == nil || (t.isNewRun() && s.neighbours.betterWaitThanAsk(p)) {
 		return Request{}, false
 	}
 	q := &s.queue

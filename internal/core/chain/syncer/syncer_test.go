@@ -225,7 +225,8 @@ func TestALiarIsLeftForAnotherPeer(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := follow(t, 0, map[string]peer{"liar": honest(t, source).altered(lie)})
-			if f.run(30*time.Second, f.failed) || f.Head.Height > 0 || f.asked["liar"] > 3 {
+			// The first runs are single payloads, which cannot be reordered.
+			if f.run(30*time.Second, f.failed) || f.Head.Height > 0 || f.asked["liar"] > 5 {
 				t.Fatalf("the liar was asked %d times, and led to height %d, %v", f.asked["liar"], f.Head.Height, f.err())
 			}
 			f.peers["honest"] = honest(t, source)

@@ -25,6 +25,8 @@ func (t *transfer) covers(height uint64) bool {
 	return len(t.headers) > 0 && height >= t.headers[0].Height && height <= t.headers[len(t.headers)-1].Height
 }
 
+func (t *transfer) isNewRun() bool { return t.headers != nil && len(t.race.Runners()) == 0 }
+
 func (t *transfer) flows() bool {
 	return !t.race.Stalled() && slices.ContainsFunc(t.race.Runners(), func(c *call) bool { return c.received > 0 })
 }
