@@ -58,6 +58,9 @@ func TestTransactionsCrossFollowersAndSentries(t *testing.T) {
 }
 
 func TestTransactionsCostFarLessThanTheirBlocks(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs 17 nodes")
+	}
 	const validators, follower = 16, 16
 	c := newCluster(t, chaintest.Config{Validators: validators, Followers: 1, Timeout: 2 * time.Second}, mempool.Config{}).start()
 	c.Await("the follower knows a way to all", func() bool { return c.apps[follower].Status().Reachable == validators })

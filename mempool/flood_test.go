@@ -11,6 +11,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 
+	"github.com/ccpeer/ccpeer"
 	"github.com/ccpeer/ccpeer/chaintest"
 	"github.com/ccpeer/ccpeer/mempool"
 	"github.com/ccpeer/ccpeer/mempool/internal/core"
@@ -51,6 +52,18 @@ func TestAFloodFromOnePeerStarvesNobody(t *testing.T) {
 		c.submit(node, txs...)
 		c.expectOnceInOrder(node, txs...)
 	}
+}
+
+func TestASlowCheckDoesNotHoldBackTheFrontOfARun(t *testing.T) {
+	c := newCluster(t, chaintest.Config{Followers: 2}, mempool.Config{}).start(4, 5)
+	run := core.Run{Path: []uint32{1}, TTL: time.Hour, Txs: [][]byte{[]byte("first"), []byte("endless"), []byte("last")}}
+	_, err := c.rawStream(5, 4).Write(core.AppendFrame(nil, run))
+	must(t, err)
+	c.Await("only the first is taken", func() bool {
+		txs, err := c.apps[4].Take(c.context(), ccpeer.Block{}, time.Millisecond)
+		must(t, err)
+		return len(txs) == 1 && string(txs[0]) == "first"
+	})
 }
 
 func TestAPeerThatSendsTooFastIsToldSo(t *testing.T) {

@@ -19,7 +19,7 @@ const patience = 2 * time.Minute
 var errBad = errors.New("it begins with bad")
 
 // logApp commits transactions to a list. Its check refuses those that begin with
-// "bad", and "spend X …" once another that spends X has been committed.
+// "bad", and "spend X …" once another that spends X has been committed. It never ends for "endless".
 type logApp struct {
 	*mempool.Pool
 	censors bool // it proposes no transaction
@@ -40,7 +40,10 @@ func coinOf(tx []byte) (coin string, ok bool) {
 	return string(fields[1]), true
 }
 
-func (a *logApp) check(_ context.Context, tx []byte, _ bool) error {
+func (a *logApp) check(ctx context.Context, tx []byte, _ bool) error {
+	if string(tx) == "endless" {
+		<-ctx.Done()
+	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if coin, ok := coinOf(tx); ok && a.spent[coin] {

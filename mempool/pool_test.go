@@ -1,6 +1,7 @@
 package mempool_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -121,6 +122,16 @@ func TestBuildLeavesOutWhatAnUncommittedParentHas(t *testing.T) {
 	c.submit(4, "one", "two")
 	expectBuilt(t, app.Pool, blockOf(1, "one"), "two")
 	expectBuilt(t, app.Pool, ccpeer.Block{}, "one", "two") // that parent has lost
+}
+
+func TestAPayloadOfTheApplicationsOwnFormatEndsWhatIsPending(t *testing.T) {
+	unpack := func(payload []byte) ([][]byte, error) { return bytes.Fields(payload), nil }
+	c, app := alone(t, mempool.Config{Unpack: unpack})
+	c.submit(4, "one", "two", "three")
+	must(t, app.Committed(t.Context(), ccpeer.Block{Height: 1, Payload: []byte("one other")}))
+	if pending := fmt.Sprintf("%s", app.Pending(10)); pending != "[two three]" {
+		t.Errorf("%s are pending", pending)
+	}
 }
 
 func TestVerifyRefusesJunkAndRepeatsAndCommittedTakesAnything(t *testing.T) {

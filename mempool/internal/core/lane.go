@@ -52,6 +52,12 @@ type lane struct {
 
 func (l *lane) isOwn() bool { return l.from == nil }
 
+// isOffered reports whether the checked front of a lane may be proposed. That of a run
+// which is meant for us need not wait for the rest, or a slow check would starve it.
+func (l *lane) isOffered(top uint64) bool {
+	return l.vetted || (l.target == Member{} && l.since <= top)
+}
+
 // pending yields the entries that may yet be proposed from this lane. A peer's
 // run ends at a transaction that was dropped here, because its origin may still
 // get that one committed, and the later ones must not overtake it.

@@ -68,7 +68,7 @@ func (o offers) Less(i, j int) bool {
 func (p *Pool) Propose(parent map[ID]bool, round uint64) (txs [][]byte) {
 	room := p.limits.BlockSize - 1
 	picks := p.lanes.order(room, func(l *lane) (picks []pick) {
-		if !l.vetted {
+		if !l.isOffered(p.history.top) {
 			return nil
 		}
 		for e := range l.pending() {

@@ -155,7 +155,7 @@ func (p *Pool) newRound() {
 	p.tellFailures()
 	for _, l := range p.lanes.appendLanes(nil) {
 		p.tidy(l)
-		if l.vetted { // or a long run would never get through its first check
+		if l.isOffered(p.history.top) { // A run that we relay must first get through its check once.
 			l.cursor = 0
 		}
 		p.queue(l)
