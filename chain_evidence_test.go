@@ -22,11 +22,11 @@ import (
 	"github.com/ccpeer/ccpeer/protocol"
 )
 
-// awaitEvidence returns the first block from a height on that has any, once it has checked the first offence.
-func (c *testChain) awaitEvidence(from uint64) ccpeer.Block {
+// awaitEvidence returns the first block that has any, once it has checked the first offence.
+func (c *testChain) awaitEvidence() ccpeer.Block {
 	c.t.Helper()
 	c.limit.Store(math.MaxUint64)
-	b := c.AwaitBlock("carries evidence", from, func(b ccpeer.Block) bool { return len(b.Evidence) > 0 })
+	b := c.AwaitBlock("carries evidence", 1, func(b ccpeer.Block) bool { return len(b.Evidence) > 0 })
 	m := b.Evidence[0]
 	network, err := c.Nodes[0].Chain.Network(m.Proof.ID.Epoch)
 	must(c.t, err)
@@ -69,7 +69,7 @@ func TestEvidenceOutlivesItsEpochAndRestartsAndComesOnce(t *testing.T) {
 		}
 	}
 	restart(5)
-	carrier := c.awaitEvidence(1)
+	carrier := c.awaitEvidence()
 	c.grow(c.apps[0].height.Load() + 5)
 	restart(0)
 	top := c.limit.Load() + 10
@@ -109,7 +109,7 @@ func TestAValidatorThatCannotJudgeEvidenceFollowsThoseWhoCan(t *testing.T) {
 		floor.Store(c.Nodes[2].ChainStatus().Floor)
 		return followed.Load()
 	})
-	c.AwaitHeight(c.awaitEvidence(1).Height + 3)
+	c.AwaitHeight(c.awaitEvidence().Height + 3)
 }
 
 // twoFaced runs node 3 on a host that can alter what it sends to each peer.
@@ -159,7 +159,7 @@ func TestTwoVotesThatWentToDifferentMembersReachABlock(t *testing.T) {
 		sealed, _ := signers.Seal(&e, c.Nodes[3].Key)
 		return [][]byte{sealed}
 	})
-	m := c.awaitEvidence(1).Evidence[0]
+	m := c.awaitEvidence().Evidence[0]
 	if size := max(len(m.Proof.Envelopes[0]), len(m.Proof.Envelopes[1])); m.Proof.ID.Seq != liedIn.Load() || size <= wire.MaxQuoteSize {
 		t.Errorf("the evidence is of slot %d and has %d bytes; the lie was in slot %d", m.Proof.ID.Seq, size, liedIn.Load())
 	}

@@ -172,7 +172,7 @@ func TestHashAndProofCoverAllOfAStampedBlock(t *testing.T) {
 	c.start()
 	c.grow(2)
 	c.Nodes[3].DoubleSign()
-	carrier := c.awaitEvidence(1)
+	carrier := c.awaitEvidence()
 	c.limit.Store(0)
 
 	random := rand.New(rand.NewPCG(testkit.Seed(t), 0))

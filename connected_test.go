@@ -69,8 +69,8 @@ func TestPeerThatFellOffTheTopicIsBroughtBack(t *testing.T) {
 		resets       int
 		firstRelease bool
 	}{
-		"one stream is reset":           {resets: 1},
-		"gossipsub has given up":        {resets: 5},
+		"one stream is reset":       {resets: 1},
+		"gossipsub has given up":    {resets: 5},
 		"release 0.1.0 has lost us": {resets: 1, firstRelease: true},
 	} {
 		cases.Go(func() {

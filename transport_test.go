@@ -207,7 +207,7 @@ func TestAFollowerCostsTheValidatorsAboutOneCopyOfEachBlock(t *testing.T) {
 			for _, v := range validators[:setUp.neighbours] {
 				connect(t, follower, v)
 			}
-			all := append(validators, follower)
+			all := append(slices.Clone(validators), follower)
 			c.grow(3, all...) // meanwhile the reports and waivers settle
 
 			// A node receives a block once, unless it has proposed it, and the votes add a little.

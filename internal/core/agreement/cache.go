@@ -76,7 +76,7 @@ func (ic *cache) hear(from int, votes []wire.Vote) {
 		ic.counters.VotesReceived += uint64(v.Kinds.Len())
 		done := v.Kinds & wire.KindsOf(wire.Done)
 		if done != 0 && !voting.IsOutcome(v.Ref.Lane.Op, v.Ballot) {
-			v.Kinds = v.Kinds &^ done
+			v.Kinds &^= done
 			done = 0
 		}
 		switch place, in := l.Find(v.Ref.Seq); {
