@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"sync"
 
 	dbm "github.com/cometbft/cometbft-db"
 	abcitypes "github.com/cometbft/cometbft/abci/types"
@@ -24,6 +25,7 @@ type stores struct {
 	evidence   *evidence.Pool
 	txIndex    txindex.TxIndexer
 	blockIndex indexer.BlockIndexer
+	indexing   sync.Mutex
 	// own holds our keys. They share the blocks' database, so that a block's sync covers its note.
 	own dbm.DB
 }
@@ -66,7 +68,8 @@ func (n *Node) startEvents() error {
 		return err
 	}
 	n.onClose(n.events.Stop)
-	indexing := txindex.NewIndexerService(n.stores.txIndex, n.stores.blockIndex, n.events, false)
+	txIndex, blockIndex := n.stores.indexWriters()
+	indexing := txindex.NewIndexerService(txIndex, blockIndex, n.events, false)
 	indexing.SetLogger(n.log.With("module", "txindex"))
 	if err := indexing.Start(); err != nil {
 		return err
@@ -128,6 +131,7 @@ func (s *stores) pruneNotes(from int64) (err error) {
 
 // mend does for the latest blocks what a crash may have cut short. Indexing a block again changes nothing.
 func (s *stores) mend(state sm.State) error {
+	txIndex, blockIndex := s.indexWriters()
 	for height := max(state.LastBlockHeight-1, 1); height <= state.LastBlockHeight; height++ {
 		block := s.blocks.LoadBlock(height)
 		if block == nil {
@@ -145,7 +149,7 @@ func (s *stores) mend(state sm.State) error {
 			batch.Ops[i] = &abcitypes.TxResult{Height: height, Index: uint32(i), Tx: tx, Result: *results.TxResults[i]}
 		}
 		events := types.EventDataNewBlockEvents{Height: height, Events: results.Events, NumTxs: int64(len(block.Txs))}
-		if err := errors.Join(s.blockIndex.Index(events), s.txIndex.AddBatch(batch)); err != nil {
+		if err := errors.Join(blockIndex.Index(events), txIndex.AddBatch(batch)); err != nil {
 			return fmt.Errorf("indexing block %d: %w", height, err)
 		}
 	}
