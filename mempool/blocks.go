@@ -31,16 +31,10 @@ func (p *Pool) Build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
 func (p *Pool) build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
 	p.checker.builders.Add(1)
 	defer p.checker.builders.Add(-1)
-	p.checker.hurry.raise()
-	p.step.raise()
-
-	inParent := p.enter(parent)
-	if err := p.await(ctx, p.core.Ready); err != nil {
+	inParent, round, err := p.prepare(ctx, parent)
+	if err != nil {
 		return nil, err
 	}
-	p.mu.Lock()
-	round := p.core.Round()
-	p.mu.Unlock()
 
 	var txs [][]byte
 	var checking bool
@@ -58,6 +52,20 @@ func (p *Pool) build(ctx context.Context, parent ccpeer.Block) ([]byte, error) {
 			return core.Payload(txs), nil
 		}
 	}
+}
+
+// prepare hurries the checks for a block after parent. It returns what that block must
+// leave out, and the round in which its transactions must have been checked.
+func (p *Pool) prepare(ctx context.Context, parent ccpeer.Block) (inParent map[core.ID]bool, round uint64, err error) {
+	p.checker.hurry.raise()
+	p.step.raise()
+	inParent = p.enter(parent)
+	if err := p.await(ctx, p.core.Ready); err != nil {
+		return nil, 0, err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return inParent, p.core.Round(), nil
 }
 
 // lingerFor asks once more, when the checks under way are done or have had their time.

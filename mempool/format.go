@@ -14,16 +14,10 @@ import (
 func (p *Pool) Take(ctx context.Context, parent ccpeer.Block, patience time.Duration) (txs [][]byte, err error) {
 	p.checker.builders.Add(1)
 	defer p.checker.builders.Add(-1)
-	p.checker.hurry.raise()
-	p.step.raise()
-
-	inParent := p.enter(parent)
-	if err := p.await(ctx, p.core.Ready); err != nil {
+	inParent, round, err := p.prepare(ctx, parent)
+	if err != nil {
 		return nil, err
 	}
-	p.mu.Lock()
-	round := p.core.Round()
-	p.mu.Unlock()
 	p.lingerFor(ctx, patience, func() bool {
 		txs = p.core.Propose(inParent, round)
 		return true
