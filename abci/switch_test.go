@@ -8,7 +8,8 @@ import (
 	"github.com/cometbft/cometbft/privval"
 )
 
-// haltAt makes the application refuse a height, as the Cosmos SDK's halt-height does.
+// haltAt makes the application refuse a height, as the Cosmos SDK's halt-height does. It first
+// waits for all others to reach theirs, or CometBFT could exit before it has sent a precommit that they need.
 func (m *member) haltAt(call string, height int64, halted *sync.WaitGroup) {
 	halted.Add(1)
 	done := sync.OnceFunc(halted.Done)
@@ -17,6 +18,7 @@ func (m *member) haltAt(call string, height int64, halted *sync.WaitGroup) {
 			return nil
 		}
 		done()
+		halted.Wait()
 		return errors.New("halted")
 	})
 }
